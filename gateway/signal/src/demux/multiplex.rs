@@ -1,0 +1,288 @@
+//! Routes the packets and sections of a multiplex to what reads them.
+
+use std::collections::{BTreeSet, VecDeque};
+
+use super::guide::Guide;
+use super::messages::{Context, Messages, Origin};
+use super::pids::{Pids, Role};
+use super::services::{Change, Follow, Services};
+use super::{Fault, FaultKind, ServiceSummary, Signal, Summary};
+use crate::arib::{EventSection, Listing, Sit, StreamName, service_names, time};
+use crate::ts::{Assembled, Packet, Pat, Pmt, Section, crc};
+
+/// Event sections held while the PMTs are on their way. That many with no table at all show a stream without any.
+const MAX_EARLY_SECTIONS: usize = 64;
+
+/// Where a section ended in the input, and its PID unless it came bare.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Place {
+    pub offset: u64,
+    pub pid: Option<u16>,
+}
+
+#[derive(Debug)]
+pub(super) struct Multiplex {
+    services: Services,
+    pids: Pids,
+    guide: Guide,
+    messages: Messages,
+    /// Whether to look for event sections on PIDs that no PMT has listed yet.
+    unsettled: bool,
+    early: VecDeque<(Place, Vec<u8>)>,
+    /// No tables are coming, so event sections are taken from any PID.
+    without_tables: bool,
+    following: Option<u16>,
+    reported_not_followed: BTreeSet<u16>,
+    pub out: Vec<Signal>,
+}
+
+impl Multiplex {
+    pub fn new(follow: Follow) -> Self {
+        let services = Services::new(follow);
+        Self {
+            pids: Pids::new(&services),
+            services,
+            guide: Guide::default(),
+            messages: Messages::default(),
+            unsettled: true,
+            early: VecDeque::new(),
+            without_tables: false,
+            following: None,
+            reported_not_followed: BTreeSet::new(),
+            out: Vec::new(),
+        }
+    }
+
+    pub fn handle_packet(&mut self, offset: u64, packet: Packet<'_>) {
+        self.messages.counts.packets += 1;
+        let pid = packet.pid();
+        let place = Place { offset, pid: Some(pid) };
+        if packet.is_damaged() {
+            return self.fault(place, FaultKind::DamagedPacket);
+        }
+        if let Some(pcr) = packet.pcr() {
+            let slot = self.pids.slot(pid);
+            slot.last_pcr = Some(pcr);
+            if slot.is_clock {
+                let discontinuous = packet.is_discontinuous();
+                let services = self.services.followed().filter(|pmt| pmt.pcr_pid == pid);
+                self.out.extend(services.map(|pmt| Signal::Pcr { service: pmt.service, pcr, discontinuous }));
+            }
+        }
+        let slot = self.pids.slot(pid);
+        if packet.is_scrambled() {
+            slot.scrambled += 1;
+            if slot.role == Some(Role::Events) {
+                self.pids.assemblers.remove(&pid);
+                self.report_scrambling(pid);
+            }
+            return;
+        }
+        if slot.role.is_none() && self.unsettled && starts_event_section(packet) {
+            slot.role = Some(Role::Events);
+        }
+        let Some(role) = slot.role else { return };
+
+        let mut assembled = Vec::new();
+        let wanted = |table_id| Role::of_table(table_id) == Some(role);
+        self.pids.assemblers.entry(pid).or_default().push(packet, wanted, &mut assembled);
+        for item in assembled {
+            match item {
+                Assembled::Section(section) => self.handle_section(place, &section),
+                Assembled::Fault(kind) => self.fault(place, kind),
+            }
+        }
+    }
+
+    pub fn handle_section(&mut self, place: Place, bytes: &[u8]) {
+        if let Err(kind) = self.read_section(place, bytes) {
+            self.fault(place, kind);
+        }
+    }
+
+    pub fn fault(&mut self, place: Place, kind: FaultKind) {
+        self.out.push(Signal::Fault(Fault { offset: place.offset, pid: place.pid, kind }));
+    }
+
+    /// Drops the sections under way, since the next packet does not follow the last.
+    pub fn interrupt(&mut self) {
+        self.pids.assemblers.clear();
+    }
+
+    /// Stops waiting for tables that have not come.
+    pub fn finish(&mut self) {
+        self.services.stop_waiting();
+        if let Some(service) = self.guide.services().next() {
+            self.services.offer(service);
+        }
+        self.without_tables = self.services.is_empty();
+        self.apply(Change::Tables);
+        self.messages.counts.sections_not_followed += std::mem::take(&mut self.early).len() as u64;
+    }
+
+    pub fn summary(&self) -> Summary {
+        let listed = self.services.listed().iter().map(|&(id, _)| id);
+        let ids: BTreeSet<_> =
+            listed.chain(self.services.pmts().map(|pmt| pmt.service)).chain(self.guide.services()).collect();
+        let describe = |id| ServiceSummary {
+            id,
+            name: self.guide.name(id),
+            followed: self.services.follows(id),
+            data_streams: self.services.pmts().find(|pmt| pmt.service == id).map(|pmt| {
+                let data = pmt.streams.iter().filter(|stream| stream.is_data());
+                data.map(|stream| (stream.pid, self.pids.slots[usize::from(stream.pid)].scrambled)).collect()
+            }),
+        };
+        Summary {
+            services: ids.into_iter().map(describe).collect(),
+            foreign_programmes: self.guide.is_foreign(),
+            ..self.messages.counts.clone()
+        }
+    }
+
+    fn read_section(&mut self, place: Place, bytes: &[u8]) -> Result<(), FaultKind> {
+        let table_id = bytes[0];
+        let Some(role) = Role::of_table(table_id) else { return Ok(()) };
+        if table_id != time::TDT && crc(bytes) != 0 {
+            return Err(FaultKind::BadCrc { table_id });
+        }
+        if role == Role::Time {
+            let now = self.guide.region().instant(time::parse_section(bytes)?);
+            self.out.extend(now.map(Signal::TimeOfDay));
+            return Ok(());
+        }
+        let section = Section::parse(bytes)?;
+        match role {
+            _ if !section.current => {}
+            Role::Pat => {
+                let change = self.services.handle_pat(&section, Pat::parse(&section)?);
+                self.apply(change);
+            }
+            Role::Pmt => {
+                let change = self.services.handle_pmt(Pmt::parse(&section)?);
+                self.apply(change);
+            }
+            Role::Names => {
+                service_names(&section)?.into_iter().for_each(|(service, name)| self.guide.handle_name(service, name));
+            }
+            Role::Programmes if section.number == 0 => {
+                if let Some(listing) = Listing::parse(&section)? {
+                    self.guide.handle_listing(listing);
+                    self.guide.announce(&self.services, &mut self.out);
+                }
+            }
+            Role::Partial => self.read_sit(Sit::parse(&section)?),
+            Role::Events => self.route_events(place, &section, bytes),
+            Role::Programmes | Role::Time => {}
+        }
+        Ok(())
+    }
+
+    fn read_sit(&mut self, sit: Sit) {
+        let service = sit.listing.service;
+        self.guide.is_isdb |= sit.listing.start.is_some();
+        self.services.offer(service);
+        self.guide.handle_listing(sit.listing);
+        if let Some(name) = sit.service_name {
+            self.guide.handle_name(service, name);
+        }
+        self.guide.announce(&self.services, &mut self.out);
+        self.out.extend(sit.time.and_then(|time| self.guide.region().instant(time)).map(Signal::TimeOfDay));
+    }
+
+    fn route_events(&mut self, place: Place, section: &Section<'_>, bytes: &[u8]) {
+        let origin = match place.pid {
+            Some(pid) if self.without_tables => Some(Origin { stream: StreamName::Pid(pid), services: Vec::new() }),
+            Some(pid) => self.pids.origins.get(&pid).cloned(),
+            None => {
+                let with_data = self.services.followed().find(|pmt| pmt.streams.iter().any(|stream| stream.is_data()));
+                let service = with_data.map(|pmt| pmt.service).or(self.services.single());
+                Some(Origin { stream: StreamName::Unknown, services: service.into_iter().collect() })
+            }
+        };
+        if let Some(origin) = origin {
+            let context = Context { stream_id: self.services.stream_id(), region: self.guide.region() };
+            for kind in self.messages.handle(section, &origin, context, &mut self.out) {
+                self.fault(place, kind);
+            }
+        } else if !self.unsettled {
+            self.pass_over(place);
+        } else {
+            self.early.push_back((place, bytes.to_vec()));
+            if self.early.len() > MAX_EARLY_SECTIONS && self.services.is_empty() {
+                self.without_tables = true;
+                self.route_early();
+            } else if self.early.len() > MAX_EARLY_SECTIONS {
+                self.early.pop_front();
+                self.messages.counts.sections_not_followed += 1;
+            }
+        }
+    }
+
+    fn route_early(&mut self) {
+        for (place, bytes) in std::mem::take(&mut self.early) {
+            self.handle_section(place, &bytes);
+        }
+    }
+
+    fn pass_over(&mut self, place: Place) {
+        self.messages.counts.sections_not_followed += 1;
+        let carrier = self.services.pmts().find(|pmt| pmt.streams.iter().any(|stream| Some(stream.pid) == place.pid));
+        if let Some(pmt) = carrier.filter(|pmt| self.reported_not_followed.insert(pmt.service)) {
+            self.out.push(Signal::NotFollowed(pmt.service));
+        }
+    }
+
+    fn apply(&mut self, change: Change) {
+        match change {
+            Change::None => return,
+            Change::Tables => {}
+            Change::Channel => {
+                self.pids = Pids::new(&self.services);
+                self.guide = Guide::default();
+                self.messages.forget();
+                self.early.clear();
+                self.reported_not_followed.clear();
+                self.out.push(Signal::Retuned);
+            }
+        }
+        self.pids.assign(&self.services);
+        self.unsettled = !self.services.is_settled();
+        self.without_tables &= self.services.is_empty();
+        self.guide.is_isdb |= self.services.pmts().flat_map(|pmt| &pmt.streams).any(|stream| stream.is_isdb());
+
+        if self.following != self.services.single() {
+            self.following = self.services.single();
+            self.out.extend(self.following.map(Signal::Following));
+        }
+        // A PCR may have passed just before the PMT that names its PID.
+        for pmt in self.services.followed() {
+            let pcr = self.pids.slot(pmt.pcr_pid).last_pcr;
+            self.out.extend(pcr.map(|pcr| Signal::Pcr { service: pmt.service, pcr, discontinuous: false }));
+        }
+        self.guide.announce(&self.services, &mut self.out);
+        for pid in self.pids.origins.keys().copied().collect::<BTreeSet<_>>() {
+            self.report_scrambling(pid);
+        }
+        self.route_early();
+    }
+
+    fn report_scrambling(&mut self, pid: u16) {
+        let slot = &mut self.pids.slots[usize::from(pid)];
+        if slot.scrambled > 0
+            && !slot.scrambling_reported
+            && let Some(origin) = self.pids.origins.get(&pid)
+        {
+            slot.scrambling_reported = true;
+            self.out.push(Signal::Scrambled { service: origin.services[0], pid });
+        }
+    }
+}
+
+fn starts_event_section(packet: Packet<'_>) -> bool {
+    let first_table = || {
+        let (&pointer, rest) = packet.payload()?.split_first()?;
+        rest.get(usize::from(pointer)).copied()
+    };
+    packet.starts_unit() && first_table() == Some(EventSection::TABLE_ID)
+}

@@ -1,0 +1,189 @@
+//! Cuts a byte stream into packets, finding their size and finding them again after damage.
+
+use super::Piece;
+use super::packet::{PACKET_SIZE, SYNC};
+
+/// Plain, with a recorder's arrival stamp, and with an error-correction trailer.
+const STRIDES: [usize; 3] = [188, 192, 204];
+/// Sync bytes in a row that prove a packet size.
+const SYNCS_TO_LOCK: usize = 5;
+/// Fewer do once the size is known, so that good packets between two faults are kept.
+const SYNCS_TO_RELOCK: usize = 2;
+
+#[derive(Debug, Default)]
+pub(crate) struct Framer {
+    buffer: Vec<u8>,
+    /// Position of `buffer[0]` in the input.
+    base: u64,
+    /// Where in the buffer the next sync byte is expected, or the search goes on.
+    next: usize,
+    stride: Option<usize>,
+    /// Where in the input sync was lost, while it is lost.
+    lost_at: Option<u64>,
+}
+
+impl Framer {
+    pub fn packet_size(&self) -> Option<usize> {
+        self.stride
+    }
+
+    /// Emits every packet that `bytes` completes. `last` says that nothing follows them.
+    pub fn push(&mut self, bytes: &[u8], last: bool, mut emit: impl FnMut(Piece<'_>)) {
+        self.buffer.extend_from_slice(bytes);
+        while let Some(stride) = self.stride.filter(|_| self.lost_at.is_none()).or_else(|| self.search(last, &mut emit))
+        {
+            while let Some(packet) = self.buffer.get(self.next..self.next + PACKET_SIZE).filter(|p| p[0] == SYNC) {
+                emit(Piece::Whole { offset: self.base + self.next as u64, bytes: packet });
+                self.next += stride;
+            }
+            if self.buffer.get(self.next).is_none_or(|&byte| byte == SYNC) {
+                break;
+            }
+            self.lost_at = Some(self.base + self.next as u64);
+            // Unless the old rhythm goes on, the last packet may have been cut short, with the next one inside it.
+            if self.buffer.get(self.next + stride) != Some(&SYNC) {
+                self.next = self.next + 1 - stride;
+            } else {
+                self.next += stride;
+            }
+        }
+        let end = self.base + self.buffer.len() as u64;
+        let unread = self.lost_at.unwrap_or(if self.stride.is_some() { self.base + self.next as u64 } else { 0 });
+        if last && unread < end {
+            emit(Piece::Skipped { offset: unread, length: end - unread });
+        }
+        let done = self.next.saturating_sub(STRIDES[2]).min(self.buffer.len());
+        self.buffer.drain(..done);
+        self.base += done as u64;
+        self.next -= done;
+    }
+
+    /// Moves `next` to the start of a run of packets, and gives their stride.
+    fn search(&mut self, last: bool, emit: &mut impl FnMut(Piece<'_>)) -> Option<usize> {
+        let stride = loop {
+            let Some(distance) = self.buffer[self.next..].iter().position(|&byte| byte == SYNC) else {
+                self.next = self.buffer.len();
+                return None;
+            };
+            self.next += distance;
+            match self.stride_here(last)? {
+                Some(stride) => break stride,
+                None => self.next += 1,
+            }
+        };
+        // A capture may begin anywhere in a packet; only more than that is damage.
+        let found = self.base + self.next as u64;
+        if let Some(offset) = self.lost_at.take().or((found >= stride as u64).then_some(0)) {
+            emit(Piece::Skipped { offset: offset.min(found), length: offset.abs_diff(found) });
+        }
+        self.stride = Some(stride);
+        self.stride
+    }
+
+    /// The stride of the packets that start at `next`, if any do. The outer `None` asks for more bytes.
+    fn stride_here(&self, last: bool) -> Option<Option<usize>> {
+        let known = self.stride.map(|stride| (stride, SYNCS_TO_RELOCK));
+        for (stride, syncs) in known.into_iter().chain(STRIDES.map(|stride| (stride, SYNCS_TO_LOCK))) {
+            let starts = |shift| self.run(self.next + shift, stride, syncs, last);
+            // The slow-changing top bytes of an arrival stamp can look like sync bytes.
+            if starts(0)? && !(stride == 192 && (starts(4)? || starts(3)?)) {
+                return Some(Some(stride));
+            }
+        }
+        Some(None)
+    }
+
+    /// Whether `syncs` packets follow each other from `start`. `None` asks for more bytes.
+    fn run(&self, start: usize, stride: usize, syncs: usize, last: bool) -> Option<bool> {
+        for index in 0..syncs {
+            match self.buffer.get(start + index * stride..).and_then(<[u8]>::first_chunk::<8>) {
+                // A packet has a payload, an adaptation field or both.
+                Some(header) if header[0] == SYNC && header[3] & 0x30 != 0 => {}
+                Some(_) => return Some(false),
+                None => return last.then(|| self.short_run(start, stride)),
+            }
+        }
+        Some(true)
+    }
+
+    /// A run that the end of the input cuts short counts if it ends with a whole record, and, in an input of
+    /// unknown size, starts with one.
+    fn short_run(&self, start: usize, stride: usize) -> bool {
+        let stamp = if stride == 192 { 4 } else { 0 };
+        let length = (self.buffer.len() + stamp).saturating_sub(start);
+        let starts_whole = self.stride == Some(stride) || self.base + start as u64 == stamp as u64;
+        starts_whole && start < self.buffer.len() && length.is_multiple_of(stride)
+    }
+}
+
+pub(super) fn holds_packets(start: &[u8], whole: bool) -> bool {
+    let mut framer = Framer::default();
+    framer.push(start, whole, |_| {});
+    framer.stride.is_some()
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::collection::vec;
+    use proptest::prelude::*;
+
+    use super::*;
+
+    /// Records numbered in their fifth packet byte.
+    fn records(count: u8, stride: usize) -> Vec<Vec<u8>> {
+        let record = |number| {
+            let mut record = if stride == 192 { vec![0x47, 0, 0, 0x11] } else { Vec::new() };
+            record.extend([SYNC, 1, 0, 0x10, number]);
+            record.resize(stride, 0xFF);
+            record
+        };
+        (0..count).map(record).collect()
+    }
+
+    /// The numbers of the packets found, and how often sync was lost.
+    fn read(input: &[u8], chunk: usize) -> (Vec<u8>, usize) {
+        let (mut framer, mut numbers, mut skips) = (Framer::default(), Vec::new(), 0);
+        let mut emit = |piece: Piece<'_>| match piece {
+            Piece::Whole { bytes, .. } => numbers.push(bytes[4]),
+            Piece::Skipped { .. } => skips += 1,
+        };
+        for part in input.chunks(chunk) {
+            framer.push(part, false, &mut emit);
+            assert!(framer.buffer.len() <= 6 * 204 + 8);
+        }
+        framer.push(&[], true, &mut emit);
+        (numbers, skips)
+    }
+
+    proptest! {
+        #[test]
+        fn every_size_is_read_in_any_chunks(stride in prop::sample::select(&STRIDES[..]), count in 1..40u8, chunk in 1..900usize) {
+            let input = records(count, stride).concat();
+            prop_assert_eq!(read(&input, chunk), ((0..count).collect(), 0));
+        }
+
+        #[test]
+        fn damage_costs_one_packet_at_most(
+            stride in prop::sample::select(&STRIDES[..]),
+            victim in 6..30usize,
+            kept in 0..188usize,
+            junk in vec(0..0x40u8, 0..500),
+            chunk in 1..900usize,
+        ) {
+            let mut records = records(40, stride);
+            records[victim].truncate(kept);
+            records[victim].extend(junk);
+            let (numbers, _) = read(&records.concat(), chunk);
+            let mut found = numbers.iter();
+            for number in (0..40).filter(|&number| number != victim as u8) {
+                prop_assert!(found.any(|&found| found == number), "{number} is missing from {numbers:?}");
+            }
+            prop_assert!(numbers.len() <= 40);
+        }
+
+        #[test]
+        fn noise_ends_without_a_panic(input in vec(prop_oneof![Just(SYNC), any::<u8>()], 0..3000), chunk in 1..900usize) {
+            prop_assert!(read(&input, chunk).0.len() <= input.len());
+        }
+    }
+}
