@@ -1,0 +1,68 @@
+//! The `data` of each event type but `tv.sem`, whose data is whatever its definition returns.
+
+use serde::{Deserialize, Serialize};
+
+use crate::Sequence;
+
+/// `tv.message`: a message that was not convertible, or whose conversion failed.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
+pub struct Message {
+    /// The exact bytes.
+    pub base64: String,
+    /// The bytes as text, where they are text.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub text: Option<String>,
+    /// Why conversion failed, as a stable name.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
+    /// The same in words, which may change.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub detail: Option<String>,
+}
+
+/// `tv.programme`: the present programme changed, or is first known.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
+pub struct Programme {
+    pub service_id: u16,
+    pub event_id: Option<u16>,
+    pub title: String,
+    pub description: String,
+    /// RFC 3339, with the broadcaster's offset. Null while undecided.
+    pub start: Option<String>,
+    /// Seconds. Null while undecided.
+    pub duration: Option<u32>,
+    pub genres: Vec<String>,
+    /// The bytes of the content descriptor: main genre in the high four bits, sub-genre in the low.
+    #[serde(default)]
+    pub genre_codes: Vec<u8>,
+}
+
+/// `tv.source`: a source went up or down.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
+pub struct Source {
+    pub state: SourceState,
+    /// A stable name, such as `connected` or `stalled`.
+    pub reason: String,
+    /// The same in words, which may change.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub detail: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
+#[serde(rename_all = "lowercase")]
+pub enum SourceState {
+    Up,
+    Down,
+}
+
+/// `tv.gap`: the events in this range, both ends included, are no longer kept.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
+pub struct Gap {
+    pub from: Sequence,
+    pub to: Sequence,
+}
