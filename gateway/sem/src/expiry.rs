@@ -171,9 +171,8 @@ fn date(text: &str, zone: &mut Option<i32>) -> Option<(Date, bool)> {
     }
     let date = |year, month: i16, day: i16| Date::new(year, month.try_into().ok()?, day.try_into().ok()?).ok();
     let certain = match (named_month, &numbers[..]) {
-        (Some(month), &([year @ 1000..=9999, day] | [day, year @ 1000..=9999])) | (None, &[year @ 1000..=9999, month, day]) => {
-            date(year, month, day)
-        }
+        (Some(month), &([year @ 1000..=9999, day] | [day, year @ 1000..=9999]))
+        | (None, &[year @ 1000..=9999, month, day]) => date(year, month, day),
         (None, &[day, month, year @ 1000..=9999]) if text.contains('.') => date(year, month, day),
         (None, &[first, second, year @ 1000..=9999]) => match (date(year, first, second), date(year, second, first)) {
             (Some(one), Some(other)) => return Some((one.min(other), one != other)),

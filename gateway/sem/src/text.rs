@@ -19,7 +19,11 @@ pub fn decode<'a>(bytes: &'a [u8], declared: Option<&str>) -> Option<Cow<'a, str
     let bytes = &bytes[..end];
     // Servers call anything Latin-1, and every byte is valid in it.
     let declared = declared.and_then(|label| Encoding::for_label(label.as_bytes())).filter(|&one| one != WINDOWS_1252);
-    strictly(bytes, UTF_8).or_else(|| strictly(bytes, declared?)).or_else(|| decode_legacy(bytes))
+    match strictly(bytes, UTF_8) {
+        Some(text) if declared != Some(UTF_8) && is_gibberish(&text) => strictly(bytes, EUC_JP).or(Some(text)),
+        Some(text) => Some(text),
+        None => declared.and_then(|declared| strictly(bytes, declared)).or_else(|| decode_legacy(bytes)),
+    }
 }
 
 /// The text of bytes that may as well be binary.
@@ -38,6 +42,19 @@ pub fn utf_16(start: &[u8]) -> Option<(&'static Encoding, usize)> {
         [0, a, 0, b, ..] if ascii(a) && ascii(b) => Some((UTF_16BE, 0)),
         _ => None,
     }
+}
+
+/// A few kanji in EUC-JP can be valid UTF-8 too. They then read as two-byte characters that mix scripts in one word.
+fn is_gibberish(text: &str) -> bool {
+    let script = |character: char| match character {
+        '\u{370}'..='\u{3FF}' => Some("Greek"),
+        '\u{400}'..='\u{52F}' => Some("Cyrillic"),
+        '\u{100}'..='\u{24F}' => Some("Latin"),
+        '\u{530}'..='\u{7FF}' => Some("other"),
+        _ => None,
+    };
+    let mixes = |(a, b)| script(a).zip(script(b)).is_some_and(|(a, b)| a != b);
+    !text.is_ascii() && text.chars().all(|one| one.len_utf8() <= 2) && text.chars().zip(text.chars().skip(1)).any(mixes)
 }
 
 fn decode_utf_16(bytes: &[u8], encoding: &'static Encoding) -> Option<String> {
@@ -107,6 +124,13 @@ mod tests {
     fn western_text_is_not_taken_for_kanji() {
         for text in ["var name = \"Sébastien\";", "{\"name\": \"Müller\"}", "café au lait"] {
             assert_eq!(decode(&WINDOWS_1252.encode(text).0, None).unwrap(), text);
+        }
+    }
+
+    #[test]
+    fn european_utf_8_is_not_taken_for_euc_jp() {
+        for text in ["Müller", "Łódź", "гол", "γκολ", "180°C", "Şükür"] {
+            assert_eq!(decode(text.as_bytes(), None).unwrap(), text);
         }
     }
 

@@ -40,6 +40,11 @@ impl Subscription {
 
     /// The next event. An error is final. Dropping the future loses nothing.
     pub async fn next(&mut self) -> Result<Event, Error> {
+        Ok(self.next_with_json().await?.0)
+    }
+
+    /// Like [`next`](Self::next), with the event also as the gateway wrote it.
+    pub async fn next_with_json(&mut self) -> Result<(Event, String), Error> {
         loop {
             let Some(socket) = &mut self.socket else {
                 sleep_until(self.alarm).await;
@@ -53,7 +58,7 @@ impl Subscription {
                 Ok(Some(Ok(frame))) => {
                     (self.alarm, self.pinged, self.retry) = (Instant::now() + QUIET, false, FIRST_RETRY);
                     if let Message::Text(text) = frame {
-                        return self.advance(serde_json::from_str(&text)?);
+                        return Ok((self.advance(serde_json::from_str(&text)?)?, text.to_string()));
                     }
                 }
                 Err(_) if !self.pinged => {

@@ -1,0 +1,74 @@
+//! `semcast demo`
+
+use std::io::{self, IsTerminal, Write};
+use std::net::{Ipv4Addr, SocketAddr};
+
+use clap::Args;
+use semcast_sdk::{Client, Filter, kind};
+use tracing::level_filters::LevelFilter;
+
+use super::serve::given_token;
+use super::{logging, stop_request, terminal};
+use crate::config::{Setting, Settings};
+use crate::data_dir::DataDir;
+use crate::demo::Broadcaster;
+use crate::gateway::Gateway;
+use crate::secret;
+use crate::sources::{Input, SourceSpec};
+
+#[derive(Args)]
+pub struct Options {
+    /// Let other devices on the network connect
+    #[arg(long)]
+    lan: bool,
+    /// The address to serve on [default: a free port]
+    #[arg(long, value_name = "ADDR", value_parser = SocketAddr::parse)]
+    listen: Option<SocketAddr>,
+    /// Play the match again and again
+    #[arg(long = "loop")]
+    repeat: bool,
+    /// Print events as JSON Lines
+    #[arg(long)]
+    json: bool,
+}
+
+pub async fn run(options: Options) -> anyhow::Result<()> {
+    let (_log, stop_request) = (logging::for_gateway(LevelFilter::WARN), stop_request()?);
+    let scratch = tempfile::Builder::new().prefix("semcast-demo-").tempdir()?;
+    let broadcaster = Broadcaster::start().await?;
+    let usual = (if options.lan { Ipv4Addr::UNSPECIFIED } else { Ipv4Addr::LOCALHOST }, 0).into();
+    let settings =
+        Settings { listen: options.listen.unwrap_or(usual), guard: broadcaster.guard(), ..Settings::default() };
+    let (folder, token) =
+        (DataDir::new(Some(scratch.path().into()))?, given_token()?.unwrap_or_else(secret::new_token));
+    let gateway = Gateway::start(&settings, &folder, folder.claim()?, &token).await?;
+    let url = gateway.local_url();
+    let mut events = Client::new(&url, &token)?.subscribe(Filter::default()).await?;
+
+    writeln!(io::stderr(), "A football match is on air, and the gateway at {url} is watching it.")?;
+    if io::stderr().is_terminal() {
+        writeln!(io::stderr(), "Join in from another terminal: semcast listen --url {url} --token {token}")?;
+    }
+    writeln!(io::stderr(), "This is what a device receives over its WebSocket:\n")?;
+    let show = async {
+        for round in (0..).take(if options.repeat { usize::MAX } else { 1 }) {
+            let recording = scratch.path().join("match.ts");
+            std::fs::write(&recording, broadcaster.record(round)?)?;
+            gateway.follow("demo", SourceSpec { name: None, input: Input::File(recording), service: None });
+            loop {
+                let (event, json) = events.next_with_json().await?;
+                writeln!(io::stdout(), "{}", if options.json { json } else { terminal::readable(&event) })?;
+                if event.kind == kind::SOURCE && event.data["state"] == "down" {
+                    break;
+                }
+            }
+        }
+        anyhow::Ok(())
+    };
+    let shown = tokio::select! {
+        shown = show => shown,
+        () = stop_request => Ok(()),
+    };
+    gateway.stop().await;
+    shown
+}

@@ -1,0 +1,119 @@
+//! The command line.
+
+mod definitions;
+mod demo;
+mod listen;
+mod logging;
+mod remote;
+mod scan;
+mod send;
+mod serve;
+mod summary;
+mod terminal;
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use clap::{Args, Parser, Subcommand};
+use tokio::signal::unix::{SignalKind, signal};
+
+use crate::config::{FetchTimeout, Setting, Settings};
+use crate::convert::WORKER_COMMAND;
+use crate::fetch::AllowedHost;
+
+/// Turns the event messages of a TV signal into events that any device understands.
+#[derive(Parser)]
+#[command(name = "semcast", version, after_help = "Start with: semcast demo")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Play a football match through the whole gateway, and print what a device receives
+    Demo(demo::Options),
+    /// Run the gateway
+    Serve(serve::Options),
+    /// Print an input's events as JSON Lines, as fast as it can be read
+    Scan(scan::Options),
+    /// Print a running gateway's events
+    Listen(listen::Options),
+    /// Send a message to a running gateway, as a TV's app would
+    Send(send::Options),
+    /// List, preload or remove the definition files that a running gateway keeps
+    Definitions(definitions::Options),
+}
+
+/// Where definition files may come from.
+#[derive(Args)]
+struct FetchOptions {
+    /// Let definitions come from this host though it is not public: NAME, NAME:PORT, ADDRESS or ADDRESS/PREFIX
+    #[arg(long, value_name = "HOST")]
+    allow_host: Vec<AllowedHost>,
+    /// Fetch from no host but the sources and those of --allow-host
+    #[arg(long)]
+    offline: bool,
+    /// How long a message waits for its definition [default: 2s]
+    #[arg(long, value_name = "TIME", value_parser = FetchTimeout::parse)]
+    fetch_timeout: Option<FetchTimeout>,
+}
+
+/// A mistake in the command line that its parser cannot see.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+struct WrongUsage(String);
+
+pub fn run() -> ExitCode {
+    let result = if std::env::args_os().nth(1).is_some_and(|command| command == WORKER_COMMAND) {
+        semcast_sem::script::serve().map_err(Into::into)
+    } else {
+        Cli::parse().command.run()
+    };
+    let Err(error) = result else { return ExitCode::SUCCESS };
+    if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) {
+        return ExitCode::SUCCESS;
+    }
+    let lines: Vec<_> = format!("{error:#}").lines().map(terminal::plain).collect();
+    let _ = writeln!(io::stderr(), "semcast: {}", lines.join("\n"));
+    ExitCode::from(if error.is::<WrongUsage>() { 2 } else { 1 })
+}
+
+impl Command {
+    /// One thread is quicker from message to listener than several, and smaller.
+    fn run(self) -> anyhow::Result<()> {
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().max_blocking_threads(16).build()?;
+        let result = runtime.block_on(async {
+            match self {
+                Self::Demo(options) => demo::run(options).await,
+                Self::Serve(options) => serve::run(options).await,
+                Self::Scan(options) => scan::run(options).await,
+                Self::Listen(options) => listen::run(options).await,
+                Self::Send(options) => send::run(options).await,
+                Self::Definitions(options) => definitions::run(options).await,
+            }
+        });
+        // A name look-up that hangs must not keep the process.
+        runtime.shutdown_background();
+        result
+    }
+}
+
+impl FetchOptions {
+    fn apply(self, settings: &mut Settings) {
+        settings.guard.allowed.extend(self.allow_host);
+        settings.guard.offline |= self.offline;
+        settings.fetch_timeout = self.fetch_timeout.map_or(settings.fetch_timeout, |timeout| timeout.0);
+    }
+}
+
+/// Resolves on SIGTERM or Ctrl-C, from the moment of this call.
+fn stop_request() -> io::Result<impl Future<Output = ()>> {
+    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    Ok(async move {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    })
+}

@@ -1,0 +1,61 @@
+//! `semcast send`
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, ensure};
+use clap::{ArgGroup, Args};
+use semcast_sdk::MessageBody;
+use semcast_sem::MAX_PRIVATE_DATA;
+
+use super::remote::Remote;
+use super::terminal::print_event;
+use crate::events;
+
+#[derive(Args)]
+#[command(
+    group(ArgGroup::new("message").required(true)),
+    after_help = r#"Example: semcast send '{"is_transposable": true, "sEM": {"event": "goal"}}'"#
+)]
+pub struct Options {
+    /// The message's private data, or - to read it from standard input
+    #[arg(group = "message")]
+    private_data: Option<String>,
+    /// Send this file's bytes as the private data
+    #[arg(long, group = "message")]
+    file: Option<PathBuf>,
+    /// The event's scheme attribute
+    #[arg(long)]
+    scheme: Option<String>,
+    /// Print the event as JSON on a terminal too
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    remote: Remote,
+}
+
+pub async fn run(Options { private_data, file, scheme, json, remote }: Options) -> anyhow::Result<()> {
+    let bytes = match (private_data, file) {
+        (Some(text), _) if text != "-" => text.into_bytes(),
+        (_, file) => read_input(file.as_deref().unwrap_or(Path::new("-")), MAX_PRIVATE_DATA)?,
+    };
+    let mut body = MessageBody::bytes(&bytes);
+    body.scheme = scheme;
+    if let Some(event) = remote.client()?.send(&body).await? {
+        print_event(&event, &events::to_json(&event), json)?;
+    }
+    Ok(())
+}
+
+/// A whole file, or standard input for `-`.
+pub fn read_input(path: &Path, limit: usize) -> anyhow::Result<Vec<u8>> {
+    let read = || {
+        let input: Box<dyn Read> = if path == "-" { Box::new(io::stdin()) } else { Box::new(File::open(path)?) };
+        let mut bytes = Vec::new();
+        input.take(limit as u64 + 1).read_to_end(&mut bytes)?;
+        ensure!(bytes.len() <= limit, "it is over the limit of {} KiB", limit >> 10);
+        Ok(bytes)
+    };
+    read().with_context(|| format!("cannot read {}", path.display()))
+}

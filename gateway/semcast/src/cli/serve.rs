@@ -1,0 +1,97 @@
+//! `semcast serve`
+
+use std::io::{self, IsTerminal, Write};
+use std::net::SocketAddr;
+use std::path::PathBuf;
+
+use anyhow::{Context, ensure};
+use clap::Args;
+use tracing::info;
+use tracing::level_filters::LevelFilter;
+
+use super::{FetchOptions, WrongUsage, logging, stop_request};
+use crate::config::{Setting, Settings};
+use crate::data_dir::DataDir;
+use crate::gateway::Gateway;
+use crate::sources::{Input, SourceSpec};
+
+const TOKEN_VARIABLE: &str = "SEMCAST_ADMIN_TOKEN";
+
+#[derive(Args)]
+#[command(after_help = "SEMCAST_ADMIN_TOKEN sets the owner's token. Without it, one is made in the data folder.")]
+pub struct Options {
+    /// The address to serve on [default: 0.0.0.0:8244]
+    #[arg(long, value_name = "ADDR", value_parser = SocketAddr::parse)]
+    listen: Option<SocketAddr>,
+    /// Where to keep definitions and events [default: ~/.local/share/semcast]
+    #[arg(long, value_name = "DIR", env = "SEMCAST_DATA_DIR")]
+    data_dir: Option<PathBuf>,
+    /// A TOML file of settings, which flags override or add to
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// A file, - for standard input, or an http, https, udp or rtp URL
+    #[arg(long, value_name = "[NAME=]INPUT", allow_hyphen_values = true)]
+    source: Vec<SourceSpec>,
+    /// The service to follow in a multiplex [default: the first]
+    #[arg(long, value_name = "N")]
+    service: Option<u16>,
+    #[command(flatten)]
+    fetch: FetchOptions,
+    /// Send and answer no multicast
+    #[arg(long)]
+    no_discovery: bool,
+}
+
+pub async fn run(options: Options) -> anyhow::Result<()> {
+    let (_log, stop_request) = (logging::for_gateway(LevelFilter::INFO), stop_request()?);
+    let settings = options.into_settings()?;
+    let sources = SourceSpec::name_all(settings.sources.clone()).map_err(WrongUsage)?;
+    for (name, spec) in &sources {
+        if let Input::File(path) = &spec.input {
+            let metadata = path.metadata().with_context(|| format!("source {name}: cannot read {}", spec.input))?;
+            ensure!(!metadata.is_dir(), "source {name}: {} is a folder", spec.input);
+        }
+    }
+    let folder = DataDir::new(settings.data_dir.clone())?;
+    let claim = folder.claim()?;
+    let gateway = Gateway::start(&settings, &folder, claim, &owner_token(&folder)?).await?;
+    info!(data_dir = %folder.path().display(), "listening on http://{}", gateway.address);
+    for (name, spec) in sources {
+        gateway.follow(&name, spec);
+    }
+    stop_request.await;
+    info!("stopping");
+    gateway.stop().await;
+    Ok(())
+}
+
+impl Options {
+    fn into_settings(self) -> anyhow::Result<Settings> {
+        let mut settings = self.config.as_deref().map(Settings::read).transpose()?.unwrap_or_default();
+        settings.listen = self.listen.unwrap_or(settings.listen);
+        settings.data_dir = self.data_dir.or(settings.data_dir);
+        settings.sources.extend(self.source);
+        settings.sources.iter_mut().for_each(|source| source.service = source.service.or(self.service));
+        self.fetch.apply(&mut settings);
+        Ok(settings)
+    }
+}
+
+/// The owner's token, if the environment sets it.
+pub fn given_token() -> anyhow::Result<Option<String>> {
+    let token = std::env::var_os(TOKEN_VARIABLE).unwrap_or_default().to_string_lossy().trim().to_owned();
+    ensure!(token.is_ascii(), "{TOKEN_VARIABLE} has characters that an HTTP header cannot carry");
+    Ok(Some(token).filter(|token| !token.is_empty()))
+}
+
+fn owner_token(folder: &DataDir) -> anyhow::Result<String> {
+    if let Some(token) = given_token()? {
+        return Ok(token);
+    }
+    let token = folder.owner_token_or_new()?;
+    if io::stderr().is_terminal() {
+        writeln!(io::stderr(), "The owner's token: {token}")?;
+    }
+    info!("the owner's token is in {}", folder.owner_token_path().display());
+    Ok(token)
+}

@@ -1,0 +1,105 @@
+//! What `scan` says at its end.
+
+use std::collections::BTreeMap;
+
+use semcast_sdk::kind;
+use semcast_signal::{MediaTime, ServiceSummary, Stamp, Summary};
+
+use super::terminal::plain;
+use crate::events::Draft;
+use crate::sources::Faults;
+
+#[derive(Default)]
+pub struct Tally {
+    converted: u64,
+    plain: u64,
+    programmes: u64,
+    failed: BTreeMap<String, u64>,
+}
+
+impl Tally {
+    pub fn count(&mut self, event: &Draft) {
+        match (event.kind.as_str(), &event.reason) {
+            (kind::SEM, _) => self.converted += 1,
+            (kind::MESSAGE, Some(reason)) => *self.failed.entry(reason.clone()).or_default() += 1,
+            (kind::MESSAGE, None) => self.plain += 1,
+            (kind::PROGRAMME, _) => self.programmes += 1,
+            _ => {}
+        }
+    }
+}
+
+pub fn describe(found: Option<&Summary>, service: Option<u16>, tally: &Tally, faults: &Faults) -> String {
+    let mut lines = Vec::new();
+    if let Some(found) = found {
+        lines.push(match found.packet_size {
+            Some(size) => format!("input: transport stream, {} packets of {size} bytes", found.packets),
+            None => "input: bare sections".into(),
+        });
+        lines.push(format!("services: {}", found.services.len()));
+        lines.extend(found.services.iter().map(describe_service));
+        lines.push(format!("programmes: {}", tally.programmes));
+        if found.foreign_programmes {
+            lines.push("  the programme tables are not ISDB's, and were not read".into());
+        }
+        if let Some(last) = found.last_npt_reference {
+            let at = |stamp: Stamp| MediaTime::from_ticks(stamp.ticks().cast_signed());
+            let (count, npt, stc) = (found.npt_references, at(last.npt), at(last.stc));
+            let rate = format!("{}/{}", last.numerator, last.denominator);
+            lines.push(format!("NPT references: {count}; the last has NPT {npt} s at clock {stc} s, rate {rate}"));
+        }
+    }
+    let failed: u64 = tally.failed.values().sum();
+    let (total, Tally { converted, plain, .. }) = (tally.converted + tally.plain + failed, tally);
+    let repeats = found.map(|found| format!("; {} repeats left out", found.repeats)).unwrap_or_default();
+    lines.push(format!("messages: {total} ({converted} converted, {plain} plain, {failed} failed){repeats}"));
+    lines.extend(tally.failed.iter().map(|(reason, count)| format!("  {reason}: {count}")));
+    lines.push(format!("errors: {}", faults.total()));
+    lines.extend(faults.counts.iter().map(|(kind, count)| format!("  {kind}: {count}")));
+    if total == 0 {
+        let why = found.map_or_else(|| "it holds only prefetches".into(), |found| why_nothing(found, service));
+        lines.push(format!("No event message was found: {why}."));
+    }
+    lines.join("\n") + "\n"
+}
+
+fn describe_service(service: &ServiceSummary) -> String {
+    let name = service.name.as_deref().map(|name| format!(" {}", plain(name))).unwrap_or_default();
+    let stream = |&(pid, scrambled): &(u16, u64)| match scrambled {
+        0 => format!("PID {pid:#06x}"),
+        packets => format!("PID {pid:#06x} (scrambled, {packets} packets)"),
+    };
+    let streams = match service.data_streams.as_deref() {
+        _ if !service.followed => "not followed".into(),
+        None => "no PMT".into(),
+        Some([]) => "no data stream".into(),
+        Some(streams) => format!("data on {}", streams.iter().map(stream).collect::<Vec<_>>().join(", ")),
+    };
+    format!("  {}{name}: {streams}", service.id)
+}
+
+fn why_nothing(found: &Summary, wanted: Option<u16>) -> String {
+    let followed = || found.services.iter().filter(|service| service.followed);
+    let streams = || followed().filter_map(|service| service.data_streams.as_ref()).flatten();
+    if let Some(wanted) = wanted.filter(|wanted| found.services.iter().all(|service| service.id != *wanted)) {
+        return format!("the input has no service {wanted}");
+    }
+    let why = if streams().any(|&(_, scrambled)| scrambled > 0) {
+        "its data streams are scrambled, and the tuner has to descramble them first"
+    } else if found.messages > 0 {
+        "it holds only prefetches, or messages that a change of channel cancelled"
+    } else if found.event_sections > 0 {
+        "its event sections hold no general event"
+    } else if found.sections_not_followed > 0 {
+        "its event sections are on streams that no followed service lists"
+    } else if found.packet_size.is_none() {
+        "none of its sections is an event message section (table 0x3D)"
+    } else if followed().all(|service| service.data_streams.is_none()) {
+        "it has no PAT and PMT that name a data stream"
+    } else if streams().next().is_none() {
+        "no service has a data stream; a recorder may have stripped it"
+    } else {
+        "its data streams carried none, as is usual outside interactive programmes"
+    };
+    why.into()
+}

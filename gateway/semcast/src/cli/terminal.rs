@@ -1,0 +1,66 @@
+//! Events and other outside text, made fit for a terminal.
+
+use std::io::{self, IsTerminal, Write};
+
+use jiff::tz::TimeZone;
+use semcast_sdk::{Event, kind};
+use serde_json::Value;
+
+const MAX_SHOWN: usize = 400;
+
+/// A readable line on a terminal, and the JSON into a pipe.
+pub fn print_event(event: &Event, json: &str, force_json: bool) -> io::Result<()> {
+    let mut out = io::stdout();
+    if out.is_terminal() && !force_json { writeln!(out, "{}", readable(event)) } else { writeln!(out, "{json}") }
+}
+
+pub fn readable(event: &Event) -> String {
+    let field = |key| event.data[key].as_str();
+    let what = match event.kind.as_str() {
+        kind::PROGRAMME => field("title").unwrap_or_default().into(),
+        kind::SOURCE => [field("state"), field("detail")].into_iter().flatten().collect::<Vec<_>>().join(": "),
+        kind::MESSAGE => {
+            let bytes =
+                field("text").map_or_else(|| format!("base64 {}", field("base64").unwrap_or_default()), Into::into);
+            let failure =
+                event.reason.as_ref().map(|reason| format!("{reason} ({}) ", field("detail").unwrap_or_default()));
+            failure.unwrap_or_default() + &bytes
+        }
+        _ => fields(event),
+    };
+    let shown: String = what.chars().take(MAX_SHOWN).chain(what.chars().nth(MAX_SHOWN).map(|_| '…')).collect();
+    let time = event.time.to_zoned_datetime(TimeZone::system()).time();
+    let replayed = if event.replayed { "  (replayed)" } else { "" };
+    plain(&format!("{time:.3}  {:<8} {:<12}  {shown}{replayed}", event.source_name(), event.kind))
+}
+
+/// Writes out the characters that would move the cursor, recolour or reorder the line.
+pub fn plain(text: &str) -> String {
+    let is_active = |one: char| one.is_control() || matches!(one, '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}');
+    text.chars().map(|one| if is_active(one) { one.escape_default().to_string() } else { one.into() }).collect()
+}
+
+fn fields(event: &Event) -> String {
+    let Value::Object(data) = &event.data else { return event.data.to_string() };
+    let subject = event.subject.as_deref();
+    let others = data.iter().filter(|(_, value)| subject.is_none() || value.as_str() != subject);
+    let others = others.map(|(key, value)| format!("{key}={value}"));
+    subject.map(String::from).into_iter().chain(others).collect::<Vec<_>>().join("  ")
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #[test]
+        fn no_event_can_steer_the_terminal(text in "[\\x00-\\xa0]{0,20}", kind in "tv\\.(sem|message|programme|source)") {
+            let data = serde_json::json!({&text: text, "title": text, "text": text, "detail": text});
+            let mut event = Event::new("1".into(), text.clone(), &kind, jiff::Timestamp::UNIX_EPOCH, data);
+            event.subject = Some(text);
+            prop_assert!(!readable(&event).contains(char::is_control));
+        }
+    }
+}

@@ -1,0 +1,215 @@
+//! The gateway's settings, and the TOML file that can hold them.
+
+use std::fmt::Display;
+use std::io::Read;
+use std::net::{IpAddr, Ipv4Addr, SocketAddr, ToSocketAddrs};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, anyhow, ensure};
+use bytesize::ByteSize;
+use semcast_sem::text;
+use serde::de::Error;
+use serde::{Deserialize, Deserializer};
+
+use crate::fetch::{AllowedHost, Guard};
+use crate::journal::Retention;
+use crate::sources::{Input, SourceSpec};
+
+pub const DEFAULT_PORT: u16 = 8244;
+const MAX_FILE: u64 = 1 << 20;
+const MAX_FETCH_TIMEOUT: Duration = Duration::from_secs(20);
+
+#[derive(Clone, Debug)]
+pub struct Settings {
+    pub listen: SocketAddr,
+    pub data_dir: Option<PathBuf>,
+    pub guard: Guard,
+    /// A longer wait converts more messages on a slow link, and holds up those behind them for longer.
+    pub fetch_timeout: Duration,
+    pub retention: Retention,
+    pub sources: Vec<SourceSpec>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            listen: (Ipv4Addr::UNSPECIFIED, DEFAULT_PORT).into(),
+            data_dir: None,
+            guard: Guard::default(),
+            fetch_timeout: Duration::from_secs(2),
+            retention: Retention::default(),
+            sources: Vec::new(),
+        }
+    }
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct File {
+    listen: Option<Written<SocketAddr>>,
+    data_dir: Option<PathBuf>,
+    #[serde(default)]
+    allow_hosts: Vec<Written<AllowedHost>>,
+    #[serde(default)]
+    offline: bool,
+    fetch_timeout: Option<Written<FetchTimeout>>,
+    #[serde(default)]
+    journal: JournalTable,
+    #[serde(default)]
+    source: Vec<SourceTable>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct JournalTable {
+    max_age: Option<Written<Duration>>,
+    max_size: Option<Written<ByteSize>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct SourceTable {
+    name: Option<String>,
+    input: Written<Input>,
+    service: Option<u16>,
+}
+
+impl Settings {
+    /// Paths in the file count from its folder.
+    pub fn read(path: &Path) -> anyhow::Result<Self> {
+        let read = || {
+            let mut bytes = Vec::new();
+            std::fs::File::open(path)?.take(MAX_FILE + 1).read_to_end(&mut bytes)?;
+            ensure!(bytes.len() as u64 <= MAX_FILE, "it is over the limit of {} MiB", MAX_FILE >> 20);
+            let text = text::decode(&bytes, None).context("it is not text")?;
+            Self::parse(&text.replace("\r\n", "\n").replace('\r', "\n"), path.parent().unwrap_or(Path::new("")))
+        };
+        read().with_context(|| format!("cannot use the config file {}", path.display()))
+    }
+
+    fn parse(toml: &str, folder: &Path) -> anyhow::Result<Self> {
+        let (file, usual): (File, _) = (toml::from_str(toml)?, Self::default());
+        let source = |SourceTable { name, input, service }| {
+            let input = match input.0 {
+                Input::File(path) => Input::File(folder.join(path)),
+                other => other,
+            };
+            Ok(SourceSpec { service, ..SourceSpec::new(name, input).map_err(|why| anyhow!(why))? })
+        };
+        Ok(Self {
+            listen: file.listen.map_or(usual.listen, |listen| listen.0),
+            data_dir: file.data_dir.map(|path| folder.join(path)),
+            guard: Guard { allowed: file.allow_hosts.into_iter().map(|host| host.0).collect(), offline: file.offline },
+            fetch_timeout: file.fetch_timeout.map_or(usual.fetch_timeout, |timeout| timeout.0.0),
+            retention: Retention {
+                max_age: file.journal.max_age.map_or(usual.retention.max_age, |age| age.0),
+                max_size: file.journal.max_size.map_or(usual.retention.max_size, |size| size.0.0),
+            },
+            sources: file.source.into_iter().map(source).collect::<anyhow::Result<_>>()?,
+        })
+    }
+}
+
+/// A value that is written the same way as a flag and in the file.
+pub trait Setting: Sized {
+    fn parse(text: &str) -> Result<Self, String>;
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct FetchTimeout(pub Duration);
+
+impl Setting for SocketAddr {
+    fn parse(text: &str) -> Result<Self, String> {
+        let port = text.trim_start_matches(':').parse().map(|port: u16| (Ipv4Addr::UNSPECIFIED, port).into());
+        let found = port.or_else(|_| text.parse().map(|ip: IpAddr| (ip, DEFAULT_PORT).into())).ok();
+        let found = found.or_else(|| text.to_socket_addrs().ok()?.min());
+        found.ok_or_else(|| format!("{text:?} is not an address such as 0.0.0.0:{DEFAULT_PORT}"))
+    }
+}
+
+impl Setting for Duration {
+    fn parse(text: &str) -> Result<Self, String> {
+        let parsed = humantime::parse_duration(&text.to_lowercase());
+        parsed.map_err(|_| format!("{text:?} is not a time such as \"500ms\", \"2s\" or \"24h\""))
+    }
+}
+
+impl Setting for FetchTimeout {
+    fn parse(text: &str) -> Result<Self, String> {
+        let timeout =
+            Some(Duration::parse(text)?).filter(|timeout| !timeout.is_zero() && *timeout <= MAX_FETCH_TIMEOUT);
+        timeout.map(Self).ok_or_else(|| format!("it is to be above zero, and the limit is {MAX_FETCH_TIMEOUT:?}"))
+    }
+}
+
+impl Setting for ByteSize {
+    fn parse(text: &str) -> Result<Self, String> {
+        text.parse().map_err(|_| format!("{text:?} is not a size such as \"64MiB\""))
+    }
+}
+
+impl Setting for AllowedHost {
+    fn parse(text: &str) -> Result<Self, String> {
+        text.parse()
+    }
+}
+
+impl Setting for Input {
+    fn parse(text: &str) -> Result<Self, String> {
+        text.parse()
+    }
+}
+
+/// Parses while the file is read, so that an error shows its line.
+struct Written<T>(T);
+
+impl<'de, T: Setting> Deserialize<'de> for Written<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let value = toml::Value::deserialize(deserializer)?;
+        let text: &dyn Display = match &value {
+            toml::Value::String(text) => text,
+            toml::Value::Integer(number) => number,
+            other => return Err(D::Error::custom(format!("expected a string, found {}", other.type_str()))),
+        };
+        T::parse(text.to_string().trim()).map(Self).map_err(D::Error::custom)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn every_key_is_read() {
+        let toml = r#"
+            listen = 9000
+            data_dir = "data"
+            allow_hosts = ["nas.local"]
+            offline = true
+            fetch_timeout = "500ms"
+            journal = { max_age = "2h", max_size = "1MiB" }
+            [[source]]
+            name = "match"
+            input = "match.ts"
+            service = 1024
+        "#;
+        let settings = Settings::parse(toml, Path::new("/etc/semcast")).unwrap();
+        assert_eq!((settings.listen.port(), settings.data_dir.unwrap()), (9000, "/etc/semcast/data".into()));
+        assert_eq!((settings.guard.allowed.len(), settings.guard.offline), (1, true));
+        assert_eq!(settings.fetch_timeout, Duration::from_millis(500));
+        assert_eq!(settings.retention, Retention { max_age: Duration::from_hours(2), max_size: 1 << 20 });
+        assert_eq!(settings.sources[0].input, Input::File("/etc/semcast/match.ts".into()));
+        assert_eq!(settings.sources[0].service, Some(1024));
+    }
+
+    proptest! {
+        #[test]
+        fn an_unknown_key_is_named(table in "|\\[journal]|\\[\\[source]]", key in "x[a-z_]{1,9}") {
+            let error = Settings::parse(&format!("{table}\n{key} = 1"), Path::new("")).unwrap_err().to_string();
+            prop_assert!(error.contains(&format!("unknown field `{key}`")), "{}", error);
+        }
+    }
+}

@@ -1,0 +1,54 @@
+//! Fetches a definition file, and names what went wrong as a device will see it.
+
+use std::time::Duration;
+
+use reqwest::StatusCode;
+use semcast_sem::script::{self, Script};
+use semcast_sem::{Failure, MAX_DEFINITION, Reason};
+use tokio::time::timeout;
+
+use super::Quota;
+use crate::fetch::{FetchError, Fetcher, without_secrets};
+use crate::metrics;
+
+#[derive(Clone)]
+pub struct Downloader {
+    pub fetcher: Fetcher,
+    /// How long a message waits for its definition, from its arrival.
+    pub deadline: Duration,
+}
+
+impl Downloader {
+    /// A download outlasts the message that began it, so that a slow file is there for the next.
+    pub(super) fn patience(&self) -> Duration {
+        self.deadline * 5
+    }
+
+    pub(super) async fn download(&self, name: &str, url: &str, quota: &Quota) -> Result<Script, Failure> {
+        let fetch = async {
+            let _slot = quota.fetches.acquire().await;
+            metrics::DEFINITION_READS.with_label_values(&["network"]).inc();
+            self.fetcher.get(url, MAX_DEFINITION).await
+        };
+        let fetched = timeout(self.patience(), fetch).await.map_err(|_| self.too_late())?;
+        let fetched = fetched.map_err(|error| failure(url, &error))?;
+        Script::decode(&[name, url], &fetched.bytes, fetched.charset.as_deref())
+    }
+
+    pub(super) fn too_late(&self) -> Failure {
+        let limit = humantime::format_duration(self.deadline);
+        Reason::Timeout.because(format!("the definition was not ready within the limit of {limit}"))
+    }
+}
+
+fn failure(url: &str, error: &FetchError) -> Failure {
+    let reason = match error {
+        FetchError::TooLarge(_) => return script::too_large(),
+        FetchError::NotHttp(_) | FetchError::Refused { .. } => Reason::AddressRefused,
+        FetchError::Offline(_) => Reason::Offline,
+        FetchError::TooManyRedirects => Reason::TooManyRedirects,
+        FetchError::Status(StatusCode::NOT_FOUND | StatusCode::GONE) => Reason::DefinitionNotFound,
+        FetchError::Status(_) | FetchError::Failed(_) => Reason::FetchFailed,
+    };
+    reason.because(format!("{error} ({})", without_secrets(url)))
+}

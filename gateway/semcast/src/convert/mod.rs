@@ -1,0 +1,131 @@
+//! Turns a message's private data into its meaning, in two steps: [`Converter::begin`] when the message arrives,
+//! which starts any fetch, and [`Converter::finish`] when it is on screen.
+
+mod definitions;
+mod download;
+mod quota;
+
+use std::sync::Arc;
+
+use definitions::Lookup;
+pub use definitions::{Definitions, PreloadError};
+pub use download::Downloader;
+pub use quota::Quota;
+use semcast_sem::script::{Launch, Scripts};
+use semcast_sem::{Em, Failure, Location, Reason, Sem};
+use tokio::task::JoinHandle;
+use tokio::time::{Instant, timeout, timeout_at};
+use tracing::warn;
+
+use crate::store::Store;
+
+/// The hidden command that runs the script worker.
+pub const WORKER_COMMAND: &str = "script-worker";
+
+pub struct Converter {
+    pub definitions: Arc<Definitions>,
+    scripts: Arc<Scripts>,
+    downloader: Downloader,
+}
+
+pub struct Converted {
+    pub sem: Sem,
+    pub program_id: Option<String>,
+    pub schema_id: Option<String>,
+}
+
+/// A conversion that has begun.
+pub struct Conversion {
+    work: Work,
+    deadline: Instant,
+}
+
+enum Work {
+    Done(Result<Option<Converted>, Failure>),
+    Internal { location: Location, argument: String, lookup: Lookup },
+    External(JoinHandle<Result<Converted, Failure>>),
+}
+
+impl Converter {
+    pub fn new(store: Store, downloader: Downloader) -> std::io::Result<Self> {
+        // The link still works once an upgrade has replaced the file.
+        let program = if cfg!(target_os = "linux") { "/proc/self/exe".into() } else { std::env::current_exe()? };
+        let scripts = Arc::new(Scripts::new(Launch { program, argument: WORKER_COMMAND.into() }));
+        let definitions = Arc::new(Definitions::new(store, scripts.clone(), downloader.clone()));
+        Ok(Self { definitions, scripts, downloader })
+    }
+
+    /// `None` for a prefetch, which gives no event.
+    pub fn begin(&self, private_data: &[u8], quota: &Arc<Quota>) -> Option<Conversion> {
+        let work = match Em::parse(private_data) {
+            Err(failure) => Work::Done(Err(failure)),
+            Ok(Em::Plain) => Work::Done(Ok(None)),
+            Ok(Em::Inline(sem)) => Work::Done(Ok(Some(Converted { sem, program_id: None, schema_id: None }))),
+            Ok(Em::Internal { location, argument }) => {
+                Work::Internal { lookup: self.definitions.look_up(&location, quota), location, argument }
+            }
+            Ok(Em::External { url, argument }) => self.begin_external(url, argument, quota.clone()),
+            Ok(Em::Prefetch(location)) => {
+                self.prefetch(location, quota);
+                return None;
+            }
+        };
+        Some(Conversion { work, deadline: Instant::now() + self.downloader.deadline })
+    }
+
+    /// `Ok(None)` for a message that is not convertible. With `wary`, a message that is past its deadline is not
+    /// given to a script that has yet to show that it ends.
+    pub async fn finish(&self, conversion: Conversion, wary: bool) -> Result<Option<Converted>, Failure> {
+        let Conversion { work, deadline } = conversion;
+        let too_late = |_| self.downloader.too_late();
+        match work {
+            Work::Done(outcome) => outcome,
+            Work::External(task) => {
+                timeout_at(deadline, task).await.map_err(too_late)?.map_err(|_| stopped())?.map(Some)
+            }
+            Work::Internal { location, argument, lookup } => {
+                let found = timeout_at(deadline, lookup).await.map_err(too_late).flatten();
+                // While the message waited for its time, another may have brought the file.
+                let definition = found.or_else(|failure| self.definitions.in_memory(&location).ok_or(failure))?;
+                if wary && Instant::now() >= deadline && !self.scripts.is_proven(&definition.script).await {
+                    return Err(self.downloader.too_late());
+                }
+                let sem = self.scripts.call(&definition.script, &argument).await?;
+                let (program_id, schema_id) = (definition.program_id.clone(), definition.schema_id.clone());
+                Ok(Some(Converted { sem, program_id, schema_id }))
+            }
+        }
+    }
+
+    fn begin_external(&self, url: String, argument: String, quota: Arc<Quota>) -> Work {
+        let errand = match quota.errand() {
+            Ok(errand) => errand,
+            Err(failure) => return Work::Done(Err(failure)),
+        };
+        let (scripts, downloader) = (self.scripts.clone(), self.downloader.clone());
+        Work::External(tokio::spawn(async move {
+            let _errand = errand;
+            let script = downloader.download("", &url, &quota).await?;
+            let _turn =
+                timeout(downloader.deadline, quota.worker.acquire()).await.map_err(|_| downloader.too_late())?;
+            let (about, sem) = scripts.run_once(&script, &argument).await?;
+            Ok(Converted { sem, program_id: about.program_id, schema_id: about.schema_id })
+        }))
+    }
+
+    fn prefetch(&self, location: Location, quota: &Arc<Quota>) {
+        let lookup = self.definitions.look_up(&location, quota);
+        // This task only reports, so past the quota it can be left out.
+        let Ok(errand) = quota.errand() else { return };
+        tokio::spawn(async move {
+            if let Err(Failure { reason, detail }) = lookup.await {
+                warn!(name = ?location.name, reason = reason.code(), ?detail, "a prefetch failed");
+            }
+            drop(errand);
+        });
+    }
+}
+
+fn stopped() -> Failure {
+    Reason::FetchFailed.because("the gateway is stopping")
+}

@@ -1,0 +1,35 @@
+//! One source's share of the fetcher and the worker, so that a slow source never holds up another.
+
+use std::sync::Arc;
+
+use semcast_sem::{Failure, Reason};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+
+const MAX_FETCHES: usize = 64;
+const MAX_ERRANDS: usize = 2048;
+
+pub struct Quota {
+    pub(super) fetches: Semaphore,
+    /// The worker serves requests in order, so each source queues only one file to load at a time.
+    pub(super) worker: Semaphore,
+    errands: Arc<Semaphore>,
+}
+
+impl Default for Quota {
+    fn default() -> Self {
+        Self {
+            fetches: Semaphore::new(MAX_FETCHES),
+            worker: Semaphore::new(1),
+            errands: Semaphore::new(MAX_ERRANDS).into(),
+        }
+    }
+}
+
+impl Quota {
+    /// Leave to start a task that gets a definition.
+    pub(super) fn errand(&self) -> Result<OwnedSemaphorePermit, Failure> {
+        self.errands.clone().try_acquire_owned().map_err(|_| {
+            Reason::TooManyWaiting.because(format!("the limit of {MAX_ERRANDS} definitions are being fetched already"))
+        })
+    }
+}

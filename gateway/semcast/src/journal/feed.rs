@@ -1,0 +1,118 @@
+//! One listener's way through the journal.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use axum::extract::ws::Utf8Bytes;
+use semcast_sdk::data::Gap;
+use semcast_sdk::{Filter, Sequence};
+use tracing::warn;
+
+use super::{Entry, Journal};
+use crate::events;
+use crate::store::events::page_after;
+
+/// Gives events in order, each once, and a gap for any that it cannot give.
+pub struct Feed {
+    journal: Journal,
+    filter: Filter,
+    cursor: Sequence,
+    /// Events up to here were over when the listener came.
+    replay_through: Sequence,
+    opening_gap: Option<Gap>,
+    /// Read from the database, and not yet given.
+    page: VecDeque<Arc<Entry>>,
+}
+
+#[derive(Debug)]
+pub enum Delivery {
+    Live(Arc<Entry>),
+    Replayed(Arc<Entry>),
+    Gap(Gap),
+}
+
+impl Delivery {
+    pub fn json(&self) -> Utf8Bytes {
+        match self {
+            Self::Live(entry) => entry.json.clone(),
+            Self::Replayed(entry) => events::with_member(&entry.json, format_args!("\"replayed\":true")).into(),
+            Self::Gap(gap) => events::to_json(&events::gap(*gap)).into(),
+        }
+    }
+
+    /// Where a listener that has got this resumes.
+    pub fn cursor(&self) -> Sequence {
+        match self {
+            Self::Live(entry) | Self::Replayed(entry) => entry.sequence,
+            Self::Gap(gap) => gap.to,
+        }
+    }
+}
+
+impl Feed {
+    pub(super) fn new(journal: Journal, filter: Filter, after: Option<Sequence>) -> Self {
+        let recent = journal.recent.borrow();
+        let (head, dropped) = (recent.head, recent.dropped_through);
+        let (cursor, opening_gap) = match after {
+            None => (head, None),
+            Some(Sequence::START) => (dropped, None),
+            // The cursor is another journal's, so what the listener missed is not known.
+            Some(after) if after >= recent.next => (head, Some(Gap { from: Sequence::START, to: head })),
+            Some(after) if after < dropped => (dropped, Some(gap(after, dropped))),
+            Some(after) => (after, None),
+        };
+        drop(recent);
+        Self { journal, filter, cursor, replay_through: head, opening_gap, page: VecDeque::new() }
+    }
+
+    /// Where to resume if the link breaks now.
+    pub fn cursor(&self) -> Sequence {
+        self.opening_gap.map_or(self.cursor, |gap| Sequence(gap.from.0.saturating_sub(1)))
+    }
+
+    /// `None` once the journal has closed and all of it is given. Dropping the future loses nothing.
+    pub async fn next(&mut self) -> Option<Delivery> {
+        if let Some(gap) = self.opening_gap.take() {
+            return Some(Delivery::Gap(gap));
+        }
+        loop {
+            let head = self.journal.recent.borrow_and_update().head;
+            if self.cursor >= head {
+                self.journal.recent.changed().await.ok()?;
+                continue;
+            }
+            let entry = self.following().await;
+            let missed_through = entry.as_ref().map_or(head, |entry| entry.previous);
+            let Some(entry) = entry.filter(|_| missed_through <= self.cursor) else {
+                return Some(Delivery::Gap(gap(std::mem::replace(&mut self.cursor, missed_through), missed_through)));
+            };
+            self.cursor = entry.sequence;
+            if entry.passes(&self.filter) {
+                let is_old = entry.sequence <= self.replay_through;
+                return Some(if is_old { Delivery::Replayed(entry) } else { Delivery::Live(entry) });
+            }
+        }
+    }
+
+    /// The first entry past the cursor that is still to be had.
+    async fn following(&mut self) -> Option<Arc<Entry>> {
+        let cursor = self.cursor;
+        while self.page.pop_front_if(|entry| entry.sequence <= cursor).is_some() {}
+        let in_memory = self.journal.recent.borrow().after(cursor).cloned();
+        if in_memory.as_ref().is_some_and(|entry| entry.previous <= cursor) {
+            self.page = VecDeque::new();
+            return in_memory;
+        }
+        if self.page.is_empty() {
+            match self.journal.store.run(move |db| page_after(db, cursor)).await {
+                Ok(page) => self.page = page.into_iter().map(|record| Arc::new(Entry::new(record))).collect(),
+                Err(error) => warn!(%error, "a replay cannot be read; the listener is told of a gap"),
+            }
+        }
+        self.page.front().cloned().into_iter().chain(in_memory).min_by_key(|entry| entry.sequence)
+    }
+}
+
+fn gap(after: Sequence, through: Sequence) -> Gap {
+    Gap { from: Sequence(after.0 + 1), to: through }
+}

@@ -1,0 +1,156 @@
+//! Carries one source's messages through conversion to the journal, in order.
+
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use semcast_sem::{Failure, Reason};
+use semcast_signal::Message;
+use tokio::sync::{mpsc, oneshot};
+use tokio::time::Instant;
+use tokio_util::sync::CancellationToken;
+use tracing::warn;
+
+use crate::convert::{Conversion, Converter, Quota};
+use crate::events::{self, Draft};
+use crate::journal::{Entry, Receipt, Sink, Submission};
+use crate::metrics;
+use crate::store::StoreError;
+
+/// Messages of one source that have fired and wait behind another's definition.
+pub const MAX_QUEUED: usize = 1024;
+/// After this many runaway scripts in a row, overdue messages no longer wait for more of them.
+const RUNAWAYS_BEFORE_WARY: u32 = 3;
+
+/// What all lanes share.
+#[derive(Clone)]
+pub struct Lanes {
+    pub converter: Arc<Converter>,
+    pub sink: Sink,
+    /// Once cancelled, lanes take nothing new, finish what they hold, and drop the sink.
+    pub stop: CancellationToken,
+}
+
+#[derive(Clone)]
+pub struct Lane {
+    source: Arc<str>,
+    converter: Arc<Converter>,
+    quota: Arc<Quota>,
+    queue: mpsc::Sender<Job>,
+}
+
+/// A message that has arrived and not yet fired.
+pub struct Accepted {
+    pub message: Message,
+    conversion: Result<Conversion, Failure>,
+}
+
+/// Resolves once a submitted message's event is stored.
+pub type Stored = oneshot::Receiver<Result<Arc<Entry>, StoreError>>;
+
+#[derive(Clone, Copy, Debug, thiserror::Error)]
+pub enum Refusal {
+    #[error("the limit of {MAX_QUEUED} messages are waiting already")]
+    Full,
+    #[error("the gateway is stopping")]
+    Stopping,
+}
+
+enum Job {
+    Message { accepted: Box<Accepted>, fired: Instant, receipt: Option<Receipt> },
+    Event(Box<Draft>),
+}
+
+impl Lanes {
+    pub fn open(&self, source: &str, capacity: usize) -> Lane {
+        let (queue, jobs) = mpsc::channel(capacity);
+        tokio::spawn(self.clone().run(source.into(), jobs));
+        Lane { source: source.into(), converter: self.converter.clone(), quota: Arc::default(), queue }
+    }
+
+    async fn run(self, source: String, mut jobs: mpsc::Receiver<Job>) {
+        let mut runaways = 0;
+        loop {
+            let job = tokio::select! {
+                biased;
+                () = self.stop.cancelled(), if !jobs.is_closed() => {
+                    jobs.close();
+                    continue;
+                }
+                job = jobs.recv() => job,
+            };
+            let (mut event, receipt) = match job {
+                None => return,
+                Some(Job::Event(event)) => (*event, None),
+                Some(Job::Message { accepted, fired, receipt }) => {
+                    let event = self.convert(&source, *accepted, &mut runaways).await;
+                    metrics::CONVERSION_SECONDS.observe(fired.elapsed().as_secs_f64());
+                    (event, receipt)
+                }
+            };
+            event.time = Timestamp::now();
+            if self.sink.send(Submission { event, receipt }).await.is_err() {
+                return;
+            }
+        }
+    }
+
+    async fn convert(&self, source: &str, Accepted { message, conversion }: Accepted, runaways: &mut u32) -> Draft {
+        let outcome = async { self.converter.finish(conversion?, *runaways >= RUNAWAYS_BEFORE_WARY).await }.await;
+        match outcome {
+            Ok(None) => events::message(source, message, None),
+            Ok(Some(converted)) => {
+                *runaways = 0;
+                events::sem(source, message, converted)
+            }
+            Err(failure) => {
+                let Failure { reason, detail } = &failure;
+                *runaways += u32::from(matches!(reason, Reason::ScriptTimeout | Reason::ScriptMemory));
+                warn!(source, reason = reason.code(), ?detail, "a message was not converted");
+                metrics::FAILURES.with_label_values(&[reason.code()]).inc();
+                events::message(source, message, Some(failure))
+            }
+        }
+    }
+}
+
+impl Lane {
+    pub fn source(&self) -> &str {
+        &self.source
+    }
+
+    /// Starts to fetch what the message needs. `None` for a prefetch, which needs no more.
+    pub fn accept(&self, message: Message) -> Option<Accepted> {
+        let conversion = self.converter.begin(&message.bytes, &self.quota)?;
+        Some(Accepted { message, conversion: Ok(conversion) })
+    }
+
+    /// Waits for room. A lane that has stopped drops the message.
+    pub async fn fire(&self, accepted: Accepted) {
+        let _ = self.queue.send(Job::Message { accepted: accepted.into(), fired: Instant::now(), receipt: None }).await;
+    }
+
+    /// Sends an event that is no message, in its place among them.
+    pub async fn announce(&self, event: Draft) {
+        let _ = self.queue.send(Job::Event(event.into())).await;
+    }
+
+    /// Accepts and fires a message whose sender waits for an answer. `None` for a prefetch.
+    pub fn submit(&self, message: Message) -> Result<Option<Stored>, Refusal> {
+        let place = self.queue.try_reserve().map_err(|error| match error {
+            mpsc::error::TrySendError::Full(()) => Refusal::Full,
+            mpsc::error::TrySendError::Closed(()) => Refusal::Stopping,
+        })?;
+        Ok(self.accept(message).map(|accepted| {
+            let (receipt, stored) = oneshot::channel();
+            place.send(Job::Message { accepted: accepted.into(), fired: Instant::now(), receipt: Some(receipt) });
+            stored
+        }))
+    }
+}
+
+impl Accepted {
+    /// Makes it end as `tv.message`, whatever its conversion would give.
+    pub fn fail(&mut self, failure: Failure) {
+        self.conversion = Err(failure);
+    }
+}

@@ -1,0 +1,24 @@
+//! Tokens.
+
+use sha2::{Digest, Sha256};
+
+/// Tokens are compared by their hashes, so the time taken says nothing about them.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct TokenHash(pub [u8; 32]);
+
+impl TokenHash {
+    pub fn of(token: &str) -> Self {
+        Self(Sha256::digest(token).into())
+    }
+}
+
+/// 192 random bits, as characters that need no quoting in a shell or a URL.
+pub fn new_token() -> String {
+    random::<24>().iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+fn random<const N: usize>() -> [u8; N] {
+    let mut bytes = [0; N];
+    getrandom::fill(&mut bytes).expect("the system has a source of randomness");
+    bytes
+}

@@ -1,0 +1,94 @@
+//! Carries out what a multiplex says: its clocks go to the timeline, and what is due goes to the lane.
+
+use std::time::Duration;
+
+use semcast_sem::Reason;
+use semcast_signal::{Follow, Signal};
+use semcast_timeline::{Due, MAX_WAITING, Timeline, Timing};
+use tokio::time::{Instant, sleep_until};
+use tracing::{info, warn};
+
+use super::{Faults, Status};
+use crate::events;
+use crate::lane::{Accepted, Lane};
+
+pub struct Broadcast {
+    lane: Lane,
+    timeline: Timeline<Accepted>,
+    /// While a recording plays at its real pace: when the stream's present moment is on screen.
+    pace: Option<Instant>,
+}
+
+impl Broadcast {
+    pub fn new(lane: Lane) -> Self {
+        Self { lane, timeline: Timeline::default(), pace: None }
+    }
+
+    pub fn start_pacing(&mut self) {
+        self.pace = Some(Instant::now());
+    }
+
+    pub async fn handle(&mut self, signal: Signal, follow: Follow, faults: &mut Faults, status: &mut Status) {
+        let source = self.lane.source();
+        match signal {
+            Signal::Pcr { service, pcr, discontinuous } => {
+                let played = self.timeline.handle_pcr(service, pcr, discontinuous);
+                if let Some(pace) = &mut self.pace {
+                    *pace += played;
+                    sleep_until(*pace).await;
+                }
+            }
+            Signal::NptReference { service, reference } => self.timeline.handle_npt_reference(service, reference),
+            Signal::TimeOfDay(now) => self.timeline.handle_time_of_day(now),
+            Signal::Programme(programme) => {
+                let start = programme.start.as_ref().map(|start| start.timestamp());
+                self.timeline.handle_programme_start(programme.service, start);
+                self.lane.announce(events::programme(source, *programme)).await;
+            }
+            Signal::Message(message, when) => {
+                let (service, identity) = (message.service, message.identity);
+                if let Some(accepted) = self.lane.accept(*message) {
+                    self.timeline.handle_message(service, identity, when, accepted);
+                }
+            }
+            Signal::Retimed(identity, when) => self.timeline.retime(identity, when),
+            Signal::Retuned => {
+                let cancelled = self.timeline.retune();
+                info!(source, cancelled, "the stream is now another channel");
+                status.up().await;
+            }
+            Signal::Following(service) => info!(source, service, "following"),
+            Signal::NotFollowed(service) if follow == Follow::First => {
+                warn!(source, "service {service} has event messages too; --service {service} follows it instead");
+            }
+            Signal::NotFollowed(_) => {}
+            Signal::Scrambled { service, pid } => status.scrambled(service, pid).await,
+            Signal::Fault(fault) => faults.record(source, fault.kind.code(), fault),
+        }
+        while let Some(due) = self.timeline.poll() {
+            self.fire(due).await;
+        }
+    }
+
+    /// The input is over for good, so what still waits fires too.
+    pub async fn finish(&mut self) {
+        for (ahead, due) in self.timeline.finish() {
+            if let Some(end) = self.pace.filter(|_| ahead > Duration::ZERO) {
+                sleep_until(end + ahead).await;
+            }
+            self.fire(due).await;
+        }
+    }
+
+    async fn fire(&self, Due { mut item, media_time, timing }: Due<Accepted>) {
+        item.message.media_time = media_time;
+        match timing {
+            Timing::Reached => {}
+            Timing::Unknown => item.fail(Reason::TimeUnknown.because("the stream never said when its time is")),
+            Timing::NoRoom => item.fail(
+                Reason::TooManyWaiting.because(format!("the limit of {MAX_WAITING} messages wait for their time")),
+            ),
+        }
+        self.lane.fire(item).await;
+    }
+}

@@ -1,0 +1,56 @@
+//! Where messages come from.
+
+mod broadcast;
+mod connection;
+mod faults;
+mod kind;
+mod lines;
+mod player;
+mod spec;
+mod status;
+
+use std::time::Duration;
+
+pub use connection::{Connection, Interruption};
+pub use faults::Faults;
+pub use player::{Clock, Player};
+use semcast_signal::Follow;
+pub use spec::{API_SOURCE, Input, SourceSpec, TV_SOURCE};
+use status::Status;
+use tokio::time::{Instant, sleep};
+
+use crate::fetch::Fetcher;
+use crate::lane::Lane;
+
+const FIRST_REDIAL: Duration = Duration::from_millis(500);
+const LAST_REDIAL: Duration = Duration::from_secs(30);
+/// A connection that lasted this long was good, and the back-off starts over.
+const STEADY: Duration = Duration::from_secs(10);
+
+/// Plays a source on the real clock: a file once, and a network source for ever.
+pub async fn follow(spec: SourceSpec, lane: Lane, fetcher: Fetcher) {
+    let fetcher = fetcher_for(&spec.input, &fetcher);
+    let mut player = Player::new(lane, spec.service.map_or(Follow::First, Follow::Only), Clock::Real);
+    let mut redial = FIRST_REDIAL;
+    loop {
+        let started = Instant::now();
+        let played = async { player.play(Connection::open(&spec.input, &fetcher).await?).await }.await;
+        let interruption = played.err().unwrap_or_else(|| Interruption::new("ended", "the input has ended"));
+        if !spec.input.is_network() {
+            player.finish().await;
+            return player.status.down(interruption).await;
+        }
+        player.status.down(interruption).await;
+        // Nothing is dialled for UDP, and datagrams that come meanwhile would be lost.
+        if started.elapsed() >= STEADY || matches!(spec.input, Input::Udp { .. }) {
+            redial = FIRST_REDIAL;
+        }
+        sleep(redial).await;
+        redial = (redial * 2).min(LAST_REDIAL);
+    }
+}
+
+/// The owner chose a source's host, so it is open for that source's media.
+pub fn fetcher_for(input: &Input, fetcher: &Fetcher) -> Fetcher {
+    if let Input::Http(url) = input { fetcher.trusting(url) } else { fetcher.clone() }
+}

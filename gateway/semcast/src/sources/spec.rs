@@ -1,0 +1,170 @@
+//! How the owner names a source.
+
+use std::fmt;
+use std::path::PathBuf;
+use std::str::FromStr;
+
+use url::Url;
+
+use crate::fetch::without_secrets;
+
+/// The sources behind `/v1/messages` and `/v1/tv`.
+pub const API_SOURCE: &str = "api";
+pub const TV_SOURCE: &str = "tv";
+const MAX_NAME: usize = 64;
+
+/// `[NAME=]INPUT`
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct SourceSpec {
+    pub name: Option<String>,
+    pub input: Input,
+    pub service: Option<u16>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Input {
+    File(PathBuf),
+    Stdin,
+    Http(Url),
+    /// With or without RTP headers.
+    Udp {
+        host: String,
+        port: u16,
+    },
+}
+
+impl SourceSpec {
+    pub fn new(name: Option<String>, input: Input) -> Result<Self, String> {
+        match name.as_deref() {
+            Some(name @ (API_SOURCE | TV_SOURCE)) => Err(format!("the source name {name:?} is the API's own")),
+            Some(name) if !is_name(name) => {
+                Err(format!("the source name {name:?} is not 1 to {MAX_NAME} of A-Z, a-z, 0-9, _, . and -"))
+            }
+            _ => Ok(Self { name, input, service: None }),
+        }
+    }
+
+    /// Gives each source its name: the one it has, or one made from its input that no other has.
+    pub fn name_all(specs: Vec<Self>) -> Result<Vec<(String, Self)>, String> {
+        let mut taken = vec![API_SOURCE.to_owned(), TV_SOURCE.to_owned()];
+        for name in specs.iter().filter_map(|spec| spec.name.clone()) {
+            if taken.contains(&name) {
+                return Err(format!("two sources are named {name:?}"));
+            }
+            taken.push(name);
+        }
+        if specs.iter().filter(|spec| spec.input == Input::Stdin).count() > 1 {
+            return Err("only one source can read standard input".into());
+        }
+        let named = specs.into_iter().map(|spec| {
+            let name = spec.name.clone().unwrap_or_else(|| {
+                let stem = spec.input.default_name();
+                let numbered = (2..).map(|number| format!("{stem}-{number}"));
+                std::iter::once(stem.clone()).chain(numbered).find(|name| !taken.contains(name)).unwrap_or_default()
+            });
+            taken.push(name.clone());
+            (name, spec)
+        });
+        Ok(named.collect())
+    }
+}
+
+impl FromStr for SourceSpec {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        // A path or a URL may hold `=` too.
+        let is_named = |name: &str| !name.contains(['/', ':']) && !std::path::Path::new(text).exists();
+        match text.split_once('=') {
+            Some((name, input)) if is_named(name) => Self::new(Some(name.into()), input.parse()?),
+            _ => Self::new(None, text.parse()?),
+        }
+    }
+}
+
+impl Input {
+    /// Whether it is dialled again when it ends.
+    pub fn is_network(&self) -> bool {
+        matches!(self, Self::Http(_) | Self::Udp { .. })
+    }
+
+    fn default_name(&self) -> String {
+        let written = match self {
+            Self::File(path) => path.file_stem().unwrap_or_default().to_string_lossy(),
+            Self::Stdin => "stdin".into(),
+            Self::Http(url) => url.host_str().unwrap_or_default().into(),
+            Self::Udp { port, .. } => format!("udp-{port}").into(),
+        };
+        let words: Vec<_> = written.split(|one| !is_name_character(one)).filter(|word| !word.is_empty()).collect();
+        let name: String = words.join("-").chars().take(MAX_NAME - 8).collect();
+        if is_name(&name) { name } else { "input".into() }
+    }
+}
+
+impl FromStr for Input {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let url = || Url::parse(text).map_err(|error| format!("the URL is not valid: {error}"));
+        match text.split_once("://").map(|(scheme, _)| scheme.to_ascii_lowercase()).as_deref() {
+            None if text.is_empty() => Err("the input is empty".into()),
+            None if text == "-" => Ok(Self::Stdin),
+            None => Ok(Self::File(text.into())),
+            Some("http" | "https") => Ok(Self::Http(url()?)),
+            Some("file") => Ok(Self::File(url()?.to_file_path().map_err(|()| "the file URL names another host")?)),
+            Some("udp" | "rtp") => {
+                // Players write `udp://@:1234` and `udp://@239.1.1.1:1234`.
+                let address = text.split(['/', '?']).nth(2).unwrap_or_default().trim_start_matches('@');
+                let split = address.rsplit_once(':').and_then(|(host, port)| Some((host, port.parse().ok()?)));
+                let (host, port) = split.ok_or("write it as udp://ADDRESS:PORT")?;
+                let host = if host.is_empty() { "0.0.0.0" } else { host.trim_matches(['[', ']']) };
+                Ok(Self::Udp { host: host.into(), port })
+            }
+            Some(other) => Err(format!("{other}:// cannot be read; use a file, -, or an http, https, udp or rtp URL")),
+        }
+    }
+}
+
+impl fmt::Display for Input {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::File(path) => path.display().fmt(f),
+            Self::Stdin => f.write_str("standard input"),
+            Self::Http(url) => f.write_str(&without_secrets(url.as_str())),
+            Self::Udp { host, port } => write!(f, "udp://{host}:{port}"),
+        }
+    }
+}
+
+fn is_name(name: &str) -> bool {
+    name.len() <= MAX_NAME && name.chars().all(is_name_character) && name.chars().any(|one| one != '.')
+}
+
+fn is_name_character(character: char) -> bool {
+    character.is_ascii_alphanumeric() || matches!(character, '_' | '.' | '-')
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn an_equals_sign_in_a_url_is_no_name() {
+        let spec: SourceSpec = "http://user:pw@tuner:40772/stream?decode=1".parse().unwrap();
+        assert_eq!((spec.name, spec.input.to_string()), (None, "http://tuner:40772/stream".into()));
+        let spec: SourceSpec = "nhk=rtp://@239.1.1.1:5004".parse().unwrap();
+        assert_eq!((spec.name.unwrap(), spec.input.to_string()), ("nhk".into(), "udp://239.1.1.1:5004".into()));
+    }
+
+    proptest! {
+        #[test]
+        fn every_source_gets_a_fit_name_of_its_own(files in prop::collection::vec("(api|a|a-2|録画|\\PC{1,90})\\.ts", 1..6)) {
+            let specs = files.iter().map(|file| SourceSpec::new(None, Input::File(file.into())).unwrap()).collect();
+            let names: std::collections::BTreeSet<_> = SourceSpec::name_all(specs).unwrap().into_iter().map(|(name, _)| name).collect();
+            prop_assert_eq!(names.len(), files.len());
+            prop_assert!(names.iter().all(|name| is_name(name) && name != API_SOURCE));
+        }
+    }
+}

@@ -1,0 +1,51 @@
+//! Says when a source goes up or down.
+
+use semcast_sdk::data::{Source, SourceState};
+use tracing::{info, warn};
+
+use super::Interruption;
+use crate::lane::Lane;
+use crate::{events, metrics};
+
+pub struct Status {
+    /// `None` in a scan, whose summary says all this.
+    lane: Option<Lane>,
+    last: Option<(SourceState, &'static str)>,
+}
+
+impl Status {
+    pub fn new(lane: Option<Lane>) -> Self {
+        Self { lane, last: None }
+    }
+
+    pub async fn up(&mut self) {
+        self.change(SourceState::Up, "connected", None).await;
+    }
+
+    pub async fn scrambled(&mut self, service: u16, pid: u16) {
+        let detail = format!(
+            "the data stream on PID {pid:#06x} of service {service} is scrambled, so its event messages cannot be \
+             read; the tuner has to descramble it"
+        );
+        self.change(SourceState::Up, "scrambled", Some(detail)).await;
+    }
+
+    /// Failing again while down is no news.
+    pub async fn down(&mut self, Interruption { reason, detail }: Interruption) {
+        if self.last.is_none_or(|(state, _)| state == SourceState::Up) {
+            self.change(SourceState::Down, reason, Some(detail)).await;
+        }
+    }
+
+    async fn change(&mut self, state: SourceState, reason: &'static str, detail: Option<String>) {
+        let is_news = self.last.replace((state, reason)) != Some((state, reason));
+        let Some(lane) = self.lane.as_ref().filter(|_| is_news) else { return };
+        let (source, word) = (lane.source(), if state == SourceState::Up { "up" } else { "down" });
+        match &detail {
+            Some(detail) if reason != "ended" => warn!(source, reason, ?detail, "the source is {word}"),
+            _ => info!(source, reason, "the source is {word}"),
+        }
+        metrics::SOURCES_UP.with_label_values(&[source]).set((state == SourceState::Up).into());
+        lane.announce(events::source(source, &Source { state, reason: reason.into(), detail })).await;
+    }
+}

@@ -1,0 +1,113 @@
+//! The journal's tables.
+
+use jiff::Timestamp;
+use rusqlite::{Connection, Result, params};
+use semcast_sdk::Sequence;
+
+use super::{synced, timestamp};
+
+/// What one replay reads at a time, so that it holds neither much memory nor the database for long.
+const PAGE_EVENTS: u32 = 128;
+const PAGE_BYTES: usize = 64 << 10;
+
+#[derive(Clone, Debug)]
+pub struct Record {
+    pub sequence: Sequence,
+    /// The event before it. A reader who has not seen that one has missed something.
+    pub previous: Sequence,
+    pub stored_at: Timestamp,
+    pub source: String,
+    pub kind: String,
+    pub subject: Option<String>,
+    /// The event as JSON, without its sequence.
+    pub body: String,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Extent {
+    pub head: Sequence,
+    pub reserved_through: Sequence,
+    pub dropped_through: Sequence,
+    pub bytes: u64,
+}
+
+pub fn extent(db: &Connection) -> Result<Extent> {
+    let select = "SELECT max(dropped_through, (SELECT coalesce(max(sequence), 0) FROM events)), reserved_through,
+                  dropped_through, (SELECT coalesce(sum(octet_length(body)), 0) FROM events) FROM journal";
+    db.query_row(select, [], |row| {
+        let at = |column| row.get(column).map(from_sql);
+        Ok(Extent { head: at(0)?, reserved_through: at(1)?, dropped_through: at(2)?, bytes: at(3)?.0 })
+    })
+}
+
+pub fn reserve(db: &Connection, through: Sequence) -> Result<()> {
+    synced(db, |db| db.execute("UPDATE journal SET reserved_through = ?1", [to_sql(through)])).map(drop)
+}
+
+pub fn append(db: &mut Connection, records: &[Record]) -> Result<()> {
+    let transaction = db.transaction()?;
+    let mut insert = transaction.prepare_cached("INSERT INTO events VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7)")?;
+    for Record { sequence, previous, stored_at, source, kind, subject, body } in records {
+        let (sequence, previous) = (to_sql(*sequence), to_sql(*previous));
+        insert.execute(params![sequence, previous, stored_at.as_millisecond(), source, kind, subject, body])?;
+    }
+    drop(insert);
+    transaction.commit()
+}
+
+pub fn page_after(db: &Connection, after: Sequence) -> Result<Vec<Record>> {
+    let mut select = db.prepare_cached("SELECT * FROM events WHERE sequence > ?1 ORDER BY sequence LIMIT ?2")?;
+    let (mut page, mut bytes) = (Vec::new(), 0);
+    for record in select.query_map(params![to_sql(after), PAGE_EVENTS], read)? {
+        let record = record?;
+        bytes += record.body.len();
+        page.push(record);
+        if bytes >= PAGE_BYTES {
+            break;
+        }
+    }
+    Ok(page)
+}
+
+/// Drops the oldest events: those stored before `cutoff`, and enough to free `excess` bytes. Gives the last one
+/// dropped and the bytes freed.
+pub fn prune(db: &mut Connection, cutoff: Timestamp, excess: u64) -> Result<Option<(Sequence, u64)>> {
+    let transaction = db.transaction()?;
+    let mut select =
+        transaction.prepare_cached("SELECT sequence, stored_at, octet_length(body) FROM events ORDER BY 1")?;
+    let (mut rows, mut last, mut freed) = (select.query([])?, None, 0);
+    while let Some(row) = rows.next()? {
+        if freed >= excess && timestamp(row.get(1)?) >= cutoff {
+            break;
+        }
+        last = Some(row.get::<_, i64>(0)?);
+        freed += u64::from(row.get::<_, u32>(2)?);
+    }
+    drop(rows);
+    drop(select);
+    let Some(last) = last else { return Ok(None) };
+    transaction.execute("DELETE FROM events WHERE sequence <= ?1", [last])?;
+    transaction.execute("UPDATE journal SET dropped_through = ?1", [last])?;
+    transaction.commit()?;
+    Ok(Some((from_sql(last), freed)))
+}
+
+fn read(row: &rusqlite::Row) -> Result<Record> {
+    Ok(Record {
+        sequence: from_sql(row.get(0)?),
+        previous: from_sql(row.get(1)?),
+        stored_at: timestamp(row.get(2)?),
+        source: row.get(3)?,
+        kind: row.get(4)?,
+        subject: row.get(5)?,
+        body: row.get(6)?,
+    })
+}
+
+fn to_sql(sequence: Sequence) -> i64 {
+    sequence.0.try_into().unwrap_or(i64::MAX)
+}
+
+fn from_sql(number: i64) -> Sequence {
+    Sequence(number.cast_unsigned())
+}

@@ -1,0 +1,55 @@
+//! The database's format. A released step never changes; a new format is a new step at the end.
+
+use anyhow::ensure;
+use rusqlite::Connection;
+
+const STEPS: &[&str] = &["
+    CREATE TABLE definitions (
+        name TEXT NOT NULL,
+        url TEXT NOT NULL, -- empty for a preloaded file
+        size INTEGER NOT NULL,
+        kept_at INTEGER NOT NULL,
+        used_at INTEGER NOT NULL,
+        expires INTEGER,
+        about TEXT NOT NULL,
+        source TEXT NOT NULL,
+        PRIMARY KEY (name, url)
+    ) STRICT;
+    CREATE TABLE events (
+        sequence INTEGER PRIMARY KEY,
+        previous INTEGER NOT NULL,
+        stored_at INTEGER NOT NULL,
+        source TEXT NOT NULL,
+        type TEXT NOT NULL,
+        subject TEXT,
+        body TEXT NOT NULL
+    ) STRICT;
+    CREATE TABLE journal (reserved_through INTEGER NOT NULL, dropped_through INTEGER NOT NULL) STRICT;
+    INSERT INTO journal VALUES (0, 0);
+"];
+
+pub(super) fn apply(db: &mut Connection) -> anyhow::Result<()> {
+    let version: u32 = db.pragma_query_value(None, "user_version", |row| row.get(0))?;
+    let known = STEPS.len();
+    ensure!(version as usize <= known, "a newer semcast wrote it (format {version}; this one reads up to {known})");
+    for (step, number) in STEPS.iter().zip(1u32..).skip(version as usize) {
+        let transaction = db.transaction()?;
+        transaction.execute_batch(step)?;
+        transaction.pragma_update(None, "user_version", number)?;
+        transaction.commit()?;
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_newer_format_is_refused_and_left_alone() {
+        let mut db = Connection::open_in_memory().unwrap();
+        db.pragma_update(None, "user_version", 99).unwrap();
+        assert!(apply(&mut db).unwrap_err().to_string().contains("format 99"));
+        assert_eq!(db.query_row("SELECT count(*) FROM sqlite_schema", [], |row| row.get(0)), Ok(0));
+    }
+}

@@ -1,0 +1,72 @@
+//! The one SQLite file, on a thread of its own so that a slow disk never stops delivery.
+
+pub mod definitions;
+pub mod events;
+mod migrations;
+
+use std::path::Path;
+use std::sync::mpsc;
+
+use anyhow::Context;
+use jiff::Timestamp;
+use rusqlite::Connection;
+use tokio::sync::oneshot;
+
+type Job = Box<dyn FnOnce(&mut Connection) + Send>;
+
+/// Jobs run one at a time, in order. Each caller waits for its own, which bounds the queue.
+#[derive(Clone)]
+pub struct Store(mpsc::Sender<Job>);
+
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("the database failed: {0}")]
+pub struct StoreError(String);
+
+impl Store {
+    pub fn open(path: &Path) -> anyhow::Result<Self> {
+        let opened = Connection::open(path).map_err(Into::into).and_then(Self::start);
+        opened.with_context(|| format!("cannot open the database {}", path.display()))
+    }
+
+    pub fn in_memory() -> anyhow::Result<Self> {
+        Self::start(Connection::open_in_memory()?)
+    }
+
+    pub async fn run<T: Send + 'static>(
+        &self,
+        job: impl FnOnce(&mut Connection) -> rusqlite::Result<T> + Send + 'static,
+    ) -> Result<T, StoreError> {
+        let (answer, answered) = oneshot::channel();
+        // A thread that has ended drops the job, which shows below.
+        let _ = self.0.send(Box::new(move |db| drop(answer.send(job(db)))));
+        let result = answered.await.map_err(|_| StoreError("its thread has ended".into()))?;
+        result.map_err(|error| StoreError(error.to_string()))
+    }
+
+    fn start(mut db: Connection) -> anyhow::Result<Self> {
+        // With WAL, NORMAL survives a killed process, and syncs only at checkpoints.
+        db.execute_batch(
+            "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA cache_size = -512;
+             PRAGMA journal_size_limit = 4194304; PRAGMA temp_store = MEMORY;",
+        )?;
+        migrations::apply(&mut db)?;
+        let (jobs, queue) = mpsc::channel::<Job>();
+        std::thread::Builder::new()
+            .name("store".into())
+            .spawn(move || queue.into_iter().for_each(|job| job(&mut db)))?;
+        Ok(Self(jobs))
+    }
+}
+
+/// Makes a change that a power cut must not undo.
+fn synced<T>(db: &Connection, change: impl FnOnce(&Connection) -> rusqlite::Result<T>) -> rusqlite::Result<T> {
+    db.pragma_update(None, "synchronous", "FULL")?;
+    let result = change(db);
+    db.pragma_update(None, "synchronous", "NORMAL")?;
+    result
+}
+
+/// Times are stored as milliseconds since 1970.
+fn timestamp(milliseconds: i64) -> Timestamp {
+    Timestamp::from_millisecond(milliseconds).unwrap_or(Timestamp::MAX)
+}
