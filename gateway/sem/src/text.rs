@@ -44,7 +44,8 @@ pub fn utf_16(start: &[u8]) -> Option<(&'static Encoding, usize)> {
     }
 }
 
-/// A few kanji in EUC-JP can be valid UTF-8 too. They then read as two-byte characters that mix scripts in one word.
+/// A few kanji in EUC-JP can be valid UTF-8 too. They then read as two-byte characters that mix scripts in one word,
+/// or as a word of phonetic signs.
 fn is_gibberish(text: &str) -> bool {
     let script = |character: char| match character {
         '\u{370}'..='\u{3FF}' => Some("Greek"),
@@ -54,7 +55,12 @@ fn is_gibberish(text: &str) -> bool {
         _ => None,
     };
     let mixes = |(a, b)| script(a).zip(script(b)).is_some_and(|(a, b)| a != b);
-    !text.is_ascii() && text.chars().all(|one| one.len_utf8() <= 2) && text.chars().zip(text.chars().skip(1)).any(mixes)
+    let is_odd = |word: &str| {
+        let is_phonetic = |one| ('\u{180}'..='\u{36F}').contains(&one);
+        !word.is_empty() && (word.chars().all(is_phonetic) || word.chars().zip(word.chars().skip(1)).any(mixes))
+    };
+    let separates = |one: char| one.is_ascii() && !one.is_ascii_alphabetic();
+    !text.is_ascii() && text.chars().all(|one| one.len_utf8() <= 2) && text.split(separates).any(is_odd)
 }
 
 fn decode_utf_16(bytes: &[u8], encoding: &'static Encoding) -> Option<String> {

@@ -1,0 +1,48 @@
+import os
+from pathlib import Path
+
+import pytest
+from harness import Gateway
+from web import Server
+
+
+@pytest.fixture
+def web():
+    server = Server()
+    yield server
+    server.close()
+
+
+@pytest.fixture
+def serve(tmp_path):
+    started = []
+
+    def start(*options):
+        started.append(Gateway(tmp_path / f"data{len(started)}", *options))
+        return started[-1]
+
+    yield start
+    for gateway in started:
+        gateway.close()
+        assert "panicked" not in gateway.log()
+        assert gateway.token not in gateway.log()
+
+
+@pytest.fixture
+def gateway(serve, web):
+    return serve("--offline", "--allow-host", web.host)
+
+
+@pytest.fixture
+def corpus():
+    if not os.environ.get("SEMCAST_CORPUS"):
+        pytest.skip("SEMCAST_CORPUS does not name the folder of real captures")
+    return Path(os.environ["SEMCAST_CORPUS"])
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("CI") == "true":
+        report.outcome, report.longrepr = "failed", f"a skip is a failure in CI: {report.longrepr}"
+    return report
