@@ -1,5 +1,6 @@
 """Runs the real binary, and checks all that it says against the published schemas."""
 
+import contextlib
 import json
 import os
 import subprocess
@@ -88,7 +89,7 @@ class Gateway:
     def __init__(self, folder, *options):
         self.folder, self.options, self.listen = folder, list(map(str, options)), "127.0.0.1:0"
         self.log_path = folder.with_suffix(".log")
-        self.sockets = []
+        self.sockets = contextlib.ExitStack()
         self.start()
 
     def start(self):
@@ -121,8 +122,7 @@ class Gateway:
 
     def close(self):
         self.kill()
-        for socket in self.sockets:
-            socket.close()
+        self.sockets.close()
 
     def log(self):
         return self.log_path.read_text()
@@ -138,8 +138,8 @@ class Gateway:
     def socket(self, path, token=None, **options):
         headers = {"authorization": f"Bearer {token or self.token}"}
         url = self.url.replace("http", "ws", 1) + path
-        self.sockets.append(connect(url, additional_headers=headers, proxy=None, close_timeout=0.1, **options))
-        return self.sockets[-1]
+        socket = connect(url, additional_headers=headers, proxy=None, close_timeout=0.1, **options)
+        return self.sockets.enter_context(socket)
 
     def events(self, query="", token=None):
         return Listener(self.socket(f"/v1/events?{query}", token))

@@ -36,7 +36,8 @@ def test_present_programmes_and_packets(corpus, name):
     ]
     found = [tuple(event["data"][key] for key in ["service_id", "event_id", "start", "duration"]) for event in events]
     assert sorted(found) == sorted(wanted)
-    titles = {fold(one["name"]) for table in present for one in table["events"] if "name" in one}
+    listed = [one for table in present for one in table["events"]]
+    titles = {fold(one.get("name") or bytes.fromhex(one["name_hex"]).decode("iso8859-15")) for one in listed}
     assert {fold(event["data"]["title"]) for event in events} == titles
     assert "messages: 0" in summary and "errors: 0" in summary and "No event message was found" in summary
     if expected["format"] == "ts":

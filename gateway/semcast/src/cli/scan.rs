@@ -59,11 +59,15 @@ pub async fn run(Options { input, service, fetch }: Options) -> anyhow::Result<(
         player.play(connection).await
     };
     let played = tokio::select! {
-        played = play => played,
-        () = output_closed.cancelled() => Ok(()),
-        () = stop_request()? => Ok(()),
+        played = play => Some(played),
+        () = output_closed.cancelled() => None,
+        () = stop_request()? => None,
     };
-    player.finish().await;
+    match played {
+        Some(_) => player.finish().await,
+        None => player.abandon().await,
+    }
+    let played = played.unwrap_or(Ok(()));
     let (found, faults) = (player.summary(), std::mem::take(&mut player.faults));
     drop(player);
     let tally = printer.await?;

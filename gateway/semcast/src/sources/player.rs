@@ -49,6 +49,11 @@ impl Player {
     pub async fn finish(&mut self) {
         let signals = self.demux.as_mut().map(Demux::finish).unwrap_or_default();
         self.handle(signals).await;
+        self.abandon().await;
+    }
+
+    /// Reading stops short of the end, so half a packet is no damage.
+    pub async fn abandon(&mut self) {
         self.broadcast.finish().await;
     }
 
