@@ -22,6 +22,7 @@ pub fn decode<'a>(bytes: &'a [u8], declared: Option<&str>) -> Option<Cow<'a, str
     match strictly(bytes, UTF_8) {
         Some(text) if declared != Some(UTF_8) && is_gibberish(&text) => strictly(bytes, EUC_JP).or(Some(text)),
         Some(text) => Some(text),
+        None if is_damaged_utf_8(bytes) => None,
         None => declared.and_then(|declared| strictly(bytes, declared)).or_else(|| decode_legacy(bytes)),
     }
 }
@@ -61,6 +62,14 @@ fn is_gibberish(text: &str) -> bool {
     };
     let separates = |one: char| one.is_ascii() && !one.is_ascii_alphabetic();
     !text.is_ascii() && text.chars().all(|one| one.len_utf8() <= 2) && text.split(separates).any(is_odd)
+}
+
+/// UTF-8 with a stray byte would otherwise be read, wrongly and silently, in another encoding.
+fn is_damaged_utf_8(bytes: &[u8]) -> bool {
+    let good: usize =
+        bytes.utf8_chunks().map(|chunk| chunk.valid().chars().filter(|one| !one.is_ascii()).count()).sum();
+    let bad: usize = bytes.utf8_chunks().map(|chunk| chunk.invalid().len()).sum();
+    good >= 3 * bad
 }
 
 fn decode_utf_16(bytes: &[u8], encoding: &'static Encoding) -> Option<String> {
@@ -138,6 +147,14 @@ mod tests {
         for text in ["Müller", "Łódź", "гол", "γκολ", "180°C", "Şükür"] {
             assert_eq!(decode(text.as_bytes(), None).unwrap(), text);
         }
+    }
+
+    #[test]
+    fn utf_8_with_a_stray_byte_is_not_misread() {
+        assert_eq!(
+            decode(&["var names = ['Gaëlle', 'Sönke', 'Françoise'] // caf".as_bytes(), b"\xE9"].concat(), None),
+            None
+        );
     }
 
     #[test]
