@@ -1,0 +1,50 @@
+// The API's bodies, as far as the pages read them. Only the type checker loads this file.
+
+/**
+ * @typedef {object} TvEvent
+ * @property {string} type
+ * @property {string} source
+ * @property {string} time
+ * @property {any} data
+ * @property {string} [subject]
+ * @property {string} [sequence]
+ * @property {string} [carrier]
+ * @property {string} [reason]
+ * @property {string} [privatedata]
+ * @property {boolean} [replayed]
+ */
+
+/**
+ * @typedef {object} Device
+ * @property {string} id
+ * @property {string} name
+ * @property {"device" | "tv"} role
+ * @property {"paired" | "waiting"} state
+ * @property {boolean} connected
+ * @property {number} delay_ms
+ * @property {{type?: string[], subject?: string[], source?: string[]}} filter
+ * @property {string | null} url
+ * @property {string | null} problem
+ */
+
+/** @typedef {{role: "owner" | "device" | "tv", device: Device | null}} Me */
+/** @typedef {{code: string, role: string, expires_in: number, url: string, qr: string[]}} PairingCode */
+/** @typedef {{title: string, description: string, start?: string | null, duration?: number | null}} Programme */
+/** @typedef {{state: "up" | "down" | null, reason: string | null, detail: string | null}} Health */
+/** @typedef {Health & {name: string, input: string, delay_ms: number, faults: Record<string, number>}} Source */
+/** @typedef {Health & {programme: Programme | null, last_sem: TvEvent | null}} SourceNow */
+/** @typedef {{sequence: string, sources: Record<string, SourceNow>}} Now */
+
+/**
+ * @typedef {object} Definition
+ * @property {string} name
+ * @property {string | null} url
+ * @property {number} size
+ * @property {string} kept_at
+ * @property {string | null} expires
+ * @property {string | null} program_id
+ * @property {string[]} subjects
+ * @property {unknown} schema
+ */
+
+export {};

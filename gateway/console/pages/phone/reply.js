@@ -1,0 +1,16 @@
+// Sends text back to the TV's app.
+
+import { onSubmit } from "../lib/action.js";
+import { hasStatus } from "../lib/api.js";
+import { input } from "../lib/dom.js";
+import { api } from "../lib/login.js";
+
+onSubmit("reply", async () => {
+  const text = input("reply-text");
+  const { receivers } = await api("POST", "/v1/replies", { data: text.value }).catch((error) => {
+    throw hasStatus(error, 429) ? new Error("Too many replies. Wait a moment.") : error;
+  });
+  if (!receivers) throw new Error("No TV app is listening, so nobody got it.");
+  text.value = "";
+  return "Sent to the TV.";
+});
