@@ -86,7 +86,7 @@ def test_a_listener_that_stops_reading_is_closed_and_delays_nobody(gateway):
         for _ in range(30):
             assert gateway.send("x" * 60000) == listener.next()
         until(lambda: gateway.metric("semcast_listeners") == 1)
-    assert gateway.metric("semcast_connections_closed_total", limit="not_reading") == 1
+    assert gateway.metric("semcast_limits_met_total", limit="not_reading") == 1
 
 
 def test_sigterm_finishes_what_has_arrived(gateway, web):

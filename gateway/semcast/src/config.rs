@@ -12,8 +12,11 @@ use semcast_sem::text;
 use serde::de::Error;
 use serde::{Deserialize, Deserializer};
 
+use crate::api::{Origin, Pages};
+use crate::devices::checked_delay;
 use crate::fetch::{AllowedHost, Guard};
 use crate::journal::Retention;
+use crate::net::tls;
 use crate::sources::{Input, SourceSpec};
 
 pub const DEFAULT_PORT: u16 = 8244;
@@ -29,6 +32,9 @@ pub struct Settings {
     pub fetch_timeout: Duration,
     pub retention: Retention,
     pub sources: Vec<SourceSpec>,
+    pub pages: Pages,
+    pub tls: Option<tls::Files>,
+    pub discovery: bool,
 }
 
 impl Default for Settings {
@@ -40,6 +46,9 @@ impl Default for Settings {
             fetch_timeout: Duration::from_secs(2),
             retention: Retention::default(),
             sources: Vec::new(),
+            pages: Pages::default(),
+            tls: None,
+            discovery: true,
         }
     }
 }
@@ -58,6 +67,12 @@ struct File {
     journal: JournalTable,
     #[serde(default)]
     source: Vec<SourceTable>,
+    #[serde(default)]
+    allow_origins: Vec<Written<Origin>>,
+    #[serde(default)]
+    server_names: Vec<String>,
+    tls: Option<tls::Files>,
+    discovery: Option<bool>,
 }
 
 #[derive(Default, Deserialize)]
@@ -73,6 +88,7 @@ struct SourceTable {
     name: Option<String>,
     input: Written<Input>,
     service: Option<u16>,
+    delay_ms: Option<DelayMs>,
 }
 
 impl Settings {
@@ -90,12 +106,16 @@ impl Settings {
 
     fn parse(toml: &str, folder: &Path) -> anyhow::Result<Self> {
         let (file, usual): (File, _) = (toml::from_str(toml)?, Self::default());
-        let source = |SourceTable { name, input, service }| {
+        let source = |SourceTable { name, input, service, delay_ms }| {
             let input = match input.0 {
                 Input::File(path) => Input::File(folder.join(path)),
                 other => other,
             };
-            Ok(SourceSpec { service, ..SourceSpec::new(name, input).map_err(|why| anyhow!(why))? })
+            Ok(SourceSpec {
+                service,
+                delay_ms: delay_ms.map(|delay| delay.0),
+                ..SourceSpec::new(name, input).map_err(|why| anyhow!(why))?
+            })
         };
         Ok(Self {
             listen: file.listen.map_or(usual.listen, |listen| listen.0),
@@ -107,6 +127,12 @@ impl Settings {
                 max_size: file.journal.max_size.map_or(usual.retention.max_size, |size| size.0.0),
             },
             sources: file.source.into_iter().map(source).collect::<anyhow::Result<_>>()?,
+            pages: Pages {
+                origins: file.allow_origins.into_iter().map(|origin| origin.0).collect(),
+                names: file.server_names,
+            },
+            tls: file.tls.map(|files| tls::Files { cert: folder.join(files.cert), key: folder.join(files.key) }),
+            discovery: file.discovery.unwrap_or(usual.discovery),
         })
     }
 }
@@ -152,6 +178,24 @@ impl Setting for ByteSize {
 impl Setting for AllowedHost {
     fn parse(text: &str) -> Result<Self, String> {
         text.parse()
+    }
+}
+
+impl Setting for Origin {
+    fn parse(text: &str) -> Result<Self, String> {
+        text.parse()
+    }
+}
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(try_from = "u32")]
+pub struct DelayMs(pub u32);
+
+impl TryFrom<u32> for DelayMs {
+    type Error = String;
+
+    fn try_from(delay_ms: u32) -> Result<Self, String> {
+        checked_delay(delay_ms).map(Self)
     }
 }
 

@@ -16,6 +16,10 @@ use serde::Serialize;
 use serde_json::value::RawValue;
 
 use crate::convert::Converted;
+use crate::sources::TEST_SOURCE;
+
+/// The attribute that names the one device that an event is for.
+pub const FOR_DEVICE: &str = "device";
 
 /// An event that has no sequence yet.
 pub type Draft = Event<Box<RawValue>>;
@@ -57,6 +61,14 @@ pub fn programme(source: &str, programme: Programme) -> Draft {
 
 pub fn source(source: &str, state: &data::Source) -> Draft {
     draft(source, kind::SOURCE, raw(state))
+}
+
+/// An sEM for one device alone.
+pub fn test(device: &str, subject: String) -> Draft {
+    let mut event = draft(TEST_SOURCE, kind::SEM, raw(&serde_json::json!({"event": subject})));
+    event.subject = Some(subject);
+    event.extensions.insert(FOR_DEVICE.into(), device.into());
+    event
 }
 
 pub fn gap(gap: Gap) -> Draft {

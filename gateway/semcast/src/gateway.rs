@@ -5,21 +5,26 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Context;
+use semcast_sdk::discovery::{Browser, DEVICE_SERVICE, Discovery, GATEWAY_SERVICE};
 use tokio::task::JoinHandle;
 use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
+use tracing::warn;
 
 use crate::api::{self, Api};
 use crate::config::Settings;
 use crate::convert::{Converter, Definitions, Downloader};
 use crate::data_dir::{Claim, DataDir};
+use crate::devices::{Devices, Nearby};
 use crate::fetch::Fetcher;
 use crate::journal::Journal;
 use crate::lane::{Lanes, MAX_QUEUED};
+use crate::net::tls;
 use crate::secret::TokenHash;
-use crate::sources::{self, API_SOURCE, SourceSpec, TV_SOURCE};
+use crate::sources::{self, API_SOURCE, Roster, SourceSpec, TEST_SOURCE, TV_SOURCE};
 use crate::store::Store;
+use crate::store::devices::gateway_id;
 
 const SWEEP_EVERY: Duration = Duration::from_mins(10);
 /// Past the fetch deadline, for scripts and the disk; and then again for listeners to take their last events.
@@ -32,6 +37,7 @@ pub struct Gateway {
     fetcher: Fetcher,
     fetch_timeout: Duration,
     writer: JoinHandle<()>,
+    _discovery: Option<Arc<Discovery>>,
     _claim: Claim,
 }
 
@@ -39,25 +45,37 @@ impl Gateway {
     /// Serves the API. Sources are added with [`follow`](Self::follow).
     pub async fn start(settings: &Settings, folder: &DataDir, claim: Claim, owner_token: &str) -> anyhow::Result<Self> {
         let listener = api::bind(settings.listen).with_context(|| format!("cannot listen on {}", settings.listen))?;
+        let tls = settings.tls.as_ref().map(tls::acceptor).transpose()?;
         let store = Store::open(&folder.database()?)?;
         let (journal, sink, writer) = Journal::open(store.clone(), settings.retention).await?;
         let (fetcher, fetch_timeout) = (Fetcher::new(settings.guard.clone()), settings.fetch_timeout);
-        let converter = Converter::new(store, Downloader { fetcher: fetcher.clone(), deadline: fetch_timeout })?;
+        let converter =
+            Converter::new(store.clone(), Downloader { fetcher: fetcher.clone(), deadline: fetch_timeout })?;
         let definitions = converter.definitions.clone();
         let lanes = Lanes { converter: converter.into(), sink, stop: CancellationToken::new() };
+        let (address, connections) = (listener.local_addr()?, TaskTracker::new());
+        let id = store.run(|db| gateway_id(db)).await?;
+        let (discovery, browser) = settings.discovery.then(|| discover(&id, address)).flatten().unzip();
+        let nearby = Nearby::new(discovery.as_ref().zip(browser));
         let api = Arc::new(Api {
+            devices: Devices::open(store.clone(), journal.clone(), nearby, connections.clone(), lanes.stop.clone())
+                .await?,
+            sources: Roster::new(store, journal.clone()),
             journal,
-            definitions: definitions.clone(),
+            converter: lanes.converter.clone(),
+            pages: settings.pages.clone(),
+            address,
             posted: lanes.open(API_SOURCE, MAX_QUEUED),
             from_tv: lanes.open(TV_SOURCE, MAX_QUEUED),
+            tests: lanes.open(TEST_SOURCE, MAX_QUEUED),
             owner: TokenHash::of(owner_token),
-            connections: TaskTracker::new(),
+            connections,
             stop: lanes.stop.clone(),
         });
-        let address = listener.local_addr()?;
-        tokio::spawn(api::serve(listener, api.clone()));
+        tokio::spawn(api::serve(listener, tls, api.clone()));
         tokio::spawn(sweep(definitions));
-        let gateway = Self { address, api, lanes, fetcher, fetch_timeout, writer, _claim: claim };
+        let gateway =
+            Self { address, api, lanes, fetcher, fetch_timeout, writer, _discovery: discovery, _claim: claim };
         folder.set_address(&gateway.local_url()).context("cannot write to the data folder")?;
         Ok(gateway)
     }
@@ -72,9 +90,13 @@ impl Gateway {
         format!("http://{}", SocketAddr::new(ip, self.address.port()))
     }
 
-    pub fn follow(&self, name: &str, spec: SourceSpec) {
-        let following = sources::follow(spec, self.lanes.open(name, MAX_QUEUED), self.fetcher.clone());
-        tokio::spawn(self.lanes.stop.clone().run_until_cancelled_owned(following));
+    pub async fn follow(&self, name: &str, spec: SourceSpec) -> anyhow::Result<()> {
+        let (delay, stop) = (self.api.sources.enrol(name, &spec).await?, self.lanes.stop.clone());
+        let lanes =
+            Lanes { sink: sources::delayed(self.lanes.sink.clone(), delay, stop.clone()), ..self.lanes.clone() };
+        let following = sources::follow(spec, lanes.open(name, MAX_QUEUED), self.fetcher.clone());
+        tokio::spawn(stop.run_until_cancelled_owned(following));
+        Ok(())
     }
 
     /// Takes nothing new, stores what has fired, and lets listeners have it.
@@ -85,6 +107,17 @@ impl Gateway {
         self.api.connections.close();
         let _ = timeout(GRACE, self.api.connections.wait()).await;
     }
+}
+
+/// A gateway works without it, so a failure is only logged.
+fn discover(id: &str, address: SocketAddr) -> Option<(Arc<Discovery>, Browser)> {
+    let start = || {
+        let mut discovery = Discovery::new()?;
+        discovery.advertise(GATEWAY_SERVICE, &format!("semcast {id}"), id, address)?;
+        let browser = discovery.browse(DEVICE_SERVICE)?;
+        Ok((Arc::new(discovery), browser))
+    };
+    start().inspect_err(|error: &semcast_sdk::Error| warn!(%error, "devices have to be added by address")).ok()
 }
 
 async fn sweep(definitions: Arc<Definitions>) {

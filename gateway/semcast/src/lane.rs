@@ -57,7 +57,7 @@ pub enum Refusal {
 
 enum Job {
     Message { accepted: Box<Accepted>, fired: Instant, receipt: Option<Receipt> },
-    Event(Box<Draft>),
+    Event(Box<Submission>),
 }
 
 impl Lanes {
@@ -78,36 +78,42 @@ impl Lanes {
                 }
                 job = jobs.recv() => job,
             };
-            let (mut event, receipt) = match job {
+            let mut submission = match job {
                 None => return,
-                Some(Job::Event(event)) => (*event, None),
+                Some(Job::Event(submission)) => *submission,
                 Some(Job::Message { accepted, fired, receipt }) => {
-                    let event = self.convert(&source, *accepted, &mut runaways).await;
+                    let submission = self.convert(&source, *accepted, &mut runaways).await;
                     metrics::CONVERSION_SECONDS.observe(fired.elapsed().as_secs_f64());
-                    (event, receipt)
+                    Submission { fired, receipt, ..submission }
                 }
             };
-            event.time = Timestamp::now();
-            if self.sink.send(Submission { event, receipt }).await.is_err() {
+            submission.event.time = Timestamp::now();
+            if self.sink.send(submission).await.is_err() {
                 return;
             }
         }
     }
 
-    async fn convert(&self, source: &str, Accepted { message, conversion }: Accepted, runaways: &mut u32) -> Draft {
+    async fn convert(
+        &self,
+        source: &str,
+        Accepted { mut message, conversion }: Accepted,
+        runaways: &mut u32,
+    ) -> Submission {
         let outcome = async { self.converter.finish(conversion?, *runaways >= RUNAWAYS_BEFORE_WARY).await }.await;
         match outcome {
-            Ok(None) => events::message(source, message, None),
+            Ok(None) => Submission::new(events::message(source, message, None)),
             Ok(Some(converted)) => {
                 *runaways = 0;
-                events::sem(source, message, converted)
+                let private_data = std::mem::take(&mut message.bytes);
+                Submission { private_data, ..Submission::new(events::sem(source, message, converted)) }
             }
             Err(failure) => {
                 let Failure { reason, detail } = &failure;
                 *runaways += u32::from(matches!(reason, Reason::ScriptTimeout | Reason::ScriptMemory));
                 warn!(source, reason = reason.code(), ?detail, "a message was not converted");
                 metrics::FAILURES.with_label_values(&[reason.code()]).inc();
-                events::message(source, message, Some(failure))
+                Submission::new(events::message(source, message, Some(failure)))
             }
         }
     }
@@ -131,20 +137,31 @@ impl Lane {
 
     /// Sends an event that is no message, in its place among them.
     pub async fn announce(&self, event: Draft) {
-        let _ = self.queue.send(Job::Event(event.into())).await;
+        let _ = self.queue.send(Job::Event(Submission::new(event).into())).await;
     }
 
     /// Accepts and fires a message whose sender waits for an answer. `None` for a prefetch.
     pub fn submit(&self, message: Message) -> Result<Option<Stored>, Refusal> {
-        let place = self.queue.try_reserve().map_err(|error| match error {
-            mpsc::error::TrySendError::Full(()) => Refusal::Full,
-            mpsc::error::TrySendError::Closed(()) => Refusal::Stopping,
-        })?;
+        let place = self.reserve()?;
         Ok(self.accept(message).map(|accepted| {
             let (receipt, stored) = oneshot::channel();
             place.send(Job::Message { accepted: accepted.into(), fired: Instant::now(), receipt: Some(receipt) });
             stored
         }))
+    }
+
+    /// The same for an event that is no message.
+    pub fn submit_event(&self, event: Draft) -> Result<Stored, Refusal> {
+        let (receipt, stored) = oneshot::channel();
+        self.reserve()?.send(Job::Event(Submission { receipt: Some(receipt), ..Submission::new(event) }.into()));
+        Ok(stored)
+    }
+
+    fn reserve(&self) -> Result<mpsc::Permit<'_, Job>, Refusal> {
+        self.queue.try_reserve().map_err(|error| match error {
+            mpsc::error::TrySendError::Full(()) => Refusal::Full,
+            mpsc::error::TrySendError::Closed(()) => Refusal::Stopping,
+        })
     }
 }
 

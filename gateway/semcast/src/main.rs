@@ -6,6 +6,7 @@ mod config;
 mod convert;
 mod data_dir;
 mod demo;
+mod devices;
 mod events;
 mod fetch;
 mod gateway;
@@ -13,10 +14,18 @@ mod journal;
 mod lane;
 mod message_body;
 mod metrics;
+mod net;
 mod secret;
 mod sources;
 mod store;
 
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
 fn main() -> std::process::ExitCode {
     cli::run()
+}
+
+/// No lock is held across a step that could leave its data half changed.
+fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

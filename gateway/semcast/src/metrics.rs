@@ -1,5 +1,7 @@
 //! What `/metrics` shows.
 
+use prometheus::proto::Metric;
+use std::collections::BTreeMap;
 use std::sync::LazyLock;
 
 use prometheus::core::Collector;
@@ -22,8 +24,8 @@ pub static STREAM_FAULTS: LazyLock<IntCounterVec> =
 pub static SOURCES_UP: LazyLock<IntGaugeVec> = LazyLock::new(|| gauges("semcast_source_up", "1 while up", &["source"]));
 pub static LISTENERS: LazyLock<IntGauge> =
     LazyLock::new(|| register(IntGauge::new("semcast_listeners", "Open connections to /v1/events")));
-pub static CONNECTIONS_CLOSED: LazyLock<IntCounterVec> =
-    LazyLock::new(|| counters("semcast_connections_closed_total", "Connections closed at a limit", &["limit"]));
+pub static LIMITS_MET: LazyLock<IntCounterVec> =
+    LazyLock::new(|| counters("semcast_limits_met_total", "Times that a peer met a limit", &["limit"]));
 pub static JOURNAL_BYTES: LazyLock<IntGauge> =
     LazyLock::new(|| register(IntGauge::new("semcast_journal_bytes", "Bytes of events kept")));
 
@@ -32,6 +34,19 @@ pub fn text() -> String {
     LazyLock::force(&LISTENERS);
     LazyLock::force(&EVENTS_NOT_STORED);
     TextEncoder::new().encode_to_string(&prometheus::gather()).unwrap_or_default()
+}
+
+/// One source's damage, by kind.
+pub fn stream_faults(source: &str) -> BTreeMap<String, u64> {
+    let families = STREAM_FAULTS.collect();
+    let count = |metric: &Metric| {
+        let label = |name| Some(metric.get_label().iter().find(|label| label.name() == name)?.value());
+        Some((
+            label("kind").filter(|_| label("source") == Some(source))?.into(),
+            metric.get_counter().get_value() as u64,
+        ))
+    };
+    families.iter().flat_map(|family| family.get_metric()).filter_map(count).collect()
 }
 
 fn counters(name: &str, help: &str, labels: &[&str]) -> IntCounterVec {

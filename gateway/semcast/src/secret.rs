@@ -14,10 +14,10 @@ impl TokenHash {
 
 /// 192 random bits, as characters that need no quoting in a shell or a URL.
 pub fn new_token() -> String {
-    random::<24>().iter().map(|byte| format!("{byte:02x}")).collect()
+    hex::encode(random::<24>())
 }
 
-fn random<const N: usize>() -> [u8; N] {
+pub fn random<const N: usize>() -> [u8; N] {
     let mut bytes = [0; N];
     getrandom::fill(&mut bytes).expect("the system has a source of randomness");
     bytes

@@ -4,7 +4,10 @@
 use std::path::Path;
 
 use schemars::SchemaGenerator;
-use semcast_sdk::{DefinitionInfo, Event, MessageBody, Now, Problem, TvFrame, data, kind};
+use semcast_sdk::{
+    DefinitionInfo, Device, DeviceChange, Event, Me, MessageBody, Now, Paired, PairingCode, Problem, SourceInfo,
+    TvFrame, data, kind, link,
+};
 use semcast_sem::Reason;
 use serde_json::{Value, json};
 use strum::VariantArray;
@@ -49,5 +52,6 @@ fn the_event_schema_is_current() {
 fn the_schema_of_the_routes_bodies_is_current() {
     let mut types = SchemaGenerator::default();
     types.subschema_for::<(MessageBody, TvFrame, Problem, Now, DefinitionInfo)>();
+    types.subschema_for::<(PairingCode, Paired, Device, DeviceChange, Me, SourceInfo, link::Frame)>();
     check("api.schema.json", &json!({"$schema": DIALECT, "title": "semcast API bodies", "$defs": types.definitions()}));
 }

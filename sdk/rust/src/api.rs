@@ -10,7 +10,7 @@ use serde_json::Value;
 use serde_json::value::RawValue;
 
 use crate::data::{Programme, SourceState};
-use crate::{Event, Sequence};
+use crate::{Event, Reply, Sequence};
 
 /// On the answer that opens `/v1/events`: the cursor from which to resume if no event comes before the link breaks.
 pub const SEQUENCE_HEADER: &str = "semcast-sequence";
@@ -58,6 +58,8 @@ pub enum TvFrame<E = Box<Event>> {
         event: Option<E>,
     },
     Error(Problem),
+    /// From a device. It answers no frame, and may come at any time.
+    Reply(Reply),
 }
 
 /// An error, as `application/problem+json`.
@@ -111,4 +113,19 @@ pub struct DefinitionInfo {
     pub program_id: Option<String>,
     pub subjects: Vec<String>,
     pub schema: Option<Value>,
+}
+
+/// A source that the gateway follows.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
+pub struct SourceInfo {
+    pub name: String,
+    pub input: String,
+    pub delay_ms: u32,
+    /// Null until it has first gone up or down.
+    pub state: Option<SourceState>,
+    pub reason: Option<String>,
+    pub detail: Option<String>,
+    /// Damage found in it, by kind.
+    pub faults: BTreeMap<String, u64>,
 }

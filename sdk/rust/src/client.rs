@@ -1,10 +1,12 @@
 use std::time::Duration;
 
 use reqwest::{Method, RequestBuilder};
+use serde::Serialize;
 use serde::de::DeserializeOwned;
-use url::Url;
+use serde_json::{Value, json};
+use url::{Host, Url};
 
-use crate::{DefinitionInfo, Error, Event, Filter, MessageBody, Now, Sequence, Subscription};
+use crate::{DefinitionInfo, Error, Event, Filter, Me, MessageBody, Now, Paired, Sequence, Subscription};
 
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(30);
 
@@ -44,52 +46,77 @@ impl Client {
         Subscription::open(self.clone(), filter, Some(after)).await
     }
 
+    /// Exchanges a code from the owner for a token.
+    pub async fn pair(address: &str, code: &str, name: &str) -> Result<Paired, Error> {
+        read(Self::new(address, "")?.request_with(Method::POST, &["pair"], &json!({"code": code, "name": name}))?).await
+    }
+
     /// Sends a message as the TV, and gives its event once that is stored. A prefetch has none.
     pub async fn send(&self, message: &MessageBody) -> Result<Option<Event>, Error> {
-        let request = self.request(Method::POST, "messages", &[]).header("content-type", "application/json");
-        let (status, body) = exchange(request.body(serde_json::to_vec(message)?)).await?;
+        let (status, body) = exchange(self.request_with(Method::POST, &["messages"], message)?).await?;
         Ok(if status == 202 { None } else { Some(serde_json::from_slice(&body)?) })
     }
 
+    /// Sends text or JSON to the TV's app, and gives the number of apps that got it.
+    pub async fn reply(&self, data: &impl Serialize) -> Result<u64, Error> {
+        let body = json!({"data": serde_json::to_value(data)?});
+        let answer: Value = read(self.request_with(Method::POST, &["replies"], &body)?).await?;
+        Ok(serde_json::from_value(answer["receivers"].clone())?)
+    }
+
+    pub async fn me(&self) -> Result<Me, Error> {
+        read(self.request(Method::GET, &["me"], &[])).await
+    }
+
     pub async fn now(&self) -> Result<Now, Error> {
-        read(self.request(Method::GET, "now", &[])).await
+        read(self.request(Method::GET, &["now"], &[])).await
     }
 
     pub async fn definitions(&self) -> Result<Vec<DefinitionInfo>, Error> {
-        read(self.request(Method::GET, "definitions", &[])).await
+        read(self.request(Method::GET, &["definitions"], &[])).await
     }
 
-    /// Keeps a definition file under a name, whatever URL a message gives with it. For the owner.
-    pub async fn preload_definition(&self, name: &str, file: Vec<u8>) -> Result<DefinitionInfo, Error> {
-        read(self.request(Method::PUT, "definitions", &[("name", name)]).body(file)).await
-    }
-
-    /// Removes the files of a name, or only the one from `url`, and gives them. For the owner.
-    pub async fn remove_definitions(&self, name: &str, url: Option<&str>) -> Result<Vec<DefinitionInfo>, Error> {
-        let query: Vec<_> = [("name", name)].into_iter().chain(url.map(|url| ("url", url))).collect();
-        read(self.request(Method::DELETE, "definitions", &query)).await
-    }
-
-    pub(crate) fn url(&self, route: &str) -> Url {
+    pub(crate) fn url(&self, route: &[&str]) -> Url {
         let mut url = self.base.clone();
-        url.set_path(&format!("{}/v1/{route}", self.base.path().trim_end_matches('/')));
+        if let Ok(mut path) = url.path_segments_mut() {
+            path.pop_if_empty().push("v1").extend(route);
+        }
         url
     }
 
-    fn request(&self, method: Method, route: &str, query: &[(&str, &str)]) -> RequestBuilder {
+    pub(crate) fn request(&self, method: Method, route: &[&str], query: &[(&str, &str)]) -> RequestBuilder {
         let mut url = self.url(route);
         if !query.is_empty() {
             url.query_pairs_mut().extend_pairs(query);
         }
         self.http.request(method, url).bearer_auth(&self.token)
     }
+
+    pub(crate) fn request_with(
+        &self,
+        method: Method,
+        route: &[&str],
+        body: &impl Serialize,
+    ) -> Result<RequestBuilder, Error> {
+        Ok(self.request(method, route, &[]).header("content-type", "application/json").body(serde_json::to_vec(body)?))
+    }
 }
 
-async fn read<T: DeserializeOwned>(request: RequestBuilder) -> Result<T, Error> {
+/// Whether a URL, or a `HOST:PORT`, names this machine.
+pub fn is_loopback(address: &str) -> bool {
+    let url = Url::parse(&format!("http://{}", address.split_once("://").map_or(address, |(_, rest)| rest)));
+    url.is_ok_and(|url| match url.host() {
+        Some(Host::Ipv4(ip)) => ip.is_loopback() || ip.is_unspecified(),
+        Some(Host::Ipv6(ip)) => ip.is_loopback() || ip.is_unspecified(),
+        name => name == Some(Host::Domain("localhost")),
+    })
+}
+
+pub(crate) async fn read<T: DeserializeOwned>(request: RequestBuilder) -> Result<T, Error> {
     Ok(serde_json::from_slice(&exchange(request).await?.1)?)
 }
 
-async fn exchange(request: RequestBuilder) -> Result<(u16, Vec<u8>), Error> {
+pub(crate) async fn exchange(request: RequestBuilder) -> Result<(u16, Vec<u8>), Error> {
     let answer = request.send().await.map_err(|error| Error::unreachable(&error))?;
     let status = answer.status();
     let body = answer.bytes().await.map_err(|error| Error::unreachable(&error))?;

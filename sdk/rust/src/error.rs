@@ -12,6 +12,8 @@ pub enum Error {
     Refused(Problem),
     #[error("cannot reach the gateway: {0}")]
     Unreachable(String),
+    #[error("discovery failed: {0}")]
+    Discovery(String),
     #[error("the gateway's answer cannot be read: {0}")]
     Unreadable(#[from] serde_json::Error),
 }
@@ -33,7 +35,11 @@ impl Error {
             reason: "unexpected_answer".into(),
             detail: "it does not look like a semcast gateway".into(),
         });
-        if status == 401 { Self::Unauthorized(problem.detail) } else { Self::Refused(problem) }
+        if status == 401 && problem.reason != "bad_code" {
+            Self::Unauthorized(problem.detail)
+        } else {
+            Self::Refused(problem)
+        }
     }
 
     /// Keeps the innermost cause, which is the one that says what happened.

@@ -91,7 +91,7 @@ impl Subscription {
     }
 
     async fn connect(&mut self) -> Result<(), Error> {
-        let mut url = self.client.url("events");
+        let mut url = self.client.url(&["events"]);
         url.query_pairs_mut().extend_pairs(self.filter.query().chain(self.cursor.map(|at| ("after", at.to_string()))));
         let mut request =
             url.as_str().replacen("http", "ws", 1).into_client_request().map_err(|error| Error::unreachable(&error))?;

@@ -6,24 +6,78 @@ use axum::extract::FromRequestParts;
 use axum::http::StatusCode;
 use axum::http::header::AUTHORIZATION;
 use axum::http::request::Parts;
+use semcast_sdk::Role;
+use tokio::sync::{OwnedSemaphorePermit, watch};
 
-use super::query::Query;
+use super::request::Query;
+use super::server::Peer;
 use super::{Api, ApiError};
+use crate::devices::Member;
+use crate::journal::Audience;
 use crate::secret::TokenHash;
+
+/// A request with any good token.
+pub struct Caller {
+    pub role: Role,
+    /// `None` for the owner.
+    pub member: Option<Arc<Member>>,
+}
 
 /// A request with the owner's token.
 pub struct Owner;
+
+impl Caller {
+    /// The owner has every role.
+    pub fn require(&self, role: Role) -> Result<(), ApiError> {
+        let who = match role {
+            _ if self.role == role || self.role == Role::Owner => return Ok(()),
+            Role::Device => "a device",
+            Role::Tv => "a TV",
+            Role::Owner => "the owner",
+        };
+        Err(ApiError::new(StatusCode::FORBIDDEN, "wrong_role", format!("this needs the token of {who}")))
+    }
+
+    pub fn audience(&self) -> Option<watch::Receiver<Audience>> {
+        self.member.as_ref().map(|member| member.audience())
+    }
+
+    pub fn connect(&self) -> Result<Option<OwnedSemaphorePermit>, ApiError> {
+        Ok(self.member.as_ref().map(|member| member.connect()).transpose()?)
+    }
+
+    pub async fn revoked(&self) {
+        match &self.member {
+            Some(member) => member.revoked.cancelled().await,
+            None => std::future::pending().await,
+        }
+    }
+}
+
+impl FromRequestParts<Arc<Api>> for Caller {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, api: &Arc<Api>) -> Result<Self, ApiError> {
+        let refusal = |reason, detail| ApiError::new(StatusCode::UNAUTHORIZED, reason, detail);
+        let token = token(parts)
+            .ok_or_else(|| refusal("no_token", "send a token as Authorization: Bearer, or as ?access_token="))?;
+        let caller = match api.devices.with_token(token) {
+            Some(member) => Self { role: member.describe().role, member: Some(member) },
+            None if token == api.owner => Self { role: Role::Owner, member: None },
+            None => return Err(refusal("bad_token", "the token is wrong, or was revoked")),
+        };
+        if let Some(peer) = parts.extensions.get::<Peer>() {
+            peer.ticket.leave_lobby();
+        }
+        Ok(caller)
+    }
+}
 
 impl FromRequestParts<Arc<Api>> for Owner {
     type Rejection = ApiError;
 
     async fn from_request_parts(parts: &mut Parts, api: &Arc<Api>) -> Result<Self, ApiError> {
-        let refuse = |reason, detail| Err(ApiError::new(StatusCode::UNAUTHORIZED, reason, detail));
-        match token(parts) {
-            Some(token) if token == api.owner => Ok(Self),
-            Some(_) => refuse("bad_token", "this gateway does not know the token"),
-            None => refuse("no_token", "send a token as Authorization: Bearer, or as ?access_token="),
-        }
+        Caller::from_request_parts(parts, api).await?.require(Role::Owner).map(|()| Self)
     }
 }
 

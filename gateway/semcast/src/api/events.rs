@@ -4,60 +4,80 @@ use std::convert::Infallible;
 
 use axum::body::Body;
 use axum::http::HeaderMap;
-use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE, UPGRADE};
+use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE};
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
 use futures_util::{StreamExt, stream};
-use semcast_sdk::{Filter, SEQUENCE_HEADER};
-use tokio::time::timeout;
+use semcast_sdk::{Filter, Role, SEQUENCE_HEADER};
+use tokio::sync::OwnedSemaphorePermit;
+use tokio::time::sleep;
+use tokio_tungstenite::tungstenite::Utf8Bytes;
 
-use super::auth::Owner;
-use super::query::Query;
-use super::socket::{self, PING_EVERY, Socket, Upgrade};
+use super::auth::Caller;
+use super::request::Query;
+use super::upgrade::{Accepted, Upgrade};
 use super::{ApiError, Shared};
-use crate::journal::Feed;
+use crate::devices::MAX_FRAME;
+use crate::journal::{Delivery, Feed, Start};
 use crate::metrics;
+use crate::net::PING_EVERY;
 
-const MAX_FRAME: usize = 8 << 10;
+const MAX_LAST: u32 = 1000;
 
 pub async fn listen(
-    _: Owner,
+    caller: Caller,
     api: Shared,
     query: Query,
     headers: HeaderMap,
-    upgrade: Upgrade,
+    upgrade: Option<Upgrade>,
 ) -> Result<Response, ApiError> {
     let filter = query.all("type").fold(Filter::default(), Filter::kind);
     let filter = query.all("source").fold(query.all("subject").fold(filter, Filter::subject), Filter::source);
-    // A browser that reconnects repeats its URL, and adds how far it has come.
-    let last_event = headers.get("last-event-id").and_then(|id| id.to_str().ok()).filter(|id| !id.is_empty());
-    let after = last_event.or(query.get("after")).map(str::parse).transpose();
-    let after = after.map_err(|_| ApiError::bad_request("after and Last-Event-ID take an event's sequence, or 0"))?;
-    let listener = Listener::new(api.journal.feed(filter, after));
-    let cursor = [(SEQUENCE_HEADER, listener.0.cursor().to_string())];
-    if !headers.contains_key(UPGRADE) {
-        return Ok((cursor, listener.into_event_stream()).into_response());
+    let raw = query.get("raw") == Some("true");
+    if raw {
+        caller.require(Role::Owner)?;
     }
-    let connections = api.connections.clone();
-    let upgrade = socket::accept(upgrade, MAX_FRAME)?.protocols(["cloudevents.json"]);
-    let answer = upgrade.on_upgrade(move |socket| connections.track_future(listener.push(Socket::new(socket))));
-    Ok((cursor, answer).into_response())
+    let feed = api.journal.feed(filter, start(&query, &headers)?, caller.audience()).await?;
+    let cursor = [(SEQUENCE_HEADER, feed.cursor().to_string())];
+    let listener = Listener { _connected: caller.connect()?, feed, caller, raw };
+    metrics::LISTENERS.inc();
+    Ok(match upgrade {
+        Some(upgrade) => {
+            (cursor, upgrade.accept(&api.connections, MAX_FRAME, |socket| listener.push(socket))).into_response()
+        }
+        None => (cursor, listener.into_event_stream()).into_response(),
+    })
 }
 
-struct Listener(Feed);
+fn start(query: &Query, headers: &HeaderMap) -> Result<Start, ApiError> {
+    // A browser that reconnects repeats its URL, and adds how far it has come.
+    let last_event = headers.get("last-event-id").and_then(|id| id.to_str().ok()).filter(|id| !id.is_empty());
+    let start = match (last_event.or(query.get("after")), query.get("last")) {
+        (Some(after), _) => after.parse().ok().map(Start::After),
+        (None, Some(count)) => count.parse().ok().filter(|&count| count <= MAX_LAST).map(Start::Last),
+        (None, None) => Some(Start::Last(0)),
+    };
+    start
+        .ok_or_else(|| ApiError::bad_request(format!("after takes a sequence or 0, and last a count up to {MAX_LAST}")))
+}
+
+struct Listener {
+    feed: Feed,
+    caller: Caller,
+    /// Adds to each sEM the message that it came from.
+    raw: bool,
+    _connected: Option<OwnedSemaphorePermit>,
+}
 
 impl Listener {
-    fn new(feed: Feed) -> Self {
-        metrics::LISTENERS.inc();
-        Self(feed)
-    }
-
-    async fn push(mut self, mut socket: Socket) {
+    async fn push(mut self, mut socket: Accepted) {
         loop {
             tokio::select! {
-                delivery = self.0.next() => {
+                biased;
+                () = self.caller.revoked() => return socket.close_as_revoked().await,
+                delivery = self.feed.next() => {
                     let Some(delivery) = delivery else { return socket.close_for_stop().await };
-                    if !socket.send(delivery.json()).await {
+                    if !socket.send(self.json(&delivery)).await {
                         return;
                     }
                 }
@@ -71,17 +91,23 @@ impl Listener {
     fn into_event_stream(self) -> impl IntoResponse {
         let opening = Bytes::from_static(b": listening\n\n");
         let events = stream::unfold(self, async |mut listener| {
-            let parts = match timeout(PING_EVERY, listener.0.next()).await {
-                Ok(delivery) => {
+            let parts = tokio::select! {
+                biased;
+                () = listener.caller.revoked() => return None,
+                delivery = listener.feed.next() => {
                     let delivery = delivery?;
-                    vec![format!("id: {}\ndata: ", delivery.cursor()).into(), delivery.json().into(), "\n\n".into()]
+                    vec![format!("id: {}\ndata: ", delivery.cursor()).into(), listener.json(&delivery).into(), "\n\n".into()]
                 }
-                Err(_) => vec![Bytes::from_static(b":\n\n")],
+                () = sleep(PING_EVERY) => vec![Bytes::from_static(b":\n\n")],
             };
             Some((stream::iter(parts), listener))
         });
         let body = stream::iter([opening]).chain(events.flatten()).map(Ok::<_, Infallible>);
         ([(CONTENT_TYPE, "text/event-stream"), (CACHE_CONTROL, "no-store")], Body::from_stream(body))
+    }
+
+    fn json(&self, delivery: &Delivery) -> Utf8Bytes {
+        if self.raw { delivery.json_with_private_data() } else { delivery.json() }
     }
 }
 

@@ -7,17 +7,23 @@ use axum::http::StatusCode;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
+use semcast_sdk::Role;
 
-use super::auth::Owner;
-use super::query::read_body;
+use super::auth::Caller;
+use super::request::read_body;
 use super::{ApiError, Shared};
 use crate::journal::Entry;
 use crate::lane::{Refusal, Stored};
 use crate::message_body::{self, MAX_BODY};
 
-pub async fn post(_: Owner, api: Shared, body: Body) -> Result<Response, ApiError> {
+pub async fn post(caller: Caller, api: Shared, body: Body) -> Result<Response, ApiError> {
+    caller.require(Role::Tv)?;
     let message = message_body::parse(&read_body(body, MAX_BODY).await?)?;
-    Ok(match event_of(api.posted.submit(message)?).await? {
+    answer_with_event(api.posted.submit(message)?).await
+}
+
+pub async fn answer_with_event(submitted: Option<Stored>) -> Result<Response, ApiError> {
+    Ok(match event_of(submitted).await? {
         Some(entry) => ([(CONTENT_TYPE, "application/json")], Bytes::from(entry.json.clone())).into_response(),
         None => StatusCode::ACCEPTED.into_response(),
     })

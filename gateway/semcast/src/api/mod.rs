@@ -1,38 +1,51 @@
 //! The HTTP and WebSocket routes.
 
 mod auth;
+mod console;
 mod definitions;
+mod devices;
 mod events;
 mod messages;
 mod now;
+mod origin;
+mod pairing;
 mod problem;
-mod query;
+mod request;
 mod server;
-mod socket;
-mod stall;
+mod sources;
 mod tv;
+mod upgrade;
 
+use std::net::SocketAddr;
 use std::sync::Arc;
 
 use axum::Router;
 use axum::http::StatusCode;
 use axum::http::header::CONTENT_TYPE;
-use axum::routing::{get, post};
+use axum::routing::{get, patch, post};
+pub use origin::{Origin, Pages};
 use problem::ApiError;
 pub use server::{bind, serve};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-use crate::convert::Definitions;
+use crate::convert::Converter;
+use crate::devices::Devices;
 use crate::journal::Journal;
 use crate::lane::Lane;
 use crate::metrics;
 use crate::secret::TokenHash;
+use crate::sources::Roster;
 
 /// What the routes work on.
 pub struct Api {
     pub journal: Journal,
-    pub definitions: Arc<Definitions>,
+    pub converter: Arc<Converter>,
+    pub devices: Arc<Devices>,
+    pub sources: Roster,
+    pub pages: Pages,
+    pub address: SocketAddr,
+    pub tests: Lane,
     pub posted: Lane,
     pub from_tv: Lane,
     pub owner: TokenHash,
@@ -42,6 +55,7 @@ pub struct Api {
 }
 
 type Shared = axum::extract::State<Arc<Api>>;
+type Answer<T> = Result<axum::Json<T>, ApiError>;
 
 fn router(api: Arc<Api>) -> Router {
     Router::new()
@@ -50,11 +64,27 @@ fn router(api: Arc<Api>) -> Router {
         .route("/v1/tv", get(tv::connect))
         .route("/v1/now", get(now::get))
         .route("/v1/definitions", get(definitions::list).put(definitions::preload).delete(definitions::remove))
+        .route("/v1/try", post(definitions::try_out))
+        .route("/v1/pairing-codes", post(pairing::issue))
+        .route("/v1/pair", post(pairing::pair))
+        .route("/v1/devices", get(devices::list).post(devices::add))
+        .route("/v1/devices/{id}", patch(devices::change).delete(devices::revoke))
+        .route("/v1/devices/{id}/approve", post(devices::approve))
+        .route("/v1/devices/{id}/test", post(devices::test))
+        .route("/v1/me", get(devices::me).patch(devices::set_own_delay))
+        .route("/v1/replies", post(devices::reply))
+        .route("/v1/sources", get(sources::list))
+        .route("/v1/sources/{name}", patch(sources::change))
+        .route("/", get(console::page))
+        .route("/phone", get(console::page))
+        .route("/console/{*path}", get(console::page))
         .route("/metrics", get(async |_: auth::Owner| ([(CONTENT_TYPE, prometheus::TEXT_FORMAT)], metrics::text())))
         .route("/healthz", get("ok\n"))
         .fallback(async || ApiError::new(StatusCode::NOT_FOUND, "no_such_route", "there is no such route"))
         .method_not_allowed_fallback(async || {
             ApiError::new(StatusCode::METHOD_NOT_ALLOWED, "wrong_method", "the route does not take this method")
         })
+        .layer(origin::cors())
+        .layer(axum::middleware::from_fn_with_state(api.clone(), origin::check))
         .with_state(api)
 }

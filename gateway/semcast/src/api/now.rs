@@ -2,14 +2,16 @@
 
 use axum::Json;
 use semcast_sdk::data::Source;
-use semcast_sdk::{Event, Now, kind};
+use semcast_sdk::{Now, kind};
 
-use super::Shared;
-use super::auth::Owner;
+use super::auth::Caller;
+use super::{Answer, Shared};
 
-pub async fn get(_: Owner, api: Shared) -> Json<Now> {
-    let mut now = Now { sequence: api.journal.head(), ..Now::default() };
-    for event in api.journal.latest().iter().filter_map(|entry| serde_json::from_str::<Event>(&entry.json).ok()) {
+pub async fn get(caller: Caller, api: Shared) -> Answer<Now> {
+    let delay = caller.audience().map(|audience| audience.borrow().delay).unwrap_or_default();
+    let (sequence, latest) = api.journal.latest_due(delay).await?;
+    let mut now = Now { sequence, ..Now::default() };
+    for event in latest.iter().filter_map(|entry| entry.parse()) {
         let source = now.sources.entry(event.source_name().into()).or_default();
         match event.kind.as_str() {
             kind::SOURCE => {
@@ -22,5 +24,5 @@ pub async fn get(_: Owner, api: Shared) -> Json<Now> {
             _ => {}
         }
     }
-    Json(now)
+    Ok(Json(now))
 }

@@ -5,8 +5,10 @@ use axum::http::StatusCode;
 use axum::http::header::{CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
 use axum::response::{AppendHeaders, IntoResponse, Response};
 use semcast_sdk::Problem;
+use semcast_sem::Failure;
 
 use crate::convert::PreloadError;
+use crate::devices::DeviceError;
 use crate::lane::Refusal;
 use crate::message_body::BadBody;
 use crate::store::StoreError;
@@ -69,9 +71,33 @@ impl From<StoreError> for ApiError {
 impl From<PreloadError> for ApiError {
     fn from(error: PreloadError) -> Self {
         match error {
-            PreloadError::Unfit(failure) => Self::new(StatusCode::UNPROCESSABLE_ENTITY, failure.reason.code(), failure),
+            PreloadError::Unfit(failure) => failure.into(),
             PreloadError::Full => Self::new(StatusCode::INSUFFICIENT_STORAGE, "no_room", error),
             PreloadError::Store(error) => error.into(),
         }
+    }
+}
+
+impl From<DeviceError> for ApiError {
+    fn from(error: DeviceError) -> Self {
+        let (status, reason) = match error {
+            DeviceError::BadCode => (StatusCode::UNAUTHORIZED, "bad_code"),
+            DeviceError::TooManyGuesses => (StatusCode::TOO_MANY_REQUESTS, "too_many_guesses"),
+            DeviceError::TooManyConnections => (StatusCode::TOO_MANY_REQUESTS, "too_many_connections"),
+            DeviceError::TooManyReplies => (StatusCode::TOO_MANY_REQUESTS, "too_many_replies"),
+            DeviceError::NotFound => (StatusCode::NOT_FOUND, "no_such_device"),
+            DeviceError::Full => (StatusCode::INSUFFICIENT_STORAGE, "no_room"),
+            DeviceError::Unreachable(_) => (StatusCode::BAD_GATEWAY, "device_unreachable"),
+            DeviceError::Invalid(_) => return Self::bad_request(error),
+            DeviceError::ReplyTooLarge => return Self::too_large(error),
+            DeviceError::Store(error) => return error.into(),
+        };
+        Self::new(status, reason, error)
+    }
+}
+
+impl From<Failure> for ApiError {
+    fn from(failure: Failure) -> Self {
+        Self::new(StatusCode::UNPROCESSABLE_ENTITY, failure.reason.code(), failure)
     }
 }

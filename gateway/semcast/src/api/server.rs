@@ -7,19 +7,23 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
+use hyper::Request;
+use hyper::body::Incoming;
 use hyper::server::conn::http1;
+use hyper::service::{Service, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
-use tokio::net::{TcpListener, TcpSocket};
-use tokio::sync::Semaphore;
-use tokio::time::sleep;
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::time::{sleep, timeout};
+use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
 use tracing::warn;
 
-use super::socket::closed_at;
-use super::stall::StallGuard;
 use super::{Api, router};
+use crate::net::{Lobby, SEND_BUFFER, StallGuard, Ticket, met_limit, tls};
 
 const MAX_CONNECTIONS: u64 = 16_384;
 /// Descriptors that connections leave for the database, sources and fetches.
@@ -27,8 +31,20 @@ const RESERVED_FILES: u64 = 256;
 const BACKLOG: u32 = 4096;
 const HEADER_TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_HEADERS: usize = 32 << 10;
-/// What the system holds for a peer that does not read. Left alone, it grows to megabytes.
-const SEND_BUFFER: u32 = 64 << 10;
+
+/// The other end of a request.
+#[derive(Clone)]
+pub struct Peer {
+    pub ticket: Arc<Ticket>,
+    pub is_secure: bool,
+}
+
+#[derive(Clone)]
+struct Server {
+    router: Router,
+    tls: Option<TlsAcceptor>,
+    stop: CancellationToken,
+}
 
 pub fn bind(address: SocketAddr) -> io::Result<TcpListener> {
     let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
@@ -38,31 +54,70 @@ pub fn bind(address: SocketAddr) -> io::Result<TcpListener> {
     socket.listen(BACKLOG)
 }
 
-pub async fn serve(listener: TcpListener, api: Arc<Api>) {
-    let (places, router) = (Arc::new(Semaphore::new(connection_limit())), router(api.clone()));
+pub async fn serve(listener: TcpListener, tls: Option<TlsAcceptor>, api: Arc<Api>) {
+    let (places, lobby) = (Arc::new(Semaphore::new(connection_limit())), Lobby::default());
+    let server = Server { router: router(api.clone()), tls, stop: api.stop.clone() };
     while let Some(accepted) = api.stop.run_until_cancelled(listener.accept()).await {
-        match (accepted, places.clone().try_acquire_owned()) {
-            (Ok((stream, _)), Ok(place)) => {
-                let _ = stream.set_nodelay(true);
-                api.connections.spawn(converse(StallGuard::new(stream, place), router.clone(), api.stop.clone()));
+        match accepted {
+            Ok((stream, from)) => {
+                if let Some(place) = find_place(&places, &lobby).await {
+                    api.connections.spawn(server.clone().attend(stream, place, lobby.enter(from.ip())));
+                }
             }
-            (Ok(_), Err(_)) => closed_at("connections", "the gateway has its most connections"),
-            (Err(error), _) => {
-                warn!(%error, "cannot accept a connection");
+            Err(error) => {
+                met_limit("accept", &error.to_string());
                 sleep(Duration::from_millis(100)).await;
             }
         }
     }
 }
 
-async fn converse(stream: StallGuard, router: Router, stop: CancellationToken) {
-    let mut http = http1::Builder::new();
-    http.timer(TokioTimer::new()).header_read_timeout(HEADER_TIMEOUT).max_buf_size(MAX_HEADERS);
-    let mut connection =
-        pin!(http.serve_connection(TokioIo::new(stream), TowerToHyperService::new(router)).with_upgrades());
-    if stop.run_until_cancelled(connection.as_mut()).await.is_none() {
-        connection.as_mut().graceful_shutdown();
-        let _ = connection.await;
+async fn find_place(places: &Arc<Semaphore>, lobby: &Lobby) -> Option<OwnedSemaphorePermit> {
+    if places.available_permits() == 0 {
+        let Some(evicted) = lobby.evict() else {
+            met_limit("connections", "the gateway has its most connections, and refuses another");
+            return None;
+        };
+        met_limit("connections", &format!("the gateway is full; {evicted} loses a connection that showed no token"));
+    }
+    timeout(Duration::from_millis(100), places.clone().acquire_owned()).await.ok()?.ok()
+}
+
+impl Server {
+    async fn attend(self, stream: TcpStream, place: OwnedSemaphorePermit, ticket: Ticket) -> Option<()> {
+        let (evicted, ticket) = (ticket.evicted.clone(), Arc::new(ticket));
+        let conversation = async {
+            // Until it speaks, a connection costs no buffers.
+            let mut first = [0];
+            let spoken = self.stop.run_until_cancelled(timeout(HEADER_TIMEOUT, stream.peek(&mut first))).await?;
+            spoken.inspect_err(|_| met_limit("silence", "it connected and sent nothing")).ok()?.ok()?;
+            stream.set_nodelay(true).ok()?;
+            let stream = StallGuard::new(stream, Some(place));
+            match self.tls.as_ref().filter(|_| first == [tls::HANDSHAKE]) {
+                Some(tls) => {
+                    let stream = Box::pin(timeout(HEADER_TIMEOUT, tls.accept(stream))).await.ok()?.ok()?;
+                    Box::pin(self.converse(Box::new(stream), Peer { ticket, is_secure: true })).await;
+                }
+                None => Box::pin(self.converse(stream, Peer { ticket, is_secure: false })).await,
+            }
+            Some(())
+        };
+        evicted.run_until_cancelled(conversation).await?
+    }
+
+    async fn converse(&self, stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static, peer: Peer) {
+        let router = TowerToHyperService::new(self.router.clone());
+        let service = service_fn(move |mut request: Request<Incoming>| {
+            request.extensions_mut().insert(peer.clone());
+            router.call(request)
+        });
+        let mut http = http1::Builder::new();
+        http.timer(TokioTimer::new()).header_read_timeout(HEADER_TIMEOUT).max_buf_size(MAX_HEADERS);
+        let mut connection = pin!(http.serve_connection(TokioIo::new(stream), service).with_upgrades());
+        if self.stop.run_until_cancelled(connection.as_mut()).await.is_none() {
+            connection.as_mut().graceful_shutdown();
+            let _ = connection.await;
+        }
     }
 }
 

@@ -1,36 +1,50 @@
-//! `GET /v1/tv`: the TV's app sends messages, and each is answered in order.
+//! `GET /v1/tv`: the TV's app sends messages, each answered in order, and gets devices' replies.
 
 use std::sync::Arc;
 
 use axum::response::Response;
 use futures_util::StreamExt;
 use futures_util::stream::FuturesOrdered;
-use semcast_sdk::TvFrame;
+use semcast_sdk::{Role, TvFrame};
 use serde_json::value::RawValue;
+use tokio::sync::broadcast;
+use tokio_tungstenite::tungstenite::Utf8Bytes;
 
-use super::auth::Owner;
+use super::auth::Caller;
 use super::messages::event_of;
-use super::socket::{self, Socket, Upgrade};
+use super::upgrade::{Accepted, Upgrade};
 use super::{Api, ApiError, Shared};
 use crate::lane::Stored;
 use crate::message_body::{self, MAX_BODY};
+use crate::net::met_limit;
 
 /// Frames past this many unanswered ones are left unread, which slows the sender.
 const MAX_UNANSWERED: usize = 256;
 
-pub async fn connect(_: Owner, api: Shared, upgrade: Upgrade) -> Result<Response, ApiError> {
-    let connections = api.connections.clone();
-    let upgrade = socket::accept(upgrade, MAX_BODY)?.read_buffer_size(8 << 10);
-    Ok(upgrade.on_upgrade(move |socket| connections.track_future(converse(api.0, Socket::new(socket)))))
+pub async fn connect(caller: Caller, api: Shared, upgrade: Option<Upgrade>) -> Result<Response, ApiError> {
+    caller.require(Role::Tv)?;
+    let upgrade = upgrade.ok_or_else(|| ApiError::bad_request("this route is a WebSocket"))?;
+    let (connected, replies) = (caller.connect()?, api.devices.replies.subscribe());
+    Ok(upgrade.accept(&api.connections.clone(), MAX_BODY, async move |socket| {
+        converse(api.0, caller, replies, socket).await;
+        drop(connected);
+    }))
 }
 
-async fn converse(api: Arc<Api>, mut socket: Socket) {
+async fn converse(api: Arc<Api>, caller: Caller, mut replies: broadcast::Receiver<Utf8Bytes>, mut socket: Accepted) {
     let mut unanswered = FuturesOrdered::new();
     loop {
         tokio::select! {
             biased;
-            Some(answer) = unanswered.next() => if !socket.send(String::into(answer)).await {
+            () = caller.revoked() => return socket.close_as_revoked().await,
+            Some(answer) = unanswered.next() => if !socket.send(answer).await {
                 return;
+            },
+            reply = replies.recv() => match reply {
+                Ok(reply) => if !socket.send(reply).await {
+                    return;
+                },
+                Err(_) => met_limit("reply_queue", "a TV's app reads too slowly, and misses replies"),
             },
             () = api.stop.cancelled(), if unanswered.is_empty() => return socket.close_for_stop().await,
             frame = socket.receive(), if unanswered.len() < MAX_UNANSWERED => {

@@ -1,6 +1,5 @@
 //! `semcast definitions`
 
-use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
 
 use clap::{Args, Subcommand};
@@ -10,8 +9,7 @@ use semcast_sem::MAX_DEFINITION;
 use super::WrongUsage;
 use super::remote::Remote;
 use super::send::read_input;
-use super::terminal::plain;
-use crate::events;
+use super::terminal::{plain, print_list};
 
 #[derive(Args)]
 pub struct Options {
@@ -47,7 +45,7 @@ enum Action {
 }
 
 pub async fn run(Options { action, json, remote }: Options) -> anyhow::Result<()> {
-    let client = remote.client()?;
+    let client = remote.client().await?;
     let files = match action.unwrap_or(Action::List) {
         Action::List => client.definitions().await?,
         Action::Remove { name, from } => client.remove_definitions(&name, from.as_deref()).await?,
@@ -57,14 +55,7 @@ pub async fn run(Options { action, json, remote }: Options) -> anyhow::Result<()
             vec![client.preload_definition(&name, read_input(&file, MAX_DEFINITION)?).await?]
         }
     };
-    let is_readable = io::stdout().is_terminal() && !json;
-    if files.is_empty() && is_readable {
-        writeln!(io::stderr(), "No definition file is kept.")?;
-    }
-    for file in &files {
-        writeln!(io::stdout(), "{}", if is_readable { readable(file) } else { events::to_json(file) })?;
-    }
-    Ok(())
+    Ok(print_list(&files, json, "No definition file is kept.", readable)?)
 }
 
 fn readable(DefinitionInfo { name, url, size, expires, .. }: &DefinitionInfo) -> String {

@@ -9,10 +9,12 @@ use tracing::level_filters::LevelFilter;
 
 use super::serve::given_token;
 use super::{logging, stop_request, terminal};
+use crate::api::{Origin, Pages};
 use crate::config::{Setting, Settings};
 use crate::data_dir::DataDir;
 use crate::demo::Broadcaster;
 use crate::gateway::Gateway;
+use crate::net;
 use crate::secret;
 use crate::sources::{Input, SourceSpec};
 
@@ -24,9 +26,15 @@ pub struct Options {
     /// The address to serve on [default: a free port]
     #[arg(long, value_name = "ADDR", value_parser = SocketAddr::parse)]
     listen: Option<SocketAddr>,
-    /// Play the match again and again
+    /// Play the match again and again, as it does on a terminal
     #[arg(long = "loop")]
     repeat: bool,
+    /// Send and answer no multicast, with --lan too
+    #[arg(long)]
+    no_discovery: bool,
+    /// Let web pages of this origin use the gateway
+    #[arg(long, value_name = "ORIGIN")]
+    allow_origin: Vec<Origin>,
     /// Print events as JSON Lines
     #[arg(long)]
     json: bool,
@@ -37,8 +45,13 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
     let scratch = tempfile::Builder::new().prefix("semcast-demo-").tempdir()?;
     let broadcaster = Broadcaster::start().await?;
     let usual = (if options.lan { Ipv4Addr::UNSPECIFIED } else { Ipv4Addr::LOCALHOST }, 0).into();
-    let settings =
-        Settings { listen: options.listen.unwrap_or(usual), guard: broadcaster.guard(), ..Settings::default() };
+    let settings = Settings {
+        listen: options.listen.unwrap_or(usual),
+        guard: broadcaster.guard(),
+        discovery: options.lan && !options.no_discovery,
+        pages: Pages { origins: options.allow_origin, names: Vec::new() },
+        ..Settings::default()
+    };
     let (folder, token) =
         (DataDir::new(Some(scratch.path().into()))?, given_token()?.unwrap_or_else(secret::new_token));
     let gateway = Gateway::start(&settings, &folder, folder.claim()?, &token).await?;
@@ -46,15 +59,17 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
     let mut events = Client::new(&url, &token)?.subscribe(Filter::default()).await?;
 
     writeln!(io::stderr(), "A football match is on air, and the gateway at {url} is watching it.")?;
-    if io::stderr().is_terminal() {
-        writeln!(io::stderr(), "Join in from another terminal: semcast listen --url {url} --token {token}")?;
-    }
+    // A token that was made for this run opens nothing else, so it may go into a pipe.
+    let sign_in = if given_token()?.is_none() { format!("#token={token}") } else { String::new() };
+    writeln!(io::stderr(), "The console: http://{}/{sign_in}", net::as_seen_from_lan(gateway.address))?;
     writeln!(io::stderr(), "This is what a device receives over its WebSocket:\n")?;
     let show = async {
-        for round in (0..).take(if options.repeat { usize::MAX } else { 1 }) {
+        for round in (0..).take(if options.repeat || io::stdout().is_terminal() { usize::MAX } else { 1 }) {
             let recording = scratch.path().join("match.ts");
             std::fs::write(&recording, broadcaster.record(round)?)?;
-            gateway.follow("demo", SourceSpec { name: None, input: Input::File(recording), service: None });
+            gateway
+                .follow("demo", SourceSpec { name: None, input: Input::File(recording), service: None, delay_ms: None })
+                .await?;
             loop {
                 let (event, json) = events.next_with_json().await?;
                 writeln!(io::stdout(), "{}", if options.json { json } else { terminal::readable(&event) })?;

@@ -1,22 +1,17 @@
 //! `semcast listen`
 
 use clap::Args;
-use semcast_sdk::{Filter, Sequence};
+use semcast_sdk::Sequence;
+use serde_json::value::RawValue;
 
+use super::FilterOptions;
 use super::remote::Remote;
-use super::terminal::print_event;
+use super::terminal::{print, readable};
 
 #[derive(Args)]
 pub struct Options {
-    /// Only these event types, such as tv.sem,tv.programme
-    #[arg(long = "type", value_name = "LIST")]
-    kind: Vec<String>,
-    /// Only these subjects, such as goal,foul
-    #[arg(long, value_name = "LIST")]
-    subject: Vec<String>,
-    /// Only these sources
-    #[arg(long, value_name = "LIST")]
-    source: Vec<String>,
+    #[command(flatten)]
+    filter: FilterOptions,
     /// First replay what followed this sequence; 0 for all that is kept
     #[arg(long, value_name = "SEQUENCE")]
     after: Option<Sequence>,
@@ -30,16 +25,15 @@ pub struct Options {
     remote: Remote,
 }
 
-pub async fn run(Options { kind, subject, source, after, count, json, remote }: Options) -> anyhow::Result<()> {
-    let filter = Filter::default().kind(&kind.join(",")).subject(&subject.join(",")).source(&source.join(","));
-    let client = remote.client()?;
+pub async fn run(Options { filter, after, count, json, remote }: Options) -> anyhow::Result<()> {
+    let (filter, client) = (filter.given().unwrap_or_default(), remote.client().await?);
     let mut events = match after {
         Some(after) => client.resume(filter, after).await?,
         None => client.subscribe(filter).await?,
     };
     for _ in 0..count.unwrap_or(u64::MAX) {
         let (event, text) = events.next_with_json().await?;
-        print_event(&event, &text, json)?;
+        print(&RawValue::from_string(text)?, json, || readable(&event))?;
     }
     Ok(())
 }

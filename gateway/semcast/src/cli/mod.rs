@@ -2,8 +2,10 @@
 
 mod definitions;
 mod demo;
+mod devices;
 mod listen;
 mod logging;
+mod pair;
 mod remote;
 mod scan;
 mod send;
@@ -15,6 +17,7 @@ use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::{Args, Parser, Subcommand};
+use semcast_sdk::Filter;
 use tokio::signal::unix::{SignalKind, signal};
 
 use crate::config::{FetchTimeout, Setting, Settings};
@@ -41,6 +44,10 @@ enum Command {
     Listen(listen::Options),
     /// Send a message to a running gateway, as a TV's app would
     Send(send::Options),
+    /// Show a code and a QR code with which a phone or a TV joins
+    Pair(pair::Options),
+    /// List, approve, change or revoke devices
+    Devices(devices::Options),
     /// List, preload or remove the definition files that a running gateway keeps
     Definitions(definitions::Options),
 }
@@ -57,6 +64,19 @@ struct FetchOptions {
     /// How long a message waits for its definition [default: 2s]
     #[arg(long, value_name = "TIME", value_parser = FetchTimeout::parse)]
     fetch_timeout: Option<FetchTimeout>,
+}
+
+#[derive(Args)]
+struct FilterOptions {
+    /// Only these event types, such as tv.sem,tv.programme
+    #[arg(long = "type", value_name = "LIST")]
+    kind: Vec<String>,
+    /// Only these subjects, such as goal,foul
+    #[arg(long, value_name = "LIST")]
+    subject: Vec<String>,
+    /// Only these sources
+    #[arg(long, value_name = "LIST")]
+    source: Vec<String>,
 }
 
 /// A mistake in the command line that its parser cannot see.
@@ -90,12 +110,22 @@ impl Command {
                 Self::Scan(options) => scan::run(options).await,
                 Self::Listen(options) => listen::run(options).await,
                 Self::Send(options) => send::run(options).await,
+                Self::Pair(options) => pair::run(options).await,
+                Self::Devices(options) => devices::run(options).await,
                 Self::Definitions(options) => definitions::run(options).await,
             }
         });
         // A name look-up that hangs must not keep the process.
         runtime.shutdown_background();
         result
+    }
+}
+
+impl FilterOptions {
+    fn given(self) -> Option<Filter> {
+        let Self { kind, subject, source } = self;
+        let is_given = [&kind, &subject, &source].iter().any(|list| !list.is_empty());
+        is_given.then(|| Filter::default().kind(&kind.join(",")).subject(&subject.join(",")).source(&source.join(",")))
     }
 }
 

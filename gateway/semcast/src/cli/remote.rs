@@ -1,21 +1,24 @@
 //! How a command finds a running gateway.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
-use anyhow::Context;
+use anyhow::{Context, bail};
 use clap::Args;
-use semcast_sdk::Client;
-use url::{Host, Url};
+use semcast_sdk::discovery::find_gateways;
+use semcast_sdk::{Client, is_loopback};
 
 use super::WrongUsage;
 use super::serve::given_token;
 use crate::config::DEFAULT_PORT;
 use crate::data_dir::DataDir;
 
+const SEARCH: Duration = Duration::from_secs(3);
+
 #[derive(Args)]
 #[command(next_help_heading = "Gateway")]
 pub struct Remote {
-    /// Its address [default: the gateway of the data folder]
+    /// Its address [default: the gateway of the data folder, or else the one on the network]
     #[arg(long, env = "SEMCAST_URL", global = true)]
     url: Option<String>,
     /// A token for it [default: SEMCAST_ADMIN_TOKEN, or the owner's token in the data folder]
@@ -24,36 +27,48 @@ pub struct Remote {
     /// Its data folder, if it runs on this machine [default: ~/.local/share/semcast]
     #[arg(long, value_name = "DIR", env = "SEMCAST_DATA_DIR", global = true)]
     data_dir: Option<PathBuf>,
+    /// Do not look for it on the network
+    #[arg(long, global = true)]
+    no_discovery: bool,
 }
 
 impl Remote {
-    pub fn client(self) -> anyhow::Result<Client> {
-        let folder = DataDir::new(self.data_dir);
-        let own_address = folder.as_ref().ok().and_then(|folder| folder.address().ok()?);
-        let url = self.url.or(own_address.clone()).unwrap_or_else(|| format!("http://127.0.0.1:{DEFAULT_PORT}"));
-        let token = match self.token.filter(|token| !token.is_empty()).or(given_token()?) {
+    pub async fn client(&self) -> anyhow::Result<Client> {
+        let address = self.address().await?;
+        let token = match self.token.clone().filter(|token| !token.is_empty()).or(given_token()?) {
             Some(token) => token,
             // This machine's token goes to no other.
-            None if is_loopback(&url) || own_address.as_ref() == Some(&url) => local_token(&folder?)?,
-            None => return Err(WrongUsage("a gateway on another machine needs --token or SEMCAST_TOKEN".into()).into()),
+            None if is_loopback(&address) || self.local_address().as_ref() == Some(&address) => self.local_token()?,
+            None => bail!("the gateway at {address} needs --token or SEMCAST_TOKEN; `semcast pair CODE` gets one"),
         };
-        Ok(Client::new(&url, &token).map_err(|error| WrongUsage(error.to_string()))?)
+        Ok(Client::new(&address, &token).map_err(|error| WrongUsage(error.to_string()))?)
     }
-}
 
-fn local_token(folder: &DataDir) -> anyhow::Result<String> {
-    let path = folder.owner_token_path();
-    let token = folder.owner_token().with_context(|| format!("cannot read {}", path.display()))?;
-    token.with_context(|| {
-        format!("no token in {}; start `semcast serve`, or pass --data-dir or --token", path.display())
-    })
-}
+    pub async fn address(&self) -> anyhow::Result<String> {
+        if let Some(address) = self.url.clone().or_else(|| self.local_address()) {
+            return Ok(address);
+        }
+        // A data folder names one gateway, so no other is looked for.
+        let may_search = !self.no_discovery && self.data_dir.is_none();
+        let found = if may_search { find_gateways(SEARCH).await? } else { Vec::new() };
+        let urls: Vec<_> = found.iter().map(|gateway| format!("http://{}", gateway.addresses[0])).collect();
+        match &urls[..] {
+            [] => Ok(format!("http://127.0.0.1:{DEFAULT_PORT}")),
+            [url] => Ok(url.clone()),
+            _ => bail!("there are several gateways; choose one with --url: {}", urls.join(", ")),
+        }
+    }
 
-fn is_loopback(address: &str) -> bool {
-    let url = Url::parse(&format!("http://{}", address.split_once("://").map_or(address, |(_, rest)| rest)));
-    url.is_ok_and(|url| match url.host() {
-        Some(Host::Ipv4(ip)) => ip.is_loopback(),
-        Some(Host::Ipv6(ip)) => ip.is_loopback(),
-        name => name == Some(Host::Domain("localhost")),
-    })
+    fn local_address(&self) -> Option<String> {
+        DataDir::new(self.data_dir.clone()).ok()?.address().ok()?
+    }
+
+    fn local_token(&self) -> anyhow::Result<String> {
+        let folder = DataDir::new(self.data_dir.clone())?;
+        let path = folder.owner_token_path();
+        let token = folder.owner_token().with_context(|| format!("cannot read {}", path.display()))?;
+        token.with_context(|| {
+            format!("no token in {}; start `semcast serve`, or pass --data-dir or --token", path.display())
+        })
+    }
 }

@@ -10,8 +10,7 @@ use semcast_sdk::MessageBody;
 use semcast_sem::MAX_PRIVATE_DATA;
 
 use super::remote::Remote;
-use super::terminal::print_event;
-use crate::events;
+use super::terminal::{print, readable};
 
 #[derive(Args)]
 #[command(
@@ -42,8 +41,8 @@ pub async fn run(Options { private_data, file, scheme, json, remote }: Options) 
     };
     let mut body = MessageBody::bytes(&bytes);
     body.scheme = scheme;
-    if let Some(event) = remote.client()?.send(&body).await? {
-        print_event(&event, &events::to_json(&event), json)?;
+    if let Some(event) = remote.client().await?.send(&body).await? {
+        print(&event, json, || readable(&event))?;
     }
     Ok(())
 }

@@ -10,9 +10,11 @@ use tracing::info;
 use tracing::level_filters::LevelFilter;
 
 use super::{FetchOptions, WrongUsage, logging, stop_request};
+use crate::api::Origin;
 use crate::config::{Setting, Settings};
 use crate::data_dir::DataDir;
 use crate::gateway::Gateway;
+use crate::net::{self, tls};
 use crate::sources::{Input, SourceSpec};
 
 const TOKEN_VARIABLE: &str = "SEMCAST_ADMIN_TOKEN";
@@ -37,6 +39,18 @@ pub struct Options {
     service: Option<u16>,
     #[command(flatten)]
     fetch: FetchOptions,
+    /// Let web pages of this origin use the gateway, such as https://tv.example
+    #[arg(long, value_name = "ORIGIN")]
+    allow_origin: Vec<Origin>,
+    /// A public DNS name by which browsers reach the gateway
+    #[arg(long, value_name = "NAME")]
+    server_name: Vec<String>,
+    /// Also speak TLS on the same port, with this PEM certificate chain
+    #[arg(long, value_name = "FILE", requires = "tls_key")]
+    tls_cert: Option<PathBuf>,
+    /// Its PEM private key
+    #[arg(long, value_name = "FILE", requires = "tls_cert")]
+    tls_key: Option<PathBuf>,
     /// Send and answer no multicast
     #[arg(long)]
     no_discovery: bool,
@@ -54,10 +68,18 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
     }
     let folder = DataDir::new(settings.data_dir.clone())?;
     let claim = folder.claim()?;
-    let gateway = Gateway::start(&settings, &folder, claim, &owner_token(&folder)?).await?;
+    let token = owner_token(&folder)?;
+    let gateway = Gateway::start(&settings, &folder, claim, &token).await?;
+    if io::stderr().is_terminal() && given_token()?.is_none() {
+        writeln!(
+            io::stderr(),
+            "The console, signed in: http://{}/#token={token}",
+            net::as_seen_from_lan(gateway.address)
+        )?;
+    }
     info!(data_dir = %folder.path().display(), "listening on http://{}", gateway.address);
     for (name, spec) in sources {
-        gateway.follow(&name, spec);
+        gateway.follow(&name, spec).await?;
     }
     stop_request.await;
     info!("stopping");
@@ -72,6 +94,10 @@ impl Options {
         settings.data_dir = self.data_dir.or(settings.data_dir);
         settings.sources.extend(self.source);
         settings.sources.iter_mut().for_each(|source| source.service = source.service.or(self.service));
+        settings.pages.origins.extend(self.allow_origin);
+        settings.pages.names.extend(self.server_name);
+        settings.tls = self.tls_cert.zip(self.tls_key).map(|(cert, key)| tls::Files { cert, key }).or(settings.tls);
+        settings.discovery &= !self.no_discovery;
         self.fetch.apply(&mut settings);
         Ok(settings)
     }
@@ -89,9 +115,6 @@ fn owner_token(folder: &DataDir) -> anyhow::Result<String> {
         return Ok(token);
     }
     let token = folder.owner_token_or_new()?;
-    if io::stderr().is_terminal() {
-        writeln!(io::stderr(), "The owner's token: {token}")?;
-    }
     info!("the owner's token is in {}", folder.owner_token_path().display());
     Ok(token)
 }

@@ -4,14 +4,29 @@ use std::io::{self, IsTerminal, Write};
 
 use jiff::tz::TimeZone;
 use semcast_sdk::{Event, kind};
+use serde::Serialize;
 use serde_json::Value;
+
+use crate::events;
 
 const MAX_SHOWN: usize = 400;
 
-/// A readable line on a terminal, and the JSON into a pipe.
-pub fn print_event(event: &Event, json: &str, force_json: bool) -> io::Result<()> {
-    let mut out = io::stdout();
-    if out.is_terminal() && !force_json { writeln!(out, "{}", readable(event)) } else { writeln!(out, "{json}") }
+/// Words on a terminal, and a line of JSON into a pipe.
+pub fn print(value: &impl Serialize, force_json: bool, readable: impl FnOnce() -> String) -> io::Result<()> {
+    let is_readable = io::stdout().is_terminal() && !force_json;
+    writeln!(io::stdout(), "{}", if is_readable { readable() } else { events::to_json(value) })
+}
+
+pub fn print_list<T: Serialize>(
+    all: &[T],
+    force_json: bool,
+    if_empty: &str,
+    readable: fn(&T) -> String,
+) -> io::Result<()> {
+    if all.is_empty() && io::stdout().is_terminal() {
+        writeln!(io::stderr(), "{if_empty}")?;
+    }
+    all.iter().try_for_each(|one| print(one, force_json, || readable(one)))
 }
 
 pub fn readable(event: &Event) -> String {

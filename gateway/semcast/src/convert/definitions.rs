@@ -1,7 +1,7 @@
 //! `internal` definition files: from memory, then from the database, then from their URL.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use futures_util::FutureExt;
@@ -18,9 +18,9 @@ use tokio::time::{Instant, timeout};
 use tracing::{debug, warn};
 
 use super::{Downloader, Quota};
-use crate::metrics;
 use crate::store::definitions::{self as table, File};
 use crate::store::{Store, StoreError};
+use crate::{locked, metrics};
 
 const CACHE_BYTES: u64 = 8 << 20;
 /// Reading a file from the database again marks it as in use there.
@@ -106,6 +106,11 @@ impl Definitions {
         Ok(removed)
     }
 
+    /// The text of a kept file.
+    pub async fn source_of(&self, location: Location) -> Result<Option<String>, StoreError> {
+        Ok(self.store.run(move |db| table::find(db, &location, Timestamp::now())).await?.map(|file| file.source))
+    }
+
     /// Drops expired files. Lookups skip them anyway; this frees their room.
     pub async fn sweep(&self) {
         for (location, _) in self.cache.iter().filter(|(_, definition)| has_expired(definition.expires)) {
@@ -128,7 +133,7 @@ impl Definitions {
             metrics::DEFINITION_READS.with_label_values(&["memory"]).inc();
             return ready(Ok(definition)).boxed().shared();
         }
-        let mut lookups = self.lookups();
+        let mut lookups = locked(&self.lookups);
         // One that has missed a deadline may hang on a dead connection, so a new message tries again.
         if let Some((started, lookup)) = lookups.running.get(location)
             && started.elapsed() < self.downloader.deadline
@@ -143,7 +148,7 @@ impl Definitions {
         let (started, edition) = (Instant::now(), lookups.edition);
         let task = tokio::spawn(async move {
             let found = this.find(&key, &quota).await;
-            let mut lookups = this.lookups();
+            let mut lookups = locked(&this.lookups);
             if lookups.running.get(&key).is_some_and(|(latest, _)| *latest == started) {
                 lookups.running.remove(&key);
             }
@@ -203,14 +208,10 @@ impl Definitions {
     }
 
     fn forget(&self) {
-        let mut lookups = self.lookups();
+        let mut lookups = locked(&self.lookups);
         lookups.edition += 1;
         lookups.running.clear();
         self.cache.invalidate_all();
-    }
-
-    fn lookups(&self) -> MutexGuard<'_, Lookups> {
-        self.lookups.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

@@ -10,8 +10,9 @@ use std::sync::Arc;
 use definitions::Lookup;
 pub use definitions::{Definitions, PreloadError};
 pub use download::Downloader;
+use jiff::Timestamp;
 pub use quota::Quota;
-use semcast_sem::script::{Launch, Scripts};
+use semcast_sem::script::{Launch, Script, Scripts};
 use semcast_sem::{Em, Failure, Location, Reason, Sem};
 use tokio::task::JoinHandle;
 use tokio::time::{Instant, timeout, timeout_at};
@@ -95,6 +96,12 @@ impl Converter {
                 Ok(Some(Converted { sem, program_id, schema_id }))
             }
         }
+    }
+
+    /// Runs a definition on a message, apart from any copy that is in use.
+    pub async fn try_out(&self, definition: &[u8], message: &str) -> Result<Sem, Failure> {
+        let script = Script::decode(&["trial", &Timestamp::now().to_string()], definition, None)?;
+        Ok(self.scripts.run_once(&script, message).await?.1)
     }
 
     fn begin_external(&self, url: String, argument: String, quota: Arc<Quota>) -> Work {

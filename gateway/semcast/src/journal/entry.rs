@@ -1,7 +1,11 @@
 //! An event in the journal, written once for all listeners.
 
-use axum::extract::ws::Utf8Bytes;
-use semcast_sdk::{Filter, Sequence};
+use std::time::Duration;
+
+use jiff::Timestamp;
+use semcast_sdk::{Event, Filter, Sequence};
+use tokio::time::Instant;
+use tokio_tungstenite::tungstenite::Utf8Bytes;
 
 use crate::events;
 use crate::store::events::Record;
@@ -9,19 +13,35 @@ use crate::store::events::Record;
 #[derive(Debug)]
 pub struct Entry {
     pub sequence: Sequence,
-    pub(super) previous: Sequence,
     pub source: String,
     pub kind: String,
     pub subject: Option<String>,
     pub json: Utf8Bytes,
+    pub(super) previous: Sequence,
+    pub(super) stored_at: Instant,
+    pub(super) device: Option<String>,
+    pub(super) private_data: Vec<u8>,
 }
 
 impl Entry {
-    pub(super) fn new(Record { sequence, previous, source, kind, subject, body, .. }: Record) -> Self {
-        Self { sequence, previous, source, kind, subject, json: events::with_sequence(&body, sequence).into() }
+    pub fn parse(&self) -> Option<Event> {
+        serde_json::from_str(&self.json).ok()
+    }
+
+    pub(super) fn new(record: Record) -> Self {
+        let Record { sequence, previous, stored_at, source, kind, subject, body, device, private_data } = record;
+        // A clock that was set back makes an event new, not one of the future.
+        let age = Duration::try_from(Timestamp::now().duration_since(stored_at)).unwrap_or_default();
+        let stored_at = Instant::now().checked_sub(age).unwrap_or_else(Instant::now);
+        let json = events::with_sequence(&body, sequence).into();
+        Self { sequence, source, kind, subject, json, previous, stored_at, device, private_data }
     }
 
     pub(super) fn passes(&self, filter: &Filter) -> bool {
         filter.passes_attributes(&self.kind, self.subject.as_deref(), &self.source)
+    }
+
+    pub(super) fn size(&self) -> usize {
+        self.json.len() + self.private_data.len()
     }
 }

@@ -3,9 +3,16 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use axum::extract::ws::Utf8Bytes;
+use std::time::Duration;
+
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use futures_util::FutureExt;
 use semcast_sdk::data::Gap;
 use semcast_sdk::{Filter, Sequence};
+use tokio::sync::watch;
+use tokio::time::{Instant, sleep_until};
+use tokio_tungstenite::tungstenite::Utf8Bytes;
 use tracing::warn;
 
 use super::{Entry, Journal};
@@ -16,12 +23,28 @@ use crate::store::events::page_after;
 pub struct Feed {
     journal: Journal,
     filter: Filter,
+    audience: Option<watch::Receiver<Audience>>,
     cursor: Sequence,
-    /// Events up to here were over when the listener came.
+    /// Events up to here were due when the listener came.
     replay_through: Sequence,
     opening_gap: Option<Gap>,
     /// Read from the database, and not yet given.
     page: VecDeque<Arc<Entry>>,
+}
+
+/// What the owner has set for a device.
+#[derive(Clone, Debug, Default)]
+pub struct Audience {
+    pub device: String,
+    pub filter: Filter,
+    pub delay: Duration,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Start {
+    After(Sequence),
+    /// This many events before the first that is not yet due.
+    Last(u32),
 }
 
 #[derive(Debug)]
@@ -40,6 +63,16 @@ impl Delivery {
         }
     }
 
+    pub fn json_with_private_data(&self) -> Utf8Bytes {
+        match self {
+            Self::Live(entry) | Self::Replayed(entry) if !entry.private_data.is_empty() => {
+                let encoded = BASE64_STANDARD.encode(&entry.private_data);
+                events::with_member(&self.json(), format_args!("\"privatedata\":\"{encoded}\"")).into()
+            }
+            _ => self.json(),
+        }
+    }
+
     /// Where a listener that has got this resumes.
     pub fn cursor(&self) -> Sequence {
         match self {
@@ -50,19 +83,24 @@ impl Delivery {
 }
 
 impl Feed {
-    pub(super) fn new(journal: Journal, filter: Filter, after: Option<Sequence>) -> Self {
+    pub(super) fn new(
+        journal: Journal,
+        filter: Filter,
+        audience: Option<watch::Receiver<Audience>>,
+        after: Sequence,
+        due: Sequence,
+    ) -> Self {
         let recent = journal.recent.borrow();
-        let (head, dropped) = (recent.head, recent.dropped_through);
+        let dropped = recent.dropped_through;
         let (cursor, opening_gap) = match after {
-            None => (head, None),
-            Some(Sequence::START) => (dropped, None),
+            Sequence::START => (dropped, None),
             // The cursor is another journal's, so what the listener missed is not known.
-            Some(after) if after >= recent.next => (head, Some(Gap { from: Sequence::START, to: head })),
-            Some(after) if after < dropped => (dropped, Some(gap(after, dropped))),
-            Some(after) => (after, None),
+            _ if after >= recent.next => (due, Some(Gap { from: Sequence::START, to: due })),
+            _ if after < dropped => (dropped, Some(gap(after, dropped))),
+            _ => (after, None),
         };
         drop(recent);
-        Self { journal, filter, cursor, replay_through: head, opening_gap, page: VecDeque::new() }
+        Self { journal, filter, audience, cursor, replay_through: due, opening_gap, page: VecDeque::new() }
     }
 
     /// Where to resume if the link breaks now.
@@ -86,12 +124,32 @@ impl Feed {
             let Some(entry) = entry.filter(|_| missed_through <= self.cursor) else {
                 return Some(Delivery::Gap(gap(std::mem::replace(&mut self.cursor, missed_through), missed_through)));
             };
+            let due = self.due(&entry);
+            if let (Some(due), Some(audience)) = (due.filter(|&due| due > Instant::now()), &mut self.audience) {
+                tokio::select! {
+                    () = sleep_until(due) => {}
+                    Ok(()) = audience.changed() => continue,
+                    // The listener resumes later, and gets it then.
+                    _ = self.journal.recent.wait_for(|_| false).map(drop) => return None,
+                }
+            }
             self.cursor = entry.sequence;
-            if entry.passes(&self.filter) {
+            if due.is_some() {
                 let is_old = entry.sequence <= self.replay_through;
                 return Some(if is_old { Delivery::Replayed(entry) } else { Delivery::Live(entry) });
             }
         }
+    }
+
+    /// When this listener is to get an entry, if at all.
+    fn due(&mut self, entry: &Entry) -> Option<Instant> {
+        let Some(audience) = &mut self.audience else { return entry.passes(&self.filter).then_some(entry.stored_at) };
+        let audience = audience.borrow_and_update();
+        let is_wanted = match &entry.device {
+            Some(device) => *device == audience.device,
+            None => entry.passes(&audience.filter),
+        };
+        (is_wanted && entry.passes(&self.filter)).then(|| entry.stored_at + audience.delay)
     }
 
     /// The first entry past the cursor that is still to be had.

@@ -14,14 +14,17 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub use entry::Entry;
-pub use feed::Feed;
+pub use feed::{Audience, Delivery, Feed, Start};
+use jiff::Timestamp;
 use recent::Recent;
 use semcast_sdk::{Filter, Sequence};
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::task::JoinHandle;
+use tokio::time::Instant;
 use writer::Writer;
 
 use crate::events::Draft;
+use crate::store::events as table;
 use crate::store::{Store, StoreError};
 
 /// Events on their way to the database. Senders wait when it is full.
@@ -39,7 +42,16 @@ pub type Sink = mpsc::Sender<Submission>;
 
 pub struct Submission {
     pub event: Draft,
+    pub fired: Instant,
+    /// The message that an sEM came from.
+    pub private_data: Vec<u8>,
     pub receipt: Option<Receipt>,
+}
+
+impl Submission {
+    pub fn new(event: Draft) -> Self {
+        Self { event, fired: Instant::now(), private_data: Vec::new(), receipt: None }
+    }
 }
 
 /// Answered once the event is stored.
@@ -67,9 +79,21 @@ impl Journal {
         Ok((Self { store, recent }, sink, tokio::spawn(writer.run(queue))))
     }
 
-    /// Events that follow `after`, or new ones.
-    pub fn feed(&self, filter: Filter, after: Option<Sequence>) -> Feed {
-        Feed::new(self.clone(), filter, after)
+    /// Without an audience, it gives everything that passes the filter, at once.
+    pub async fn feed(
+        &self,
+        filter: Filter,
+        start: Start,
+        audience: Option<watch::Receiver<Audience>>,
+    ) -> Result<Feed, StoreError> {
+        let delay = audience.as_ref().map_or(Duration::ZERO, |audience| audience.borrow().delay);
+        let due = self.due(delay, 0).await?;
+        let after = match start {
+            Start::After(after) => after,
+            Start::Last(0) => due,
+            Start::Last(count) => self.due(delay, count).await?,
+        };
+        Ok(Feed::new(self.clone(), filter, audience, after, due))
     }
 
     pub fn head(&self) -> Sequence {
@@ -79,5 +103,27 @@ impl Journal {
     /// The last event of each type from each source since the gateway started, in order.
     pub fn latest(&self) -> Vec<Arc<Entry>> {
         self.recent.borrow().latest.clone()
+    }
+
+    /// The same as it stood `delay` ago, with the last sequence of that moment.
+    pub async fn latest_due(&self, delay: Duration) -> Result<(Sequence, Vec<Arc<Entry>>), StoreError> {
+        let due = self.due(delay, 0).await?;
+        let (mut known, too_new): (Vec<_>, Vec<_>) = self.latest().into_iter().partition(|entry| entry.sequence <= due);
+        for entry in too_new {
+            let earlier = self.store.run(move |db| table::latest(db, &entry.source, &entry.kind, due)).await?;
+            known.extend(earlier.map(|record| Arc::new(Entry::new(record))));
+        }
+        known.sort_by_key(|entry| entry.sequence);
+        Ok((due, known))
+    }
+
+    /// The last event that is at least `delay` old, or the one `back` places before it.
+    async fn due(&self, delay: Duration, back: u32) -> Result<Sequence, StoreError> {
+        if delay.is_zero() && back == 0 {
+            return Ok(self.head());
+        }
+        let time = if delay.is_zero() { Timestamp::MAX } else { Timestamp::now() - delay };
+        let found = self.store.run(move |db| table::sequence_at(db, time, back)).await?;
+        Ok(found.unwrap_or_else(|| self.recent.borrow().dropped_through))
     }
 }

@@ -31,12 +31,14 @@ impl Recent {
 
     pub fn push(&mut self, entry: Arc<Entry>) {
         (self.head, self.next) = (entry.sequence, Sequence(entry.sequence.0 + 1));
-        self.latest.retain(|other| other.source != entry.source || other.kind != entry.kind);
-        self.latest.push(entry.clone());
-        self.bytes += entry.json.len();
+        if entry.device.is_none() {
+            self.latest.retain(|other| other.source != entry.source || other.kind != entry.kind);
+            self.latest.push(entry.clone());
+        }
+        self.bytes += entry.size();
         self.entries.push_back(entry);
         while self.entries.len() > MAX_EVENTS || self.bytes > MAX_BYTES {
-            self.bytes -= self.entries.pop_front().map_or(0, |oldest| oldest.json.len());
+            self.bytes -= self.entries.pop_front().map_or(0, |oldest| oldest.size());
         }
     }
 

@@ -1,14 +1,13 @@
 use proptest::prelude::*;
 use semcast_signal::{Carrier, Message};
 
-use super::feed::Delivery;
 use super::*;
 use crate::events;
 
 async fn submit(sink: &Sink, size: usize) -> Result<Sequence, StoreError> {
     let (receipt, stored) = oneshot::channel();
     let event = events::message("api", Message::new(Carrier::Api, vec![0xFF; size]), None);
-    sink.send(Submission { event, receipt: Some(receipt) }).await.unwrap();
+    sink.send(Submission { receipt: Some(receipt), ..Submission::new(event) }).await.unwrap();
     stored.await.unwrap().map(|entry| entry.sequence)
 }
 
@@ -24,7 +23,7 @@ async fn drain(mut feed: Feed) -> Vec<Delivery> {
 async fn an_event_that_was_not_stored_goes_out_live_and_is_a_gap_after_a_restart() {
     let store = Store::in_memory().unwrap();
     let (journal, sink, _) = Journal::open(store.clone(), Retention::default()).await.unwrap();
-    let live = journal.feed(Filter::default(), None);
+    let live = journal.feed(Filter::default(), Start::Last(0), None).await.unwrap();
     let first = submit(&sink, 1).await.unwrap();
     store.run(|db| db.pragma_update(None, "query_only", true)).await.unwrap();
     assert!(submit(&sink, 1).await.is_err());
@@ -34,17 +33,32 @@ async fn an_event_that_was_not_stored_goes_out_live_and_is_a_gap_after_a_restart
     assert!(matches!(&drain(live).await[..], [Delivery::Live(_), Delivery::Live(_), Delivery::Live(_)]));
 
     let (journal, ..) = Journal::open(store, Retention::default()).await.unwrap();
-    let replay = drain(journal.feed(Filter::default(), Some(first))).await;
+    let replay = drain(journal.feed(Filter::default(), Start::After(first), None).await.unwrap()).await;
     assert!(matches!(&replay[..], [Delivery::Gap(gap), Delivery::Replayed(_)] if (gap.from.0, gap.to.0) == (2, 2)));
 }
 
 #[tokio::test]
 async fn a_cursor_from_another_journal_gets_a_gap_and_then_live_events() {
     let (journal, sink, _) = Journal::open(Store::in_memory().unwrap(), Retention::default()).await.unwrap();
-    let feed = journal.feed(Filter::default(), Some(Sequence(u64::MAX)));
+    let feed = journal.feed(Filter::default(), Start::After(Sequence(u64::MAX)), None).await.unwrap();
     submit(&sink, 1).await.unwrap();
     drop(sink);
     assert!(matches!(&drain(feed).await[..], [Delivery::Gap(_), Delivery::Live(_)]));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_delay_holds_each_event_for_that_long_and_follows_a_change() {
+    let (journal, sink, _) = Journal::open(Store::in_memory().unwrap(), Retention::default()).await.unwrap();
+    let audience = watch::Sender::new(Audience { delay: Duration::from_mins(5), ..Audience::default() });
+    let mut feed = journal.feed(Filter::default(), Start::Last(0), Some(audience.subscribe())).await.unwrap();
+    submit(&sink, 1).await.unwrap();
+    let Some(Delivery::Live(entry)) = feed.next().await else { panic!("no live event") };
+    assert_eq!(entry.stored_at.elapsed().as_secs(), 300);
+
+    submit(&sink, 1).await.unwrap();
+    let shorten = async { audience.send_modify(|audience| audience.delay = Duration::from_mins(4)) };
+    let (Some(Delivery::Live(entry)), ()) = tokio::join!(feed.next(), shorten) else { panic!("no live event") };
+    assert_eq!(entry.stored_at.elapsed().as_secs(), 240);
 }
 
 /// Runs of events with a restart between them, and a listener that resumes during the last.
@@ -57,7 +71,11 @@ async fn resumes_exactly(runs: Vec<Vec<usize>>, max_size: u64, resume_at: prop::
             given.push(submit(&sink, size).await.unwrap());
             if run == runs.len() - 1 && index == sizes.len() / 2 {
                 let after = *resume_at.get(&given);
-                listener = Some((after, journal.head(), journal.feed(Filter::default(), Some(after))));
+                listener = Some((
+                    after,
+                    journal.head(),
+                    journal.feed(Filter::default(), Start::After(after), None).await.unwrap(),
+                ));
             }
         }
         drop(sink);

@@ -76,10 +76,11 @@ impl Writer {
         }
         let stored_at = Timestamp::now();
         let (records, receipts): (Vec<_>, Vec<_>) = (batch.into_iter().zip((next.0..).map(Sequence)))
-            .map(|(Submission { event, receipt }, sequence)| {
+            .map(|(Submission { event, receipt, private_data, .. }, sequence)| {
                 let (body, previous) = (events::to_json(&event), std::mem::replace(&mut previous, sequence));
+                let device = event.extensions.get(events::FOR_DEVICE).and_then(|id| id.as_str()).map(String::from);
                 let (source, kind, subject) = (event.source, event.kind, event.subject);
-                (Record { sequence, previous, stored_at, source, kind, subject, body }, receipt)
+                (Record { sequence, previous, stored_at, source, kind, subject, body, device, private_data }, receipt)
             })
             .unzip();
         let stored = self.write(&records).await;
@@ -105,7 +106,7 @@ impl Writer {
             _ => {}
         }
         match stored {
-            Ok(()) => self.bytes += records.iter().map(|record| record.body.len() as u64).sum::<u64>(),
+            Ok(()) => self.bytes += records.iter().map(|record| record.size() as u64).sum::<u64>(),
             Err(_) => metrics::EVENTS_NOT_STORED.inc_by(records.len() as u64),
         }
         metrics::JOURNAL_BYTES.set(self.bytes.cast_signed());

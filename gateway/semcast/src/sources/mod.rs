@@ -2,20 +2,24 @@
 
 mod broadcast;
 mod connection;
+mod delay;
 mod faults;
 mod kind;
 mod lines;
 mod player;
+mod roster;
 mod spec;
 mod status;
 
 use std::time::Duration;
 
 pub use connection::{Connection, Interruption};
+pub use delay::delayed;
 pub use faults::Faults;
 pub use player::{Clock, Player};
+pub use roster::Roster;
 use semcast_signal::Follow;
-pub use spec::{API_SOURCE, Input, SourceSpec, TV_SOURCE};
+pub use spec::{API_SOURCE, Input, SourceSpec, TEST_SOURCE, TV_SOURCE};
 use status::Status;
 use tokio::time::{Instant, sleep};
 

@@ -11,6 +11,8 @@ use crate::fetch::without_secrets;
 /// The sources behind `/v1/messages` and `/v1/tv`.
 pub const API_SOURCE: &str = "api";
 pub const TV_SOURCE: &str = "tv";
+/// The source of events that test one device.
+pub const TEST_SOURCE: &str = "owner";
 const MAX_NAME: usize = 64;
 
 /// `[NAME=]INPUT`
@@ -19,6 +21,7 @@ pub struct SourceSpec {
     pub name: Option<String>,
     pub input: Input,
     pub service: Option<u16>,
+    pub delay_ms: Option<u32>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -40,7 +43,7 @@ impl SourceSpec {
             Some(name) if !is_name(name) => {
                 Err(format!("the source name {name:?} is not 1 to {MAX_NAME} of A-Z, a-z, 0-9, _, . and -"))
             }
-            _ => Ok(Self { name, input, service: None }),
+            _ => Ok(Self { name, input, service: None, delay_ms: None }),
         }
     }
 

@@ -6,7 +6,7 @@ use semcast_sdk::DefinitionInfo;
 use semcast_sem::Location;
 use semcast_sem::script::About;
 
-use super::{synced, timestamp};
+use super::{from_json, synced, timestamp, to_json};
 
 /// For fetched files, and again for preloaded ones.
 pub const MAX_FILES: u32 = 1024;
@@ -36,7 +36,7 @@ pub fn find(db: &Connection, wanted: &Location, now: Timestamp) -> Result<Option
         Ok(File {
             location: Location { name: wanted.name.clone(), url: url_at(row, 0)? },
             source: row.get(1)?,
-            about: about_at(row, 2)?,
+            about: from_json(row, 2)?,
             expires: row.get::<_, Option<i64>>(3)?.map(timestamp),
         })
     };
@@ -87,8 +87,7 @@ pub fn sweep(db: &Connection, now: Timestamp) -> Result<usize> {
 }
 
 fn insert(db: &Connection, file: &File, now: Timestamp) -> Result<DefinitionInfo> {
-    let about =
-        serde_json::to_string(&file.about).map_err(|error| rusqlite::Error::ToSqlConversionFailure(error.into()))?;
+    let about = to_json(&file.about)?;
     let File { location, source, expires, .. } = file;
     let (size, expires) = ((source.len() + about.len()) as i64, expires.map(Timestamp::as_millisecond));
     db.query_row(
@@ -99,7 +98,7 @@ fn insert(db: &Connection, file: &File, now: Timestamp) -> Result<DefinitionInfo
 }
 
 fn info(row: &Row) -> Result<DefinitionInfo> {
-    let (url, about) = (url_at(row, 1)?, about_at(row, 5)?);
+    let (url, about) = (url_at(row, 1)?, from_json::<About>(row, 5)?);
     Ok(DefinitionInfo {
         name: row.get(0)?,
         preloaded: url.is_none(),
@@ -119,11 +118,6 @@ fn key(location: &Location) -> &str {
 
 fn url_at(row: &Row, column: usize) -> Result<Option<String>> {
     Ok(Some(row.get::<_, String>(column)?).filter(|url| !url.is_empty()))
-}
-
-fn about_at(row: &Row, column: usize) -> Result<About> {
-    serde_json::from_str(&row.get::<_, String>(column)?)
-        .map_err(|error| rusqlite::Error::FromSqlConversionFailure(column, rusqlite::types::Type::Text, error.into()))
 }
 
 #[cfg(test)]

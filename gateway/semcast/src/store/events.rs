@@ -1,7 +1,7 @@
 //! The journal's tables.
 
 use jiff::Timestamp;
-use rusqlite::{Connection, Result, params};
+use rusqlite::{Connection, OptionalExtension, Result, params};
 use semcast_sdk::Sequence;
 
 use super::{synced, timestamp};
@@ -21,6 +21,16 @@ pub struct Record {
     pub subject: Option<String>,
     /// The event as JSON, without its sequence.
     pub body: String,
+    /// The one device that it is for.
+    pub device: Option<String>,
+    /// The message that an sEM came from.
+    pub private_data: Vec<u8>,
+}
+
+impl Record {
+    pub fn size(&self) -> usize {
+        self.body.len() + self.private_data.len()
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -33,7 +43,7 @@ pub struct Extent {
 
 pub fn extent(db: &Connection) -> Result<Extent> {
     let select = "SELECT max(dropped_through, (SELECT coalesce(max(sequence), 0) FROM events)), reserved_through,
-                  dropped_through, (SELECT coalesce(sum(octet_length(body)), 0) FROM events) FROM journal";
+                  dropped_through, (SELECT coalesce(sum(octet_length(body) + length(private_data)), 0) FROM events) FROM journal";
     db.query_row(select, [], |row| {
         let at = |column| row.get(column).map(from_sql);
         Ok(Extent { head: at(0)?, reserved_through: at(1)?, dropped_through: at(2)?, bytes: at(3)?.0 })
@@ -46,10 +56,20 @@ pub fn reserve(db: &Connection, through: Sequence) -> Result<()> {
 
 pub fn append(db: &mut Connection, records: &[Record]) -> Result<()> {
     let transaction = db.transaction()?;
-    let mut insert = transaction.prepare_cached("INSERT INTO events VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7)")?;
-    for Record { sequence, previous, stored_at, source, kind, subject, body } in records {
+    let mut insert = transaction.prepare_cached("INSERT INTO events VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9)")?;
+    for Record { sequence, previous, stored_at, source, kind, subject, body, device, private_data } in records {
         let (sequence, previous) = (to_sql(*sequence), to_sql(*previous));
-        insert.execute(params![sequence, previous, stored_at.as_millisecond(), source, kind, subject, body])?;
+        insert.execute(params![
+            sequence,
+            previous,
+            stored_at.as_millisecond(),
+            source,
+            kind,
+            subject,
+            body,
+            device,
+            private_data
+        ])?;
     }
     drop(insert);
     transaction.commit()
@@ -60,7 +80,7 @@ pub fn page_after(db: &Connection, after: Sequence) -> Result<Vec<Record>> {
     let (mut page, mut bytes) = (Vec::new(), 0);
     for record in select.query_map(params![to_sql(after), PAGE_EVENTS], read)? {
         let record = record?;
-        bytes += record.body.len();
+        bytes += record.size();
         page.push(record);
         if bytes >= PAGE_BYTES {
             break;
@@ -69,12 +89,27 @@ pub fn page_after(db: &Connection, after: Sequence) -> Result<Vec<Record>> {
     Ok(page)
 }
 
+/// The last event stored by `time`, or the one `back` places before it.
+pub fn sequence_at(db: &Connection, time: Timestamp, back: u32) -> Result<Option<Sequence>> {
+    let select = "SELECT sequence FROM events WHERE stored_at <= ?1 ORDER BY sequence DESC LIMIT 1 OFFSET ?2";
+    db.prepare_cached(select)?
+        .query_row(params![time.as_millisecond(), back], |row| row.get(0).map(from_sql))
+        .optional()
+}
+
+pub fn latest(db: &Connection, source: &str, kind: &str, through: Sequence) -> Result<Option<Record>> {
+    let select =
+        "SELECT * FROM events WHERE source = ?1 AND type = ?2 AND sequence <= ?3 ORDER BY sequence DESC LIMIT 1";
+    db.prepare_cached(select)?.query_row(params![source, kind, to_sql(through)], read).optional()
+}
+
 /// Drops the oldest events: those stored before `cutoff`, and enough to free `excess` bytes. Gives the last one
 /// dropped and the bytes freed.
 pub fn prune(db: &mut Connection, cutoff: Timestamp, excess: u64) -> Result<Option<(Sequence, u64)>> {
     let transaction = db.transaction()?;
-    let mut select =
-        transaction.prepare_cached("SELECT sequence, stored_at, octet_length(body) FROM events ORDER BY 1")?;
+    let mut select = transaction.prepare_cached(
+        "SELECT sequence, stored_at, octet_length(body) + length(private_data) FROM events ORDER BY 1",
+    )?;
     let (mut rows, mut last, mut freed) = (select.query([])?, None, 0);
     while let Some(row) = rows.next()? {
         if freed >= excess && timestamp(row.get(1)?) >= cutoff {
@@ -101,6 +136,8 @@ fn read(row: &rusqlite::Row) -> Result<Record> {
         kind: row.get(4)?,
         subject: row.get(5)?,
         body: row.get(6)?,
+        device: row.get(7)?,
+        private_data: row.get(8)?,
     })
 }
 

@@ -3,7 +3,8 @@
 use anyhow::ensure;
 use rusqlite::Connection;
 
-const STEPS: &[&str] = &["
+const STEPS: &[&str] = &[
+    "
     CREATE TABLE definitions (
         name TEXT NOT NULL,
         url TEXT NOT NULL, -- empty for a preloaded file
@@ -26,7 +27,28 @@ const STEPS: &[&str] = &["
     ) STRICT;
     CREATE TABLE journal (reserved_through INTEGER NOT NULL, dropped_through INTEGER NOT NULL) STRICT;
     INSERT INTO journal VALUES (0, 0);
-"];
+",
+    "
+    ALTER TABLE events ADD device TEXT; -- for that device alone
+    ALTER TABLE events ADD private_data BLOB NOT NULL DEFAULT x'';
+    CREATE TABLE devices (
+        id TEXT PRIMARY KEY,
+        name TEXT NOT NULL,
+        role TEXT NOT NULL,
+        delay_ms INTEGER NOT NULL,
+        filter TEXT NOT NULL,
+        paired_at INTEGER NOT NULL,
+        token_hash BLOB, -- or else the four below
+        url TEXT,
+        advertised_id TEXT,
+        secret TEXT,
+        acknowledged INTEGER
+    ) STRICT;
+    CREATE TABLE source_delays (source TEXT PRIMARY KEY, delay_ms INTEGER NOT NULL) STRICT;
+    CREATE TABLE gateway (id TEXT NOT NULL) STRICT;
+    INSERT INTO gateway VALUES (lower(hex(randomblob(6))));
+",
+];
 
 pub(super) fn apply(db: &mut Connection) -> anyhow::Result<()> {
     let version: u32 = db.pragma_query_value(None, "user_version", |row| row.get(0))?;
@@ -44,6 +66,16 @@ pub(super) fn apply(db: &mut Connection) -> anyhow::Result<()> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn events_of_the_first_format_open_whole() {
+        let mut db = Connection::open_in_memory().unwrap();
+        db.execute_batch(STEPS[0]).unwrap();
+        db.execute_batch("PRAGMA user_version = 1; INSERT INTO events VALUES (7, 0, 1, 's', 't', NULL, '{}')").unwrap();
+        apply(&mut db).unwrap();
+        let page = crate::store::events::page_after(&db, semcast_sdk::Sequence::START).unwrap();
+        assert_eq!((page[0].sequence.0, &*page[0].body), (7, "{}"));
+    }
 
     #[test]
     fn a_newer_format_is_refused_and_left_alone() {

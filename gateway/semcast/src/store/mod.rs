@@ -1,6 +1,7 @@
 //! The one SQLite file, on a thread of its own so that a slow disk never stops delivery.
 
 pub mod definitions;
+pub mod devices;
 pub mod events;
 mod migrations;
 
@@ -9,7 +10,10 @@ use std::sync::mpsc;
 
 use anyhow::Context;
 use jiff::Timestamp;
-use rusqlite::Connection;
+use rusqlite::types::Type;
+use rusqlite::{Connection, Row};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 use tokio::sync::oneshot;
 
 type Job = Box<dyn FnOnce(&mut Connection) + Send>;
@@ -69,4 +73,13 @@ fn synced<T>(db: &Connection, change: impl FnOnce(&Connection) -> rusqlite::Resu
 /// Times are stored as milliseconds since 1970.
 fn timestamp(milliseconds: i64) -> Timestamp {
     Timestamp::from_millisecond(milliseconds).unwrap_or(Timestamp::MAX)
+}
+
+fn to_json(value: &impl Serialize) -> rusqlite::Result<String> {
+    serde_json::to_string(value).map_err(|error| rusqlite::Error::ToSqlConversionFailure(error.into()))
+}
+
+fn from_json<T: DeserializeOwned>(row: &Row, column: usize) -> rusqlite::Result<T> {
+    serde_json::from_str(&row.get::<_, String>(column)?)
+        .map_err(|error| rusqlite::Error::FromSqlConversionFailure(column, Type::Text, error.into()))
 }

@@ -4,13 +4,17 @@ use std::convert::Infallible;
 use std::time::Duration;
 
 use axum::body::Body;
-use axum::extract::FromRequestParts;
+use axum::extract::{FromRequest, FromRequestParts, Request};
 use axum::http::StatusCode;
 use axum::http::request::Parts;
 use futures_util::StreamExt;
+use semcast_sem::text;
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
 use tokio::time::timeout;
 
 use super::ApiError;
+use crate::devices::MAX_FRAME;
 
 const BODY_TIMEOUT: Duration = Duration::from_secs(10);
 
@@ -37,6 +41,25 @@ impl<S: Sync> FromRequestParts<S> for Query {
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Infallible> {
         Ok(Self::of(parts))
     }
+}
+
+/// A JSON body, whatever its content type says. An empty one is `{}`.
+pub struct JsonBody<T, const LIMIT: usize = MAX_FRAME>(pub T);
+
+impl<S: Sync, T: DeserializeOwned, const LIMIT: usize> FromRequest<S> for JsonBody<T, LIMIT> {
+    type Rejection = ApiError;
+
+    async fn from_request(request: Request, _: &S) -> Result<Self, ApiError> {
+        let bytes = read_body(request.into_body(), LIMIT).await?;
+        let json = text::decode(&bytes, None).ok_or_else(|| ApiError::bad_request("the body is not text"))?;
+        serde_json::from_str(if json.trim().is_empty() { "{}" } else { &json }).map(Self).map_err(ApiError::bad_request)
+    }
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Delay {
+    pub delay_ms: u32,
 }
 
 pub async fn read_body(body: Body, limit: usize) -> Result<Vec<u8>, ApiError> {

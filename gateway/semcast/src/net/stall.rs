@@ -10,7 +10,7 @@ use tokio::net::TcpStream;
 use tokio::sync::OwnedSemaphorePermit;
 use tokio::time::{Sleep, sleep};
 
-use super::socket::closed_at;
+use super::met_limit;
 
 /// How long a write may make no progress. A listener that is closed resumes from the journal.
 const STALL: Duration = Duration::from_secs(5);
@@ -19,11 +19,11 @@ pub struct StallGuard {
     stream: TcpStream,
     stalled: Option<Pin<Box<Sleep>>>,
     /// Held here, it follows the connection through an upgrade.
-    _place: OwnedSemaphorePermit,
+    _place: Option<OwnedSemaphorePermit>,
 }
 
 impl StallGuard {
-    pub fn new(stream: TcpStream, place: OwnedSemaphorePermit) -> Self {
+    pub fn new(stream: TcpStream, place: Option<OwnedSemaphorePermit>) -> Self {
         Self { stream, stalled: None, _place: place }
     }
 
@@ -33,7 +33,7 @@ impl StallGuard {
             return written;
         }
         self.stalled.get_or_insert_with(|| Box::pin(sleep(STALL))).as_mut().poll(context).map(|()| {
-            closed_at("not_reading", "a peer stopped reading");
+            met_limit("not_reading", "it stopped reading, and is closed");
             // Closing would leave the system holding what the peer will never take.
             let _ = socket2::SockRef::from(&self.stream).set_linger(Some(Duration::ZERO));
             Err(io::ErrorKind::TimedOut.into())

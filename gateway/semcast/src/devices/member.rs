@@ -1,0 +1,77 @@
+//! One paired device, while the gateway runs.
+
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use semcast_sdk::{Device, DeviceState};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, watch};
+use tokio_util::sync::CancellationToken;
+
+use super::DeviceError;
+use super::replies::Allowance;
+use crate::fetch::without_secrets;
+use crate::journal::Audience;
+use crate::locked;
+use crate::store::devices::{Access, Row};
+
+pub const MAX_CONNECTIONS: usize = 64;
+
+pub struct Member {
+    pub id: String,
+    pub revoked: CancellationToken,
+    pub(super) row: Mutex<Row>,
+    pub(super) problem: Mutex<Option<String>>,
+    pub(super) replies: Mutex<Allowance>,
+    audience: watch::Sender<Audience>,
+    connections: Arc<Semaphore>,
+}
+
+impl Member {
+    pub(super) fn new(row: Row) -> Arc<Self> {
+        Arc::new(Self {
+            id: row.id.clone(),
+            revoked: CancellationToken::new(),
+            audience: watch::Sender::new(audience(&row)),
+            row: Mutex::new(row),
+            problem: Mutex::default(),
+            replies: Mutex::default(),
+            connections: Semaphore::new(MAX_CONNECTIONS).into(),
+        })
+    }
+
+    pub fn describe(&self) -> Device {
+        let Row { id, name, role, delay_ms, filter, paired_at, access } = locked(&self.row).clone();
+        Device {
+            id,
+            name,
+            role,
+            state: DeviceState::Paired,
+            connected: self.connections.available_permits() < MAX_CONNECTIONS,
+            delay_ms,
+            filter,
+            url: if let Access::Dialled(link) = access { Some(without_secrets(&link.url)) } else { None },
+            problem: locked(&self.problem).clone(),
+            paired_at: Some(paired_at),
+        }
+    }
+
+    /// Follows the owner's changes.
+    pub fn audience(&self) -> watch::Receiver<Audience> {
+        self.audience.subscribe()
+    }
+
+    /// It counts as connected while this is held.
+    pub fn connect(&self) -> Result<OwnedSemaphorePermit, DeviceError> {
+        self.connections.clone().try_acquire_owned().map_err(|_| DeviceError::TooManyConnections)
+    }
+
+    pub(super) fn adopt(&self, changed: Row) {
+        self.audience.send_replace(audience(&changed));
+        let mut row = locked(&self.row);
+        (row.name, row.delay_ms, row.filter) = (changed.name, changed.delay_ms, changed.filter);
+    }
+}
+
+fn audience(row: &Row) -> Audience {
+    Audience { device: row.id.clone(), filter: row.filter.clone(), delay: Duration::from_millis(row.delay_ms.into()) }
+}
