@@ -2,7 +2,7 @@
 
 import { attempt } from "./action.js";
 import { byId, typed } from "./dom.js";
-import { clock, headline, isMessage } from "./words.js";
+import { clock, failureOf, headline, isMessage } from "./words.js";
 
 /** @import { TvEvent } from "./types.js" */
 
@@ -45,8 +45,8 @@ export function createFinder(onTap) {
     reset: () => hold(null),
     /** @param {TvEvent} event */
     saw(event) {
-      // A replay says nothing of timing, and a test event is never on screen.
-      if (isMessage(event) && !event.replayed && event.source !== "/sources/test") hold(event);
+      // A replay says nothing of timing, and nobody can spot a failure or a test event on screen.
+      if (isMessage(event) && !failureOf(event) && !event.replayed && event.source !== "/sources/test") hold(event);
     },
   };
 }

@@ -100,7 +100,7 @@ export const devices = poll("/v1/devices", "devices-problem", (/** @type {Device
   drawList([...waiting, ...paired]);
   byId("devices-none").hidden = all.length > 0;
   byId("test-options").hidden = paired.length === 0;
-  byId("waiting-count").textContent = waiting.length ? `${waiting.length} new` : "";
+  byId("waiting-count").textContent = waiting.length ? String(waiting.length) : "";
   offerDevices(paired);
   noticePairing(paired);
 });

@@ -41,6 +41,8 @@ export function drawNow(events = recent) {
   fill(byId("now"), ...known.map(card));
 }
 
+addEventListener("resize", () => drawNow());
+
 export const now = poll("/v1/now", "now-problem", (/** @type {Now} */ answer) => {
   sources = answer.sources;
   drawNow();
