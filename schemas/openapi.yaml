@@ -17,6 +17,8 @@ paths:
         - {name: subject, in: query, description: A comma list., schema: {type: string}}
         - {name: source, in: query, description: A comma list., schema: {type: string}}
         - {name: after, in: query, description: "First replay what followed this sequence; 0 for all.", schema: {type: string}}
+        - {name: last, in: query, description: First replay this many events., schema: {type: integer, maximum: 1000}}
+        - {name: raw, in: query, description: Add privatedata to each sEM (owner)., schema: {type: boolean}}
         - {name: Last-Event-ID, in: header, description: Overrides after., schema: {type: string}}
       responses:
         "101": {description: "A WebSocket with one event (event.schema.json) in each text frame."}
@@ -75,6 +77,137 @@ paths:
         - {name: url, in: query, description: Only the file from this URL., schema: {type: string}}
       responses:
         "200": {$ref: "#/components/responses/Definitions"}
+        default: {$ref: "#/components/responses/Problem"}
+  /v1/try:
+    post:
+      summary: Run a definition on a message, and publish nothing (owner)
+      requestBody:
+        content: {application/json: {schema: {required: [message], properties: {definition: {type: string}, name: {type: string}, url: {type: string}}}}}
+      responses:
+        "200":
+          description: The result.
+          content: {application/json: {schema: {required: [data, subject]}}}
+        default: {$ref: "#/components/responses/Problem"}
+  /v1/pairing-codes:
+    post:
+      summary: Make a pairing code (owner)
+      requestBody:
+        content: {application/json: {schema: {properties: {role: {enum: [device, tv]}}}}}
+      responses:
+        "200":
+          description: It works once.
+          content: {application/json: {schema: {$ref: "api.schema.json#/$defs/PairingCode"}}}
+        default: {$ref: "#/components/responses/Problem"}
+  /v1/pair:
+    post:
+      summary: Exchange a code for a token
+      security: []
+      requestBody:
+        content: {application/json: {schema: {required: [code, name], properties: {code: {type: string}, name: {type: string}}}}}
+      responses:
+        "200":
+          description: The token is shown only here.
+          content: {application/json: {schema: {$ref: "api.schema.json#/$defs/Paired"}}}
+        default: {$ref: "#/components/responses/Problem"}
+  /v1/devices:
+    get:
+      summary: Paired and waiting devices (owner)
+      responses:
+        "200":
+          description: The devices.
+          content: {application/json: {schema: {type: array, items: {$ref: "api.schema.json#/$defs/Device"}}}}
+        default: {$ref: "#/components/responses/Problem"}
+    post:
+      summary: Approve the device at a URL (owner)
+      requestBody:
+        content: {application/json: {schema: {required: [url], properties: {url: {type: string}, name: {type: string}}}}}
+      responses:
+        "200":
+          description: The device.
+          content: {application/json: {schema: {$ref: "api.schema.json#/$defs/Device"}}}
+        default: {$ref: "#/components/responses/Problem"}
+  /v1/devices/{id}:
+    parameters: [{name: id, in: path, required: true, schema: {type: string}}]
+    patch:
+      summary: Change a device (owner)
+      requestBody:
+        content: {application/json: {schema: {$ref: "api.schema.json#/$defs/DeviceChange"}}}
+      responses:
+        "200":
+          description: The device.
+          content: {application/json: {schema: {$ref: "api.schema.json#/$defs/Device"}}}
+        default: {$ref: "#/components/responses/Problem"}
+    delete:
+      summary: Revoke a device (owner)
+      responses:
+        "204":
+          description: Its sockets are closed.
+        default: {$ref: "#/components/responses/Problem"}
+  /v1/devices/{id}/approve:
+    parameters: [{name: id, in: path, required: true, schema: {type: string}}]
+    post:
+      summary: Approve a waiting device (owner)
+      responses:
+        "200":
+          description: The device, under a new id.
+          content: {application/json: {schema: {$ref: "api.schema.json#/$defs/Device"}}}
+        default: {$ref: "#/components/responses/Problem"}
+  /v1/devices/{id}/test:
+    parameters: [{name: id, in: path, required: true, schema: {type: string}}]
+    post:
+      summary: Send an event to one device (owner)
+      requestBody:
+        content: {application/json: {schema: {properties: {subject: {type: string}}}}}
+      responses:
+        "200":
+          description: The event.
+          content: {application/json: {schema: {$ref: event.schema.json}}}
+        default: {$ref: "#/components/responses/Problem"}
+  /v1/me:
+    get:
+      summary: Whose token this is
+      responses:
+        "200":
+          description: The caller.
+          content: {application/json: {schema: {$ref: "api.schema.json#/$defs/Me"}}}
+        default: {$ref: "#/components/responses/Problem"}
+    patch:
+      summary: Set the caller's own delay
+      requestBody:
+        content: {application/json: {schema: {required: [delay_ms], properties: {delay_ms: {type: integer, minimum: 0, maximum: 300000}}}}}
+      responses:
+        "200":
+          description: The device.
+          content: {application/json: {schema: {$ref: "api.schema.json#/$defs/Device"}}}
+        default: {$ref: "#/components/responses/Problem"}
+  /v1/replies:
+    post:
+      summary: Send text or JSON to the TV's app (device)
+      requestBody:
+        content: {application/json: {schema: {required: [data]}}}
+      responses:
+        "202":
+          description: How many apps got it.
+          content: {application/json: {schema: {required: [receivers]}}}
+        default: {$ref: "#/components/responses/Problem"}
+  /v1/sources:
+    get:
+      summary: The sources and their health (owner)
+      responses:
+        "200":
+          description: The sources.
+          content: {application/json: {schema: {type: array, items: {$ref: "api.schema.json#/$defs/SourceInfo"}}}}
+        default: {$ref: "#/components/responses/Problem"}
+  /v1/sources/{name}:
+    parameters: [{name: name, in: path, required: true, schema: {type: string}}]
+    patch:
+      summary: Set a source's delay (owner)
+      requestBody:
+        content: {application/json: {schema: {required: [delay_ms], properties: {delay_ms: {type: integer, minimum: 0, maximum: 300000}}}}}
+      responses:
+        "200":
+          description: The source.
+          content: {application/json: {schema: {$ref: "api.schema.json#/$defs/SourceInfo"}}}
         default: {$ref: "#/components/responses/Problem"}
   /healthz:
     get:

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 from harness import Gateway
+from lan import lan  # noqa: F401
 from web import Server
 
 

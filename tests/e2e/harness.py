@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 import subprocess
 import time
 from pathlib import Path
@@ -38,7 +39,8 @@ def event_of(text):
 
 
 def check_against_openapi(answer):
-    path = answer.request.url.path
+    fits = (one for one in OPENAPI["paths"] if re.fullmatch(re.sub("{.*?}", "[^/]+", one), answer.request.url.path))
+    path = next(fits, None)
     operation = OPENAPI["paths"].get(path, {}).get(answer.request.method.lower())
     kind = answer.headers.get("content-type", "").split(";")[0]
     if operation is None or not kind.endswith("json"):
@@ -89,13 +91,22 @@ class Gateway:
     def __init__(self, folder, *options):
         self.folder, self.options, self.listen = folder, list(map(str, options)), "127.0.0.1:0"
         self.log_path = folder.with_suffix(".log")
-        self.sockets = contextlib.ExitStack()
+        self.sockets, self.launcher = contextlib.ExitStack(), []
         self.start()
 
     def start(self):
         address = self.folder / "address"
         address.unlink(missing_ok=True)
-        command = [BINARY, "serve", "--listen", self.listen, "--data-dir", self.folder, "--no-discovery"]
+        command = [
+            *self.launcher,
+            BINARY,
+            "serve",
+            "--listen",
+            self.listen,
+            "--data-dir",
+            self.folder,
+            "--no-discovery",
+        ]
         with self.log_path.open("ab") as log:
             self.process = subprocess.Popen(command + self.options, stdin=subprocess.DEVNULL, stderr=log, env=ENV)
         until(lambda: address.exists() or self.process.poll() is not None)
@@ -134,6 +145,13 @@ class Gateway:
         answer = self.http.post("/v1/messages", json={"private_data": private_data})
         assert answer.status_code == 200, answer.text
         return event_of(answer.text)
+
+    def pair(self, role="device", name="phone"):
+        code = self.http.post("/v1/pairing-codes", json={"role": role}).json()["code"]
+        return self.client(None).post("/v1/pair", json={"code": code, "name": name}).json()
+
+    def devices(self):
+        return self.http.get("/v1/devices").json()
 
     def socket(self, path, token=None, **options):
         headers = {"authorization": f"Bearer {token or self.token}"}

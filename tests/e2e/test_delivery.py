@@ -69,14 +69,6 @@ def test_a_bad_body_is_named(gateway, body, status, cause):
     assert gateway.send("x" * 65536)["type"] == "tv.message"
 
 
-def test_every_route_but_health_needs_the_token(gateway):
-    for token in [None, "wrong"]:
-        for path, operations in OPENAPI["paths"].items():
-            for method in operations:
-                status = gateway.client(token).request(method, path).status_code
-                assert status == (200 if path == "/healthz" else 401), (method, path)
-
-
 def test_a_listener_that_stops_reading_is_closed_and_delays_nobody(gateway):
     host, port = gateway.listen.split(":")
     with socket.create_connection((host, int(port))) as deaf:

@@ -127,3 +127,23 @@ def test_a_full_lane_refuses_at_once(serve, web):
     tv.send(frame)
     refusal = json.loads(tv.recv(10))
     assert (refusal["status"], refusal["reason"]) == (503, "too_many_waiting") and "1024" in refusal["detail"]
+
+
+def test_a_server_that_hangs_does_not_keep_the_slots_of_the_next_fetch(gateway, web):
+    tv, hanging = gateway.socket("/v1/tv"), json.dumps({"private_data": external(web.add("/hang.js", web.hang))})
+    for _ in range(70):
+        tv.send(hanging)
+    assert {json.loads(tv.recv())["event"]["reason"] for _ in range(70)} == {"timeout"}
+    tv.send(json.dumps({"private_data": external(web.add("/good.js", GOOD))}))
+    assert json.loads(tv.recv())["event"]["subject"] == "goal"
+
+
+def test_a_backlog_of_runaways_is_cut_off_and_the_good_messages_between_them_convert(gateway, web):
+    tv, good = gateway.socket("/v1/tv"), internal(web.add("/good.js", GOOD))
+    bad = web.add("/bad.js", running("for (;;) {}"))
+    gateway.send(good)
+    for number in range(40):
+        for message in [internal(bad, name=str(number)), good]:
+            tv.send(json.dumps({"private_data": message}))
+    events = [json.loads(tv.recv())["event"] for _ in range(80)]
+    assert {event["subject"] for event in events[1::2]} == {"goal"} and events[-2]["reason"] == "timeout"

@@ -68,18 +68,34 @@ pub fn parse(written: &str, local: &TimeZone) -> Option<Expiry> {
         Some(time) => time_of_day(time)?,
         None => SignedDuration::from_hours(24),
     };
+    // The usual way to write "never" lies past the last moment that can be held.
+    if date.year() == Date::MAX.year() {
+        return Some(Expiry { at: Timestamp::MAX, ambiguous: false });
+    }
     let civil = date.at(0, 0, 0, 0).checked_add(into_day).ok()?;
     let zone = match zone {
         Some(seconds) => TimeZone::fixed(Offset::from_seconds(seconds).ok()?),
-        None => local.clone(),
+        None => zone_in_remark(written).unwrap_or_else(|| local.clone()),
     };
     Some(Expiry { at: zone.to_timestamp(civil).ok()?, ambiguous })
+}
+
+/// As in `(UTC)` or `[America/New_York]`.
+fn zone_in_remark(written: &str) -> Option<TimeZone> {
+    written.split(['(', ')', '[', ']', '（', '）']).skip(1).find_map(|remark| {
+        match ZONES.iter().find(|(name, _)| name.eq_ignore_ascii_case(remark)) {
+            Some(&(_, hours)) => Offset::from_seconds(hours * 3600).ok().map(TimeZone::fixed),
+            None => TimeZone::get(remark).ok(),
+        }
+    })
 }
 
 struct Patterns {
     remark: Regex,
     reiwa: Regex,
     half_day: Regex,
+    whole_hour: Regex,
+    short_year: Regex,
     compact: Regex,
     time: Regex,
     token: Regex,
@@ -91,6 +107,8 @@ static PATTERNS: LazyLock<Patterns> = LazyLock::new(|| {
         remark: pattern(r"\(.*?\)|\[.*?\]|[月火水木金土日]曜日?|まで"),
         reiwa: pattern(r"令和\s*(\d{1,2}|元)"),
         half_day: pattern(r"午([前後])\s*([\d:]+)"),
+        whole_hour: pattern(r" (\d{1,2}) ?([ap]\.?m)"),
+        short_year: pattern(r"(day, \d\d-[a-z]{3}-)(\d\d )"),
         compact: pattern(r"^(\d{4})(\d\d)(\d\d)(?:[t _]?(\d\d)(\d\d)(\d\d)?)?($|[^\d].*)"),
         time: pattern(
             r"(?x) (?<h>\d{1,2}) : (?<m>\d{1,2})? (?: : (?<s>\d{1,2})? (?:[.,]\d+)? )? \s* (?: (?<half>[ap])\.?m\.? )?
@@ -114,6 +132,8 @@ fn normalise(written: &str) -> String {
     let text = PATTERNS
         .half_day
         .replace(&text, |time: &Captures<'_>| format!("{} {}m", &time[2], if &time[1] == "前" { 'a' } else { 'p' }));
+    let text = PATTERNS.whole_hour.replace(&text, " $1:00$2");
+    let text = PATTERNS.short_year.replace(&text, "${1}20$2");
     let text = text.trim();
     match PATTERNS.compact.captures(text) {
         Some(parts) => {
@@ -194,10 +214,20 @@ mod tests {
     }
 
     #[test]
+    fn the_last_year_means_never() {
+        for written in ["9999-12-31", "9999-12-31T23:59:59Z"] {
+            assert_eq!(in_tokyo(written).unwrap().at, Timestamp::MAX);
+        }
+    }
+
+    #[test]
     fn spellings_of_one_moment_agree() {
         let moment = Expiry { at: "2027-04-13T15:00:00Z".parse().unwrap(), ambiguous: false };
         for written in [
             "2027-04-14T00:00:00+09:00",
+            "Tuesday, 13-Apr-27 15:00:00 GMT",
+            "April 13, 2027 3pm UTC",
+            "2027-04-13 15:00 (UTC)",
             "2027-04-13T15:00:00.000Z",
             "2027-04-13 10:00 -0500",
             "2027-04-14T00:00:00+09:00[Asia/Tokyo]",

@@ -27,6 +27,12 @@ pub fn decode<'a>(bytes: &'a [u8], declared: Option<&str>) -> Option<Cow<'a, str
     }
 }
 
+/// Words for a file that [`decode`] refused.
+pub fn why_not(bytes: &[u8]) -> String {
+    let line = bytes.utf8_chunks().next().map_or(0, |start| start.valid().matches('\n').count()) + 1;
+    format!("the file is not text in UTF-8, UTF-16, Shift_JIS or EUC-JP; as UTF-8, it breaks by line {line}")
+}
+
 /// The text of bytes that may as well be binary.
 pub fn readable(bytes: &[u8]) -> Option<Cow<'_, str>> {
     let printable = |character: char| !character.is_control() || matches!(character, '\t' | '\r' | '\n');
@@ -69,7 +75,9 @@ fn is_damaged_utf_8(bytes: &[u8]) -> bool {
     let good: usize =
         bytes.utf8_chunks().map(|chunk| chunk.valid().chars().filter(|one| !one.is_ascii()).count()).sum();
     let bad: usize = bytes.utf8_chunks().map(|chunk| chunk.invalid().len()).sum();
-    good >= 3 * bad
+    let is_accented = |(a, b): (char, char)| a.is_ascii_alphabetic() && ('À'..='ÿ').contains(&b);
+    let has_accent = |text: &str| text.chars().zip(text.chars().skip(1)).any(is_accented);
+    good >= 3 * bad || (good >= bad && bytes.utf8_chunks().any(|chunk| has_accent(chunk.valid())))
 }
 
 fn decode_utf_16(bytes: &[u8], encoding: &'static Encoding) -> Option<String> {
@@ -151,10 +159,7 @@ mod tests {
 
     #[test]
     fn utf_8_with_a_stray_byte_is_not_misread() {
-        assert_eq!(
-            decode(&["var names = ['Gaëlle', 'Sönke', 'Françoise'] // caf".as_bytes(), b"\xE9"].concat(), None),
-            None
-        );
+        assert_eq!(decode(&["var names = ['São Paulo'] // caf".as_bytes(), b"\xE9"].concat(), None), None);
     }
 
     #[test]

@@ -98,7 +98,7 @@ impl Settings {
             let mut bytes = Vec::new();
             std::fs::File::open(path)?.take(MAX_FILE + 1).read_to_end(&mut bytes)?;
             ensure!(bytes.len() as u64 <= MAX_FILE, "it is over the limit of {} MiB", MAX_FILE >> 20);
-            let text = text::decode(&bytes, None).context("it is not text")?;
+            let text = text::decode(&bytes, None).with_context(|| text::why_not(&bytes))?;
             Self::parse(&text.replace("\r\n", "\n").replace('\r', "\n"), path.parent().unwrap_or(Path::new("")))
         };
         read().with_context(|| format!("cannot use the config file {}", path.display()))
@@ -156,8 +156,11 @@ impl Setting for SocketAddr {
 
 impl Setting for Duration {
     fn parse(text: &str) -> Result<Self, String> {
-        let parsed = humantime::parse_duration(&text.to_lowercase());
-        parsed.map_err(|_| format!("{text:?} is not a time such as \"500ms\", \"2s\" or \"24h\""))
+        let parsed = humantime::parse_duration(&text.to_lowercase()).ok();
+        // `1M` could be a minute or a month.
+        parsed
+            .filter(|_| !text.ends_with('M'))
+            .ok_or_else(|| format!("{text:?} is not a time such as \"500ms\", \"2s\" or \"24h\""))
     }
 }
 
@@ -171,7 +174,8 @@ impl Setting for FetchTimeout {
 
 impl Setting for ByteSize {
     fn parse(text: &str) -> Result<Self, String> {
-        text.parse().map_err(|_| format!("{text:?} is not a size such as \"64MiB\""))
+        let size = text.parse().ok().filter(|&size| size >= Self::kib(1));
+        size.ok_or_else(|| format!("{text:?} is not a size of at least 1KiB, such as \"64MiB\""))
     }
 }
 

@@ -18,7 +18,7 @@ use crate::store::StoreError;
 
 /// Messages of one source that have fired and wait behind another's definition.
 pub const MAX_QUEUED: usize = 1024;
-/// After this many runaway scripts in a row, overdue messages no longer wait for more of them.
+/// After this many runaway scripts in one backlog, overdue messages no longer wait for more of them.
 const RUNAWAYS_BEFORE_WARY: u32 = 3;
 
 /// What all lanes share.
@@ -70,6 +70,9 @@ impl Lanes {
     async fn run(self, source: String, mut jobs: mpsc::Receiver<Job>) {
         let mut runaways = 0;
         loop {
+            if jobs.is_empty() {
+                runaways = 0;
+            }
             let job = tokio::select! {
                 biased;
                 () = self.stop.cancelled(), if !jobs.is_closed() => {
@@ -104,7 +107,6 @@ impl Lanes {
         match outcome {
             Ok(None) => Submission::new(events::message(source, message, None)),
             Ok(Some(converted)) => {
-                *runaways = 0;
                 let private_data = std::mem::take(&mut message.bytes);
                 Submission { private_data, ..Submission::new(events::sem(source, message, converted)) }
             }

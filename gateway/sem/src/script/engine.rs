@@ -236,6 +236,8 @@ mod tests {
     fn a_miss_fails_only_if_it_leaves_a_hole() {
         assert_eq!(convert(MATCH, r#"{"index": [2, 2]}"#).unwrap(), r#"{"event":"goal","player_name":"Hanako"}"#);
         assert_eq!(convert(MATCH, r#"{"index": [2]}"#).unwrap(), r#"{"event":"goal"}"#);
+        let optional = "get_data = EM => ({who: ['a'][EM.index] || null, time: EM.time})";
+        assert_eq!(convert(optional, r#"{"index": 5}"#).unwrap(), r#"{"who":null}"#);
         for index in ["[3, 1]", "[1, 0]"] {
             assert_eq!(
                 convert(MATCH, &format!(r#"{{"index": {index}}}"#)).unwrap_err().reason,
@@ -256,6 +258,8 @@ mod tests {
             ("get_data = () => { var a = {}; a.a = a; return a }", Reason::ScriptError),
             ("get_data = () => {}", Reason::NoResult),
             ("get_data = () => new Promise(() => {})", Reason::NoResult),
+            ("get_data = EM => 'Goal by ' + [1][EM.index]", Reason::IndexOutOfRange),
+            ("get_data = EM => ({a: [1, 2][EM.index / 6]})", Reason::IndexOutOfRange),
             ("get_data = EM => [1][EM.index]", Reason::IndexOutOfRange),
             ("get_data = EM => [{}][EM.index].name", Reason::IndexOutOfRange),
             ("get_data = () => { for (;;) try { for (;;); } catch (e) {} }", Reason::ScriptTimeout),

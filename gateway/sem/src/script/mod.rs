@@ -57,7 +57,7 @@ impl Script {
                 Err(Reason::InvalidDefinition.because("the file is an HTML or XML page, not JavaScript"))
             }
             Some(source) if !source.contains('\0') => Ok(Self::new(origin, &source)),
-            _ => Err(Reason::InvalidDefinition.because("the file is not text in UTF-8, UTF-16, Shift_JIS or EUC-JP")),
+            _ => Err(Reason::InvalidDefinition.because(text::why_not(file))),
         }
     }
 

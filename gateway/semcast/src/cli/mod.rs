@@ -56,7 +56,7 @@ enum Command {
 #[derive(Args)]
 struct FetchOptions {
     /// Let definitions come from this host though it is not public: NAME, NAME:PORT, ADDRESS or ADDRESS/PREFIX
-    #[arg(long, value_name = "HOST")]
+    #[arg(long, value_name = "HOST", value_delimiter = ',')]
     allow_host: Vec<AllowedHost>,
     /// Fetch from no host but the sources and those of --allow-host
     #[arg(long)]

@@ -1,5 +1,6 @@
 //! Fetches a definition file, and names what went wrong as a device will see it.
 
+use std::pin::pin;
 use std::time::Duration;
 
 use reqwest::StatusCode;
@@ -25,12 +26,19 @@ impl Downloader {
     }
 
     pub(super) async fn download(&self, name: &str, url: &str, quota: &Quota) -> Result<Script, Failure> {
-        let fetch = async {
+        metrics::DEFINITION_READS.with_label_values(&["network"]).inc();
+        let mut fetch = pin!(self.fetcher.get(url, MAX_DEFINITION));
+        let in_time = async {
             let _slot = quota.fetches.acquire().await;
-            metrics::DEFINITION_READS.with_label_values(&["network"]).inc();
-            self.fetcher.get(url, MAX_DEFINITION).await
+            fetch.as_mut().await
         };
-        let fetched = timeout(self.patience(), fetch).await.map_err(|_| self.too_late())?;
+        let fetched = match timeout(self.deadline, in_time).await {
+            Ok(fetched) => fetched,
+            Err(_) => {
+                let _slot = quota.overtime.try_acquire().map_err(|_| self.too_late())?;
+                timeout(self.patience() - self.deadline, fetch).await.map_err(|_| self.too_late())?
+            }
+        };
         let fetched = fetched.map_err(|error| failure(url, &error))?;
         Script::decode(&[name, url], &fetched.bytes, fetched.charset.as_deref())
     }

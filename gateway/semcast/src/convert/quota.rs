@@ -6,10 +6,13 @@ use semcast_sem::{Failure, Reason};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 const MAX_FETCHES: usize = 64;
+const MAX_OVERTIME: usize = 16;
 const MAX_ERRANDS: usize = 2048;
 
 pub struct Quota {
     pub(super) fetches: Semaphore,
+    /// For fetches past their deadline, so that a server that hangs does not keep the slots of new messages.
+    pub(super) overtime: Semaphore,
     /// The worker serves requests in order, so each source queues only one file to load at a time.
     pub(super) worker: Semaphore,
     errands: Arc<Semaphore>,
@@ -19,6 +22,7 @@ impl Default for Quota {
     fn default() -> Self {
         Self {
             fetches: Semaphore::new(MAX_FETCHES),
+            overtime: Semaphore::new(MAX_OVERTIME),
             worker: Semaphore::new(1),
             errands: Semaphore::new(MAX_ERRANDS).into(),
         }

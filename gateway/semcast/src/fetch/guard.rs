@@ -107,7 +107,7 @@ impl FromStr for AllowedHost {
         let split = text.rsplit_once(':').and_then(|(host, port)| Some((host, Some(port.parse().ok()?))));
         let (host, port) = split.unwrap_or((text, None));
         match Host::parse(host) {
-            Ok(host) if !text.contains('*') => Ok(Self::new(&host, port)),
+            Ok(host) if !text.contains(['*', ',']) => Ok(Self::new(&host, port)),
             _ => Err(format!("{text:?} is not a host; write NAME, NAME:PORT, ADDRESS or ADDRESS/PREFIX")),
         }
     }

@@ -39,7 +39,7 @@ pub enum Input {
 impl SourceSpec {
     pub fn new(name: Option<String>, input: Input) -> Result<Self, String> {
         match name.as_deref() {
-            Some(name @ (API_SOURCE | TV_SOURCE)) => Err(format!("the source name {name:?} is the API's own")),
+            Some(name @ (API_SOURCE | TV_SOURCE | TEST_SOURCE)) => Err(format!("the source name {name:?} is the API's own")),
             Some(name) if !is_name(name) => {
                 Err(format!("the source name {name:?} is not 1 to {MAX_NAME} of A-Z, a-z, 0-9, _, . and -"))
             }
@@ -49,7 +49,7 @@ impl SourceSpec {
 
     /// Gives each source its name: the one it has, or one made from its input that no other has.
     pub fn name_all(specs: Vec<Self>) -> Result<Vec<(String, Self)>, String> {
-        let mut taken = vec![API_SOURCE.to_owned(), TV_SOURCE.to_owned()];
+        let mut taken = [API_SOURCE, TV_SOURCE, TEST_SOURCE].map(String::from).to_vec();
         for name in specs.iter().filter_map(|spec| spec.name.clone()) {
             if taken.contains(&name) {
                 return Err(format!("two sources are named {name:?}"));
