@@ -1,10 +1,10 @@
 //! Finding gateways and devices on the local network, with DNS-SD.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
-use mdns_sd::{Receiver, ResolvedService, ServiceDaemon, ServiceEvent, ServiceInfo};
+use mdns_sd::{HostnameResolutionEvent, Receiver, ResolvedService, ServiceDaemon, ServiceEvent, ServiceInfo};
 use tokio::time::{Instant, timeout_at};
 
 use crate::Error;
@@ -27,6 +27,8 @@ pub struct Sighting {
     /// Its TXT `id`, or else its name.
     pub id: String,
     pub name: String,
+    /// Its `.local.` name.
+    pub host: String,
     /// IPv4 first. Never empty.
     pub addresses: Vec<SocketAddr>,
     pub path: String,
@@ -68,6 +70,19 @@ impl Discovery {
         self.daemon.browse(service).map(Browser).map_err(failed)
     }
 
+    /// The addresses that answer to a `.local.` name within a second.
+    pub async fn addresses_of(&self, host: &str) -> Vec<IpAddr> {
+        let (Ok(answers), mut found) = (self.daemon.resolve_hostname(host, Some(1000)), BTreeSet::new()) else {
+            return Vec::new();
+        };
+        while let Ok(answer) = answers.recv_async().await {
+            if let HostnameResolutionEvent::AddressesFound(_, addresses) = answer {
+                found.extend(addresses.iter().map(|ip| ip.to_ip_addr()).filter(is_usable));
+            }
+        }
+        found.into_iter().take(MAX_ADDRESSES).collect()
+    }
+
     /// Asks whether a record still holds, and drops it if nobody answers.
     pub fn doubt(&self, full_name: &str) {
         let _ = self.daemon.verify(full_name.into(), Duration::from_secs(3));
@@ -102,10 +117,6 @@ impl Browser {
 
 impl Sighting {
     fn of(service: &ResolvedService) -> Option<Self> {
-        // A link-local IPv6 address needs a zone, which a URL cannot carry.
-        let is_usable = |ip: &IpAddr| {
-            !ip.is_unspecified() && !ip.is_multicast() && !matches!(ip, IpAddr::V6(ip) if ip.is_unicast_link_local())
-        };
         let ips = service.addresses.iter().map(|ip| ip.to_ip_addr()).filter(is_usable);
         let mut addresses: Vec<_> = ips.map(|ip| SocketAddr::new(ip, service.port)).collect();
         addresses.sort_by_key(|address| (address.ip().is_loopback(), *address));
@@ -117,6 +128,7 @@ impl Sighting {
         (service.port != 0 && !addresses.is_empty() && path.starts_with('/')).then_some(Self {
             id,
             name,
+            host: service.host.clone(),
             addresses,
             path,
         })
@@ -135,6 +147,11 @@ pub async fn find_gateways(patience: Duration) -> Result<Vec<Sighting>, Error> {
         }
     }
     Ok(found.into_values().collect())
+}
+
+/// A link-local IPv6 address needs a zone, which a URL cannot carry.
+fn is_usable(ip: &IpAddr) -> bool {
+    !ip.is_unspecified() && !ip.is_multicast() && !matches!(ip, IpAddr::V6(ip) if ip.is_unicast_link_local())
 }
 
 fn failed(error: mdns_sd::Error) -> Error {

@@ -1,5 +1,6 @@
 //! Keeps a link open to an approved device, and pushes its events.
 
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -9,6 +10,7 @@ use semcast_sdk::Filter;
 use semcast_sdk::link::Frame;
 use tokio::time::{Instant, sleep};
 use tracing::{info, warn};
+use url::{Position, Url};
 
 use super::handshake::{self, Proven};
 use super::{Devices, Member, Nearby};
@@ -33,45 +35,45 @@ impl Dialler {
     pub async fn run(mut self) {
         let (revoked, stop) = (self.member.revoked.clone(), self.devices.stop.clone());
         let mut redial = FIRST_REDIAL;
-        loop {
-            let proven = tokio::select! {
-                biased;
-                () = revoked.cancelled() => return,
-                () = stop.cancelled() => return,
-                proven = self.find(&mut redial) => proven,
-            };
+        while let Some(Some(found)) = revoked.run_until_cancelled(stop.run_until_cancelled(self.find())).await {
             let started = Instant::now();
-            if let Err(error) = self.push(proven).await {
+            if let Err(error) = async { self.push(found?).await }.await {
                 self.report(Some(format!("{error:#}")));
             }
-            if started.elapsed() > LAST_REDIAL {
-                redial = FIRST_REDIAL;
+            redial = if started.elapsed() > LAST_REDIAL { FIRST_REDIAL } else { redial };
+            tokio::select! {
+                () = sleep(redial) => redial = (redial * 2).min(LAST_REDIAL),
+                () = moved(&mut self.nearby, &self.link) => sleep(FIRST_REDIAL).await,
+                () = stop.cancelled() => {}
             }
         }
     }
 
-    async fn find(&mut self, redial: &mut Duration) -> Proven {
-        loop {
-            sleep(FIRST_REDIAL).await;
-            tokio::select! {
-                () = sleep(*redial - FIRST_REDIAL) => *redial = (*redial * 2).min(LAST_REDIAL),
-                () = moved(&mut self.nearby, &self.link) => {}
-            }
-            let records = self.link.advertised_id.as_deref().map(|id| self.nearby.claiming(id)).unwrap_or_default();
-            // The path stays as approved, so a record can move the device but not aim the gateway at another route.
-            let path = url::Url::parse(&self.link.url).map(|url| url[url::Position::BeforePath..].to_owned());
-            let addresses = records.iter().flat_map(|record| &record.sighting.addresses);
-            let advertised = addresses.filter_map(|address| Some(format!("ws://{address}{}", path.as_ref().ok()?)));
-            let advertised = advertised.filter(|url| *url != self.link.url && self.link.url.starts_with("ws://"));
-            let urls = std::iter::once(self.link.url.clone()).chain(advertised).take(MAX_URLS);
-            let tries = urls.map(|url| handshake::challenge(url, &self.devices.gateway_id, &self.link.secret).boxed());
-            let found = select_ok(tries).await.map(|(proven, _)| proven);
-            match found {
-                Ok(proven) => return proven,
-                Err(error) => self.report(Some(format!("{error:#}"))),
-            }
-            records.iter().for_each(|record| self.nearby.doubt(record));
-        }
+    /// Tries its last address, those advertised under its id, and those of its host name, which an impostor that
+    /// has taken over its record does not hide.
+    async fn find(&self) -> anyhow::Result<Proven> {
+        let records = self.link.advertised_id.as_deref().map(|id| self.nearby.claiming(id)).unwrap_or_default();
+        let advertised = records.iter().flat_map(|record| record.sighting.addresses.clone());
+        let last = Url::parse(&self.link.url)?;
+        // The path stays as approved, so a record can move the device but not aim the gateway at another route.
+        let at = |address: SocketAddr| format!("ws://{address}{}", &last[Position::BeforePath..]);
+        let mut urls = vec![self.link.url.clone()];
+        urls.extend(advertised.map(at).filter(|url| *url != self.link.url && last.scheme() == "ws").take(MAX_URLS));
+        let error = match self.first_to_prove(urls.clone()).await {
+            Ok(proven) => return Ok(proven),
+            Err(error) => error,
+        };
+        records.iter().for_each(|record| self.nearby.doubt(record));
+        let port = last.port_or_known_default().unwrap_or_default();
+        let named =
+            self.nearby.addresses_of(self.link.host.as_deref()).await.into_iter().map(|ip| at((ip, port).into()));
+        let named: Vec<_> = named.filter(|url| !urls.contains(url)).collect();
+        if named.is_empty() { Err(error) } else { self.first_to_prove(named).await }
+    }
+
+    async fn first_to_prove(&self, urls: Vec<String>) -> anyhow::Result<Proven> {
+        let challenge = |url| handshake::challenge(url, &self.devices.gateway_id, &self.link.secret).boxed();
+        Ok(select_ok(urls.into_iter().map(challenge)).await?.0)
     }
 
     async fn push(&mut self, proven: Proven) -> anyhow::Result<()> {
@@ -121,6 +123,7 @@ impl Dialler {
 
     fn report(&self, problem: Option<String>) {
         let device = &self.member.id;
+        self.member.dialled.notify_one();
         match (&problem, std::mem::replace(&mut *locked(&self.member.problem), problem.clone())) {
             (None, _) => info!(device, "the link to a device is up"),
             (Some(problem), before) if before.as_ref() != Some(problem) => {

@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use semcast_sdk::{Device, DeviceState};
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, watch};
+use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore, watch};
 use tokio_util::sync::CancellationToken;
 
 use super::DeviceError;
@@ -22,6 +22,8 @@ pub struct Member {
     pub(super) row: Mutex<Row>,
     pub(super) problem: Mutex<Option<String>>,
     pub(super) replies: Mutex<Allowance>,
+    /// Told when a dial has worked or failed.
+    pub(super) dialled: Notify,
     audience: watch::Sender<Audience>,
     connections: Arc<Semaphore>,
 }
@@ -34,6 +36,7 @@ impl Member {
             audience: watch::Sender::new(audience(&row)),
             row: Mutex::new(row),
             problem: Mutex::default(),
+            dialled: Notify::new(),
             replies: Mutex::default(),
             connections: Semaphore::new(MAX_CONNECTIONS).into(),
         })

@@ -18,6 +18,7 @@ use jiff::Timestamp;
 pub use member::Member;
 pub use nearby::Nearby;
 use replies::Replies;
+use semcast_sdk::discovery::Sighting;
 use semcast_sdk::link::random_hex;
 use semcast_sdk::{Device, DeviceChange, Filter, MAX_DELAY, Paired, Role};
 use tokio::time::Instant;
@@ -127,7 +128,7 @@ impl Devices {
         let name = checked_name(name)?;
         let role = locked(&self.codes).redeem(code, from, Instant::now())?;
         let token = secret::new_token();
-        let Device { id, name, .. } = self.add(name, role, Access::Token(TokenHash::of(&token))).await?;
+        let Device { id, name, .. } = self.add(name, role, Access::Token(TokenHash::of(&token))).await?.describe();
         Ok(Paired { id, token, name, role })
     }
 
@@ -135,7 +136,7 @@ impl Devices {
         let record = self.waiting().into_iter().find(|record| record.waiting_id() == waiting_id);
         let (record, mut outcome) = (record.ok_or(DeviceError::NotFound)?, Err(DeviceError::NotFound));
         for url in record.urls() {
-            outcome = self.link(url, Some(fitted_name(&record.sighting.name)), Some(record.sighting.id.clone())).await;
+            outcome = self.link(url, Some(fitted_name(&record.sighting.name)), Some(&record.sighting)).await;
             if outcome.is_ok() {
                 break;
             }
@@ -184,16 +185,20 @@ impl Devices {
         self: &Arc<Self>,
         url: String,
         name: Option<String>,
-        id: Option<String>,
+        seen: Option<&Sighting>,
     ) -> Result<Device, DeviceError> {
         let secret = random_hex(32);
         let said = handshake::pair(&url, &self.gateway_id, &secret).await.map_err(DeviceError::Unreachable)?;
         let name = name.unwrap_or_else(|| fitted_name(said.name.as_deref().unwrap_or_default()));
-        let link = Link { url, advertised_id: id.or(said.id), secret, acknowledged: self.journal.head() };
-        self.add(name, Role::Device, Access::Dialled(link)).await
+        let (advertised_id, host) = (seen.map(|seen| seen.id.clone()).or(said.id), seen.map(|seen| seen.host.clone()));
+        let link = Link { url, advertised_id, host, secret, acknowledged: self.journal.head() };
+        let member = self.add(name, Role::Device, Access::Dialled(link)).await?;
+        // So that an event which follows the approval is live, and a fault shows in the answer.
+        member.revoked.run_until_cancelled(member.dialled.notified()).await;
+        Ok(member.describe())
     }
 
-    async fn add(self: &Arc<Self>, name: String, role: Role, access: Access) -> Result<Device, DeviceError> {
+    async fn add(self: &Arc<Self>, name: String, role: Role, access: Access) -> Result<Arc<Member>, DeviceError> {
         if locked(&self.members).by_id.len() >= MAX_DEVICES {
             return Err(DeviceError::Full);
         }
@@ -208,7 +213,7 @@ impl Devices {
         };
         let row = self.store.run(move |db| table::add(db, &row).map(|()| row)).await?;
         info!(device = row.id, name = ?row.name, ?role, "paired a device");
-        Ok(self.admit(row).describe())
+        Ok(self.admit(row))
     }
 
     fn admit(self: &Arc<Self>, row: Row) -> Arc<Member> {

@@ -1,5 +1,6 @@
 //! The devices that advertise themselves on the network.
 
+use std::net::IpAddr;
 use std::sync::Arc;
 
 use semcast_sdk::discovery::{Browser, Change, Discovery, Sighting};
@@ -35,6 +36,13 @@ impl Nearby {
     /// Newest first.
     pub fn claiming(&self, id: &str) -> Vec<Record> {
         self.records.borrow().iter().rev().filter(|record| record.sighting.id == id).cloned().collect()
+    }
+
+    pub async fn addresses_of(&self, host: Option<&str>) -> Vec<IpAddr> {
+        match self.discovery.upgrade().zip(host) {
+            Some((discovery, host)) => discovery.addresses_of(host).await,
+            None => Vec::new(),
+        }
     }
 
     pub fn doubt(&self, record: &Record) {

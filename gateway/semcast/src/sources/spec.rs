@@ -39,7 +39,9 @@ pub enum Input {
 impl SourceSpec {
     pub fn new(name: Option<String>, input: Input) -> Result<Self, String> {
         match name.as_deref() {
-            Some(name @ (API_SOURCE | TV_SOURCE | TEST_SOURCE)) => Err(format!("the source name {name:?} is the API's own")),
+            Some(name @ (API_SOURCE | TV_SOURCE | TEST_SOURCE)) => {
+                Err(format!("the source name {name:?} is the API's own"))
+            }
             Some(name) if !is_name(name) => {
                 Err(format!("the source name {name:?} is not 1 to {MAX_NAME} of A-Z, a-z, 0-9, _, . and -"))
             }

@@ -32,6 +32,8 @@ pub struct Link {
     /// Where it last proved itself.
     pub url: String,
     pub advertised_id: Option<String>,
+    /// Its `.local.` name at approval.
+    pub host: Option<String>,
     /// Both sides compute their proofs from it, so it cannot be kept hashed.
     pub secret: String,
     pub acknowledged: Sequence,
@@ -49,6 +51,7 @@ pub fn all(db: &Connection) -> Result<Vec<Row>> {
                 url: row.get(7)?,
                 advertised_id: row.get(8)?,
                 secret: row.get(9)?,
+                host: row.get(11)?,
                 acknowledged: Sequence(row.get::<_, i64>(10)?.cast_unsigned()),
             }),
         };
@@ -75,8 +78,9 @@ pub fn add(db: &Connection, Row { id, name, role, delay_ms, filter, paired_at, a
         link.and_then(|link| link.advertised_id.as_ref()),
         link.map(|link| &link.secret),
         link.map(|link| link.acknowledged.0.cast_signed()),
+        link.and_then(|link| link.host.as_ref()),
     ];
-    synced(db, |db| db.execute("INSERT INTO devices VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", values)).map(drop)
+    synced(db, |db| db.execute("INSERT INTO devices VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", values)).map(drop)
 }
 
 pub fn change(db: &Connection, row: &Row) -> Result<()> {

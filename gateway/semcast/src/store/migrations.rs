@@ -38,11 +38,12 @@ const STEPS: &[&str] = &[
         delay_ms INTEGER NOT NULL,
         filter TEXT NOT NULL,
         paired_at INTEGER NOT NULL,
-        token_hash BLOB, -- or else the four below
+        token_hash BLOB, -- or else all below
         url TEXT,
         advertised_id TEXT,
         secret TEXT,
-        acknowledged INTEGER
+        acknowledged INTEGER,
+        host TEXT
     ) STRICT;
     CREATE TABLE source_delays (source TEXT PRIMARY KEY, delay_ms INTEGER NOT NULL) STRICT;
     CREATE TABLE gateway (id TEXT NOT NULL) STRICT;
