@@ -187,6 +187,9 @@ def test_a_gap_is_reported_once_whatever_the_options(proxied, proxy, gateway, tm
     with proxy.outage():
         missed = [gateway.send(inline("foul")) for _ in range(60)]
         gateway.restart()
+        # With room again, no later event can push out more and so make a second gap.
+        config.write_text("")
+        gateway.restart()
         oldest = gateway.events("after=0").next()
     assert proxied.next() == {"gap": {"from": missed[0]["sequence"], "to": f"{int(oldest['sequence']) - 1:020}"}}
     with proxy.outage():
