@@ -209,6 +209,14 @@ paths:
           description: The source.
           content: {application/json: {schema: {$ref: "api.schema.json#/$defs/SourceInfo"}}}
         default: {$ref: "#/components/responses/Problem"}
+  /v1/outlets:
+    get:
+      summary: The outlets and their health (owner)
+      responses:
+        "200":
+          description: The outlets.
+          content: {application/json: {schema: {type: array, items: {$ref: "api.schema.json#/$defs/OutletInfo"}}}}
+        default: {$ref: "#/components/responses/Problem"}
   /healthz:
     get:
       summary: Whether the gateway is serving

@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 from air import Air, event_section
-from harness import BINARY, ENV, event_of, inline, scan, semcast, until
+from harness import BINARY, ENV, ROOT, event_of, inline, scan, semcast, until, validate
 
 
 def on_terminal(*arguments):
@@ -18,13 +18,27 @@ def on_terminal(*arguments):
     return shown
 
 
+def vocabularies_of(events):
+    schemas = {path.name.split(".")[0]: json.loads(path.read_text()) for path in ROOT.glob("schemas/vocabulary/*")}
+    named = {subject: name for name, schema in schemas.items() for subject in schema["properties"]["event"]["enum"]}
+    messages = [event for event in events if "carrier" in event]
+    for event in messages:
+        validate(event["data"], schemas[named[event["subject"]]])
+    return {named[event["subject"]] for event in messages}
+
+
 def test_the_demo_shows_a_whole_match():
     done = semcast("demo", "--json")
     events = [event_of(line) for line in done.stdout.splitlines()]
     goals = [event for event in events if event.get("subject") == "goal"]
     assert [goal["mediatime"] for goal in goals] == ["5.000", "16.000", "24.000"]
     assert (goals[0]["carrier"], goals[-1]["data"]["score"]) == ("arib", {"home": 2, "away": 1})
-    assert done.returncode == 0 and all(event["type"] != "tv.message" for event in events)
+    assert done.returncode == 0 and vocabularies_of(events) == {"sport"}
+
+
+def test_the_cooking_demo_uses_the_other_vocabularies():
+    events = [event_of(line) for line in semcast("demo", "cooking", "--json").stdout.splitlines()]
+    assert vocabularies_of(events) == {"cooking", "ambience", "alert"}
 
 
 def test_send_and_listen(gateway):

@@ -91,3 +91,9 @@ def test_sigterm_finishes_what_has_arrived(gateway, web):
     with pytest.raises(ConnectionClosed) as closed:
         listener.next()
     assert (closed.value.rcvd.code, gateway.process.wait(10)) == (1001, 0)
+
+
+def test_an_event_stream_opens_with_its_cursor(gateway):
+    before = gateway.send("1")
+    with gateway.http.stream("GET", "/v1/events") as stream:
+        assert next(stream.iter_lines()) == f"id: {before['sequence']}"

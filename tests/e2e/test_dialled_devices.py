@@ -57,3 +57,10 @@ def test_what_is_no_device_cannot_be_added(gateway, web):
     refused = gateway.http.post("/v1/devices", json={"url": f"ws://{web.host}/"})
     assert (refused.status_code, gateway.devices()) == (502, [])
     assert gateway.http.post("/v1/devices", json={"url": f"http://{web.host}/"}).status_code == 400
+
+
+def test_adding_a_reset_device_again_replaces_it(gateway, robots):
+    robot = robots()
+    add(gateway, robot)
+    again = add(gateway, robot)
+    assert [device["id"] for device in gateway.devices()] == [again["id"]]

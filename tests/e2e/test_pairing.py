@@ -36,6 +36,7 @@ ROUTES = {
     "post /v1/replies": {"device", "owner"},
     "get /v1/sources": OWNER,
     "patch /v1/sources/{name}": OWNER,
+    "get /v1/outlets": OWNER,
     "get /healthz": EVERYONE,
     "get /metrics": OWNER,
 }
@@ -220,3 +221,18 @@ def test_a_flood_of_connections_pushes_out_only_itself(gateway):
     until(lambda: "the gateway is full" in gateway.log())
     for one in flood:
         one.close()
+
+
+def test_a_longer_delay_does_not_bring_an_event_back(gateway):
+    phone = gateway.pair()
+    gateway.send(inline("seen"))
+    gateway.client(phone["token"]).patch("/v1/me", json={"delay_ms": 1000})
+    listener = gateway.events(token=phone["token"])
+    assert gateway.send(inline("new")) == listener.next()
+
+
+def test_a_delay_hides_a_new_definition(gateway):
+    phone = gateway.client(gateway.pair()["token"])
+    phone.patch("/v1/me", json={"delay_ms": 300000})
+    gateway.http.put("/v1/definitions?name=goal.js", content="get_data = function () {}")
+    assert (len(gateway.http.get("/v1/definitions").json()), phone.get("/v1/definitions").json()) == (1, [])

@@ -9,7 +9,7 @@ pub mod text;
 
 pub use em::{Em, Location};
 pub use failure::{Failure, Reason};
-pub use sem::{MAX_DEPTH, MAX_RESULT, Sem};
+pub use sem::{MAX_DEPTH, MAX_RESULT, MAX_SUBJECT, Sem};
 
 /// Bytes of private data, for a message that does not come over the air.
 pub const MAX_PRIVATE_DATA: usize = 64 << 10;

@@ -11,7 +11,7 @@ pub const MAX_RESULT: usize = 64 << 10;
 /// Levels of nesting in it.
 pub const MAX_DEPTH: usize = 64;
 /// A subject becomes part of topics and menus; a longer string stays in the data only.
-const MAX_SUBJECT: usize = 256;
+pub const MAX_SUBJECT: usize = 256;
 
 /// A semantic event's data. It is kept as text, so numbers and the order of keys stay as they were written.
 #[derive(Clone, Debug, Serialize, Deserialize)]

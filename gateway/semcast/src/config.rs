@@ -17,13 +17,14 @@ use crate::devices::checked_delay;
 use crate::fetch::{AllowedHost, Guard};
 use crate::journal::Retention;
 use crate::net::tls;
+use crate::outlets::{MqttTable, OutletSpec, RosbridgeTable, WebhookTable};
 use crate::sources::{Input, SourceSpec};
 
 pub const DEFAULT_PORT: u16 = 8244;
 const MAX_FILE: u64 = 1 << 20;
 const MAX_FETCH_TIMEOUT: Duration = Duration::from_secs(20);
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Settings {
     pub listen: SocketAddr,
     pub data_dir: Option<PathBuf>,
@@ -35,6 +36,7 @@ pub struct Settings {
     pub pages: Pages,
     pub tls: Option<tls::Files>,
     pub discovery: bool,
+    pub outlets: Vec<OutletSpec>,
 }
 
 impl Default for Settings {
@@ -49,6 +51,7 @@ impl Default for Settings {
             pages: Pages::default(),
             tls: None,
             discovery: true,
+            outlets: Vec::new(),
         }
     }
 }
@@ -73,6 +76,12 @@ struct File {
     server_names: Vec<String>,
     tls: Option<tls::Files>,
     discovery: Option<bool>,
+    #[serde(default)]
+    mqtt: Vec<MqttTable>,
+    #[serde(default)]
+    webhook: Vec<WebhookTable>,
+    #[serde(default)]
+    rosbridge: Vec<RosbridgeTable>,
 }
 
 #[derive(Default, Deserialize)]
@@ -117,7 +126,11 @@ impl Settings {
                 ..SourceSpec::new(name, input).map_err(|why| anyhow!(why))?
             })
         };
+        let outlets = (file.mqtt.iter().map(|table| table.check(folder).context("in [[mqtt]]")))
+            .chain(file.webhook.iter().map(|table| table.check().context("in [[webhook]]")))
+            .chain(file.rosbridge.iter().map(|table| table.check().context("in [[rosbridge]]")));
         Ok(Self {
+            outlets: outlets.collect::<anyhow::Result<_>>()?,
             listen: file.listen.map_or(usual.listen, |listen| listen.0),
             data_dir: file.data_dir.map(|path| folder.join(path)),
             guard: Guard { allowed: file.allow_hosts.into_iter().map(|host| host.0).collect(), offline: file.offline },
@@ -210,7 +223,7 @@ impl Setting for Input {
 }
 
 /// Parses while the file is read, so that an error shows its line.
-struct Written<T>(T);
+pub struct Written<T>(pub T);
 
 impl<'de, T: Setting> Deserialize<'de> for Written<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
@@ -256,7 +269,7 @@ mod tests {
     proptest! {
         #[test]
         fn an_unknown_key_is_named(table in "|\\[journal]|\\[\\[source]]", key in "x[a-z_]{1,9}") {
-            let error = Settings::parse(&format!("{table}\n{key} = 1"), Path::new("")).unwrap_err().to_string();
+            let error = Settings::parse(&format!("{table}\n{key} = 1"), Path::new("")).err().unwrap().to_string();
             prop_assert!(error.contains(&format!("unknown field `{key}`")), "{}", error);
         }
     }

@@ -21,6 +21,7 @@ use crate::fetch::Fetcher;
 use crate::journal::Journal;
 use crate::lane::{Lanes, MAX_QUEUED};
 use crate::net::tls;
+use crate::outlets::{self, Outlets};
 use crate::secret::TokenHash;
 use crate::sources::{self, API_SOURCE, Roster, SourceSpec, TEST_SOURCE, TV_SOURCE};
 use crate::store::Store;
@@ -57,7 +58,17 @@ impl Gateway {
         let id = store.run(|db| gateway_id(db)).await?;
         let (discovery, browser) = settings.discovery.then(|| discover(&id, address)).flatten().unzip();
         let nearby = Nearby::new(discovery.as_ref().zip(browser));
+        let for_outlets = outlets::Context {
+            gateway_id: id,
+            journal: journal.clone(),
+            store: store.clone(),
+            definitions: definitions.clone(),
+            fetcher: fetcher.clone(),
+            tasks: connections.clone(),
+            stop: lanes.stop.clone(),
+        };
         let api = Arc::new(Api {
+            outlets: Outlets::start(&settings.outlets, &for_outlets).await?,
             devices: Devices::open(store.clone(), journal.clone(), nearby, connections.clone(), lanes.stop.clone())
                 .await?,
             sources: Roster::new(store, journal.clone()),
@@ -94,7 +105,12 @@ impl Gateway {
         let (delay, stop) = (self.api.sources.enrol(name, &spec).await?, self.lanes.stop.clone());
         let lanes =
             Lanes { sink: sources::delayed(self.lanes.sink.clone(), delay, stop.clone()), ..self.lanes.clone() };
-        let following = sources::follow(spec, lanes.open(name, MAX_QUEUED), self.fetcher.clone());
+        let following = sources::follow(
+            spec,
+            lanes.open(name, MAX_QUEUED),
+            self.fetcher.clone(),
+            self.api.sources.echoes(name).await?,
+        );
         tokio::spawn(stop.run_until_cancelled_owned(following));
         Ok(())
     }

@@ -15,6 +15,7 @@ mod lane;
 mod message_body;
 mod metrics;
 mod net;
+mod outlets;
 mod secret;
 mod sources;
 mod store;

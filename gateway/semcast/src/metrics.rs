@@ -26,6 +26,9 @@ pub static LISTENERS: LazyLock<IntGauge> =
     LazyLock::new(|| register(IntGauge::new("semcast_listeners", "Open connections to /v1/events")));
 pub static LIMITS_MET: LazyLock<IntCounterVec> =
     LazyLock::new(|| counters("semcast_limits_met_total", "Times that a peer met a limit", &["limit"]));
+pub static OUTLETS_UP: LazyLock<IntGaugeVec> = LazyLock::new(|| gauges("semcast_outlet_up", "1 while up", &["outlet"]));
+pub static OUTLET_EVENTS: LazyLock<IntCounterVec> =
+    LazyLock::new(|| counters("semcast_outlet_events_total", "Events sent or dropped", &["outlet", "result"]));
 pub static JOURNAL_BYTES: LazyLock<IntGauge> =
     LazyLock::new(|| register(IntGauge::new("semcast_journal_bytes", "Bytes of events kept")));
 

@@ -10,7 +10,7 @@ use serde_json::Value;
 use serde_json::value::RawValue;
 
 use crate::data::{Programme, SourceState};
-use crate::{Event, Reply, Sequence};
+use crate::{Event, Filter, Reply, Sequence};
 
 /// On the answer that opens `/v1/events`: the cursor from which to resume if no event comes before the link breaks.
 pub const SEQUENCE_HEADER: &str = "semcast-sequence";
@@ -128,4 +128,23 @@ pub struct SourceInfo {
     pub detail: Option<String>,
     /// Damage found in it, by kind.
     pub faults: BTreeMap<String, u64>,
+}
+
+/// A broker, webhook or robot to which the gateway sends events.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
+pub struct OutletInfo {
+    pub name: String,
+    /// `mqtt`, `webhook` or `rosbridge`.
+    pub kind: String,
+    /// Its scheme, host and port.
+    pub target: String,
+    /// Null until it has first been tried.
+    pub state: Option<SourceState>,
+    pub problem: Option<String>,
+    pub delay_ms: u32,
+    pub filter: Filter,
+    pub sent: u64,
+    /// Events that went stale, or were refused.
+    pub dropped: u64,
 }

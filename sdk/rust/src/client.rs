@@ -6,7 +6,8 @@ use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 use url::{Host, Url};
 
-use crate::{DefinitionInfo, Error, Event, Filter, Me, MessageBody, Now, Paired, Sequence, Subscription};
+use crate::discovery::find_gateway;
+use crate::{DefinitionInfo, Error, Event, Me, MessageBody, Now, Paired};
 
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(30);
 
@@ -36,14 +37,17 @@ impl Client {
         Ok(Self { base, token: token.trim().into(), http: http.build().map_err(|error| Error::unreachable(&error))? })
     }
 
-    /// Events from now on.
-    pub async fn subscribe(&self, filter: Filter) -> Result<Subscription, Error> {
-        Subscription::open(self.clone(), filter, None).await
-    }
-
-    /// The kept events that follow `after`, marked `replayed`, and then new ones.
-    pub async fn resume(&self, filter: Filter, after: Sequence) -> Result<Subscription, Error> {
-        Subscription::open(self.clone(), filter, Some(after)).await
+    /// With the token in `SEMCAST_TOKEN`, for the gateway at `SEMCAST_URL` or else the one on the network.
+    pub async fn from_env() -> Result<Self, Error> {
+        let token =
+            std::env::var("SEMCAST_TOKEN").map_err(|_| Error::Unauthorized("SEMCAST_TOKEN is not set".into()))?;
+        let address = match std::env::var("SEMCAST_URL") {
+            Ok(address) => address,
+            Err(_) => {
+                find_gateway().await?.ok_or_else(|| Error::Discovery("no gateway answers; set SEMCAST_URL".into()))?
+            }
+        };
+        Self::new(&address, &token)
     }
 
     /// Exchanges a code from the owner for a token.

@@ -39,6 +39,23 @@ pub struct Programme {
     pub genre_codes: Vec<u8>,
 }
 
+/// `tv.break`: an advertising break starts or ends.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
+pub struct Break {
+    pub state: BreakState,
+    /// Seconds: as announced at the start, and as it was at the end. Null where unknown.
+    pub duration: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
+#[serde(rename_all = "lowercase")]
+pub enum BreakState {
+    Start,
+    End,
+}
+
 /// `tv.source`: a source went up or down.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]

@@ -12,6 +12,7 @@ use crate::Error;
 pub const GATEWAY_SERVICE: &str = "_semcast._tcp.local.";
 pub const DEVICE_SERVICE: &str = "_semcast-device._tcp.local.";
 const MAX_ADDRESSES: usize = 8;
+const SEARCH: Duration = Duration::from_secs(3);
 /// After the first answer, for other gateways to answer too.
 const SETTLE: Duration = Duration::from_millis(300);
 
@@ -133,6 +134,16 @@ impl Sighting {
             path,
         })
     }
+}
+
+/// The URL of the one gateway on the network. Several are an error, which lists them.
+pub async fn find_gateway() -> Result<Option<String>, Error> {
+    let mut urls: Vec<_> =
+        find_gateways(SEARCH).await?.iter().map(|found| format!("http://{}", found.addresses[0])).collect();
+    if urls.len() > 1 {
+        return Err(Error::Discovery(format!("there are several gateways; name one: {}", urls.join(", "))));
+    }
+    Ok(urls.pop())
 }
 
 /// The gateways that answer, soon after the first does or at the end of `patience`.

@@ -12,6 +12,8 @@ pub enum Error {
     Refused(Problem),
     #[error("cannot reach the gateway: {0}")]
     Unreachable(String),
+    #[error(transparent)]
+    Io(#[from] std::io::Error),
     #[error("discovery failed: {0}")]
     Discovery(String),
     #[error("the gateway's answer cannot be read: {0}")]

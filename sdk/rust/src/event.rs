@@ -9,6 +9,7 @@ pub mod kind {
     pub const SEM: &str = "tv.sem";
     pub const MESSAGE: &str = "tv.message";
     pub const PROGRAMME: &str = "tv.programme";
+    pub const BREAK: &str = "tv.break";
     pub const SOURCE: &str = "tv.source";
     pub const GAP: &str = "tv.gap";
 }

@@ -1,23 +1,28 @@
-//! Events and a client for the semcast gateway.
+#![doc = include_str!("../README.md")]
 
 mod api;
 mod client;
 pub mod data;
 mod devices;
 pub mod discovery;
+mod endpoint;
 mod error;
 mod event;
 mod filter;
 pub mod link;
 mod owner;
+mod payload;
 mod sequence;
+mod socket;
 mod subscription;
 
-pub use api::{DefinitionInfo, MessageBody, Now, Problem, SEQUENCE_HEADER, SourceInfo, SourceNow, TvFrame};
+pub use api::{DefinitionInfo, MessageBody, Now, OutletInfo, Problem, SEQUENCE_HEADER, SourceInfo, SourceNow, TvFrame};
 pub use client::{Client, install_crypto, is_loopback};
 pub use devices::{CLOSE_REVOKED, Device, DeviceChange, DeviceState, MAX_DELAY, Me, Paired, PairingCode, Reply, Role};
+pub use endpoint::Endpoint;
 pub use error::Error;
 pub use event::{Destination, Event, kind};
 pub use filter::Filter;
+pub use payload::Payload;
 pub use sequence::Sequence;
-pub use subscription::Subscription;
+pub use subscription::{Options, Replies, Subscription};

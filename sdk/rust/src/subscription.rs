@@ -1,43 +1,69 @@
+//! What a gateway pushes: events, and devices' replies.
+
 use std::time::Duration;
 
-use futures_util::{SinkExt, StreamExt};
-use tokio::net::TcpStream;
-use tokio::time::{Instant, sleep_until, timeout, timeout_at};
-use tokio_tungstenite::tungstenite::client::IntoClientRequest;
-use tokio_tungstenite::tungstenite::{self, Message};
-use tokio_tungstenite::{MaybeTlsStream, WebSocketStream};
+use crate::socket::{QUIET, Socket};
+use crate::{Client, Error, Event, Filter, Payload, Reply, Sequence, TvFrame};
 
-use crate::data::Gap;
-use crate::{Client, Error, Event, Filter, SEQUENCE_HEADER, Sequence, kind};
+/// What a subscription gives. By default: live events of known types, and gaps.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    pub filter: Filter,
+    /// Start after this event, not from now.
+    pub after: Option<Sequence>,
+    /// Also events that were over when the link came up.
+    pub replayed: bool,
+    /// Also events of types that this version does not know.
+    pub unknown: bool,
+    /// A link that is silent this long is pinged, and given up after as long again.
+    pub quiet: Duration,
+}
 
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
-/// A link that is silent this long is pinged, and given up after as long again.
-const QUIET: Duration = Duration::from_secs(15);
-const FIRST_RETRY: Duration = Duration::from_millis(100);
-const LAST_RETRY: Duration = Duration::from_secs(10);
-
-type Socket = WebSocketStream<MaybeTlsStream<TcpStream>>;
+impl Options {
+    pub fn new(filter: Filter) -> Self {
+        Self { filter, after: None, replayed: false, unknown: false, quiet: QUIET }
+    }
+}
 
 /// Events in order, each once. It reconnects and resumes by itself.
 pub struct Subscription {
-    client: Client,
-    filter: Filter,
-    cursor: Option<Sequence>,
-    socket: Option<Socket>,
-    /// When to ping, to give the link up, or to dial again.
-    alarm: Instant,
-    pinged: bool,
-    retry: Duration,
+    socket: Socket,
+    options: Options,
+}
+
+/// What devices send to the TV. It reconnects by itself; replies are not kept meanwhile.
+pub struct Replies(Socket);
+
+impl Client {
+    /// Events as they happen, and gaps: what a lamp or a robot acts on.
+    pub async fn live(&self, filter: Filter) -> Result<Subscription, Error> {
+        self.subscribe_with(Options::new(filter)).await
+    }
+
+    /// Every event from now on. Those missed while the link was down come marked `replayed`.
+    pub async fn subscribe(&self, filter: Filter) -> Result<Subscription, Error> {
+        self.subscribe_with(Options { replayed: true, unknown: true, ..Options::new(filter) }).await
+    }
+
+    /// The kept events that follow `after`, marked `replayed`, and then new ones.
+    pub async fn resume(&self, filter: Filter, after: Sequence) -> Result<Subscription, Error> {
+        self.subscribe_with(Options { after: Some(after), replayed: true, unknown: true, ..Options::new(filter) }).await
+    }
+
+    pub async fn subscribe_with(&self, options: Options) -> Result<Subscription, Error> {
+        let mut url = self.url(&["events"]);
+        url.query_pairs_mut().extend_pairs(options.filter.query());
+        Ok(Subscription { socket: Socket::open(url, self.token.clone(), options.after, options.quiet).await?, options })
+    }
+
+    /// For a TV's token.
+    pub async fn replies(&self) -> Result<Replies, Error> {
+        Socket::open(self.url(&["tv"]), self.token.clone(), None, QUIET).await.map(Replies)
+    }
 }
 
 impl Subscription {
-    pub(crate) async fn open(client: Client, filter: Filter, cursor: Option<Sequence>) -> Result<Self, Error> {
-        let mut subscription =
-            Self { client, filter, cursor, socket: None, alarm: Instant::now(), pinged: false, retry: FIRST_RETRY };
-        subscription.connect().await?;
-        Ok(subscription)
-    }
-
     /// The next event. An error is final. Dropping the future loses nothing.
     pub async fn next(&mut self) -> Result<Event, Error> {
         Ok(self.next_with_json().await?.0)
@@ -46,69 +72,30 @@ impl Subscription {
     /// Like [`next`](Self::next), with the event also as the gateway wrote it.
     pub async fn next_with_json(&mut self) -> Result<(Event, String), Error> {
         loop {
-            let Some(socket) = &mut self.socket else {
-                sleep_until(self.alarm).await;
-                match self.connect().await {
-                    Err(error) if error.is_passing() => self.hang_up(),
-                    other => other?,
-                }
-                continue;
-            };
-            match timeout_at(self.alarm, socket.next()).await {
-                Ok(Some(Ok(frame))) => {
-                    (self.alarm, self.pinged, self.retry) = (Instant::now() + QUIET, false, FIRST_RETRY);
-                    if let Message::Text(text) = frame {
-                        return Ok((self.advance(serde_json::from_str(&text)?)?, text.to_string()));
-                    }
-                }
-                Err(_) if !self.pinged => {
-                    (self.alarm, self.pinged) = (Instant::now() + QUIET, true);
-                    // A ping that cannot be sent shows as the missing answer.
-                    let _ = timeout_at(self.alarm, socket.send(Message::Ping(Default::default()))).await;
-                }
-                _ => self.hang_up(),
+            let text = self.socket.receive().await?;
+            let event: Event = serde_json::from_str(&text)?;
+            self.socket.cursor = event.cursor().or(self.socket.cursor);
+            if (self.options.replayed || !event.replayed)
+                && (self.options.unknown || event.payload() != Payload::Unknown)
+            {
+                return Ok((event, text.to_string()));
             }
         }
     }
 
     /// Where a later run of the program can resume.
     pub fn cursor(&self) -> Option<Sequence> {
-        self.cursor
+        self.socket.cursor
     }
+}
 
-    fn advance(&mut self, event: Event) -> Result<Event, Error> {
-        if event.kind == kind::GAP {
-            self.cursor = Some(serde_json::from_value::<Gap>(event.data.clone())?.to);
-        }
-        self.cursor = event.sequence.or(self.cursor);
-        Ok(event)
-    }
-
-    fn hang_up(&mut self) {
-        self.socket = None;
-        self.alarm = Instant::now() + self.retry;
-        self.retry = (self.retry * 2).min(LAST_RETRY);
-    }
-
-    async fn connect(&mut self) -> Result<(), Error> {
-        let mut url = self.client.url(&["events"]);
-        url.query_pairs_mut().extend_pairs(self.filter.query().chain(self.cursor.map(|at| ("after", at.to_string()))));
-        let mut request =
-            url.as_str().replacen("http", "ws", 1).into_client_request().map_err(|error| Error::unreachable(&error))?;
-        let bearer = format!("Bearer {}", self.client.token).parse();
-        let bearer = bearer.map_err(|_| Error::Unauthorized("it holds characters that no token has".into()))?;
-        request.headers_mut().insert("authorization", bearer);
-        let (socket, answer) = match timeout(CONNECT_TIMEOUT, tokio_tungstenite::connect_async(request)).await {
-            Ok(Ok(opened)) => opened,
-            Ok(Err(tungstenite::Error::Http(answer))) => {
-                return Err(Error::from_answer(answer.status().as_u16(), answer.body().as_deref().unwrap_or_default()));
+impl Replies {
+    /// An error is final. Dropping the future loses nothing.
+    pub async fn next(&mut self) -> Result<Reply, Error> {
+        loop {
+            if let Ok(TvFrame::<Event>::Reply(reply)) = serde_json::from_str(&self.0.receive().await?) {
+                return Ok(reply);
             }
-            Ok(Err(error)) => return Err(Error::unreachable(&error)),
-            Err(_) => return Err(Error::Unreachable(format!("no answer in {CONNECT_TIMEOUT:?}"))),
-        };
-        let start = answer.headers().get(SEQUENCE_HEADER).and_then(|value| value.to_str().ok()?.parse().ok());
-        self.cursor = self.cursor.or(start);
-        (self.socket, self.alarm, self.pinged) = (Some(socket), Instant::now() + QUIET, false);
-        Ok(())
+        }
     }
 }

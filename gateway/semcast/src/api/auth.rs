@@ -42,6 +42,10 @@ impl Caller {
         self.member.as_ref().map(|member| member.audience())
     }
 
+    pub fn settings(&self) -> Audience {
+        self.audience().map(|audience| audience.borrow().clone()).unwrap_or_default()
+    }
+
     pub fn connect(&self) -> Result<Option<OwnedSemaphorePermit>, ApiError> {
         Ok(self.member.as_ref().map(|member| member.connect()).transpose()?)
     }

@@ -3,6 +3,7 @@
 use axum::Json;
 use axum::body::Body;
 use axum::http::StatusCode;
+use jiff::Timestamp;
 use semcast_sdk::DefinitionInfo;
 use semcast_sem::{Location, MAX_DEFINITION, MAX_NAME, Reason, Sem};
 use serde::Deserialize;
@@ -12,8 +13,11 @@ use super::auth::{Caller, Owner};
 use super::request::{JsonBody, Query, read_body};
 use super::{Answer, ApiError, Shared};
 
-pub async fn list(_: Caller, api: Shared) -> Answer<Vec<DefinitionInfo>> {
-    Ok(Json(api.converter.definitions.list().await?))
+pub async fn list(caller: Caller, api: Shared) -> Answer<Vec<DefinitionInfo>> {
+    let (mut files, delay) = (api.converter.definitions.list().await?, caller.settings().delay);
+    // A file's arrival would give away the message that named it.
+    files.retain(|file| delay.is_zero() || file.kept_at <= Timestamp::now() - delay);
+    Ok(Json(files))
 }
 
 pub async fn preload(_: Owner, api: Shared, query: Query, body: Body) -> Answer<DefinitionInfo> {

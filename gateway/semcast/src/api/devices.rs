@@ -5,6 +5,7 @@ use axum::extract::Path;
 use axum::http::StatusCode;
 use axum::response::Response;
 use semcast_sdk::{Device, DeviceChange, Me, Role};
+use semcast_sem::MAX_SUBJECT;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
@@ -55,6 +56,9 @@ pub async fn revoke(_: Owner, api: Shared, id: Path<String>) -> Result<StatusCod
 
 pub async fn test(_: Owner, api: Shared, id: Path<String>, test: JsonBody<Test>) -> Result<Response, ApiError> {
     let subject = test.0.subject.filter(|subject| !subject.is_empty()).unwrap_or_else(|| "test".into());
+    if subject.len() > MAX_SUBJECT {
+        return Err(ApiError::bad_request(format!("the limit of a subject is {MAX_SUBJECT} bytes")));
+    }
     let event = events::test(&api.devices.with_id(&id)?.id, subject);
     answer_with_event(Some(api.tests.submit_event(event)?)).await
 }

@@ -8,7 +8,7 @@ use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE};
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
 use futures_util::{StreamExt, stream};
-use semcast_sdk::{Filter, Role, SEQUENCE_HEADER};
+use semcast_sdk::{Filter, Role, SEQUENCE_HEADER, Sequence};
 use tokio::sync::OwnedSemaphorePermit;
 use tokio::time::sleep;
 use tokio_tungstenite::tungstenite::Utf8Bytes;
@@ -53,7 +53,9 @@ fn start(query: &Query, headers: &HeaderMap) -> Result<Start, ApiError> {
     // A browser that reconnects repeats its URL, and adds how far it has come.
     let last_event = headers.get("last-event-id").and_then(|id| id.to_str().ok()).filter(|id| !id.is_empty());
     let start = match (last_event.or(query.get("after")), query.get("last")) {
-        (Some(after), _) => after.parse().ok().map(Start::After),
+        (Some(after), _) => {
+            after.parse().ok().map(|after| if after == Sequence::START { Start::Kept } else { Start::After(after) })
+        }
         (None, Some(count)) => count.parse().ok().filter(|&count| count <= MAX_LAST).map(Start::Last),
         (None, None) => Some(Start::Last(0)),
     };
@@ -89,7 +91,8 @@ impl Listener {
     }
 
     fn into_event_stream(self) -> impl IntoResponse {
-        let opening = Bytes::from_static(b": listening\n\n");
+        // With an id, a browser resumes even if the link breaks before the first event.
+        let opening = Bytes::from(format!("id: {}\n\n", self.feed.cursor()));
         let events = stream::unfold(self, async |mut listener| {
             let parts = tokio::select! {
                 biased;

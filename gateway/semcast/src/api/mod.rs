@@ -34,6 +34,7 @@ use crate::devices::Devices;
 use crate::journal::Journal;
 use crate::lane::Lane;
 use crate::metrics;
+use crate::outlets::Outlets;
 use crate::secret::TokenHash;
 use crate::sources::Roster;
 
@@ -43,6 +44,7 @@ pub struct Api {
     pub converter: Arc<Converter>,
     pub devices: Arc<Devices>,
     pub sources: Roster,
+    pub outlets: Outlets,
     pub pages: Pages,
     pub address: SocketAddr,
     pub tests: Lane,
@@ -75,6 +77,7 @@ fn router(api: Arc<Api>) -> Router {
         .route("/v1/replies", post(devices::reply))
         .route("/v1/sources", get(sources::list))
         .route("/v1/sources/{name}", patch(sources::change))
+        .route("/v1/outlets", get(async |_: auth::Owner, api: Shared| axum::Json(api.outlets.list())))
         .route("/", get(console::page))
         .route("/phone", get(console::page))
         .route("/console/{*path}", get(console::page))

@@ -8,8 +8,7 @@ use super::auth::Caller;
 use super::{Answer, Shared};
 
 pub async fn get(caller: Caller, api: Shared) -> Answer<Now> {
-    let delay = caller.audience().map(|audience| audience.borrow().delay).unwrap_or_default();
-    let (sequence, latest) = api.journal.latest_due(delay).await?;
+    let (sequence, latest) = api.journal.latest_due(&caller.settings()).await?;
     let mut now = Now { sequence, ..Now::default() };
     for event in latest.iter().filter_map(|entry| entry.parse()) {
         let source = now.sources.entry(event.source_name().into()).or_default();

@@ -12,7 +12,7 @@ use super::{logging, stop_request, terminal};
 use crate::api::{Origin, Pages};
 use crate::config::{Setting, Settings};
 use crate::data_dir::DataDir;
-use crate::demo::Broadcaster;
+use crate::demo::{Broadcaster, Programme};
 use crate::gateway::Gateway;
 use crate::net;
 use crate::secret;
@@ -20,13 +20,15 @@ use crate::sources::{Input, SourceSpec};
 
 #[derive(Args)]
 pub struct Options {
+    #[arg(value_enum, default_value_t)]
+    programme: Programme,
     /// Let other devices on the network connect
     #[arg(long)]
     lan: bool,
     /// The address to serve on [default: a free port]
     #[arg(long, value_name = "ADDR", value_parser = SocketAddr::parse)]
     listen: Option<SocketAddr>,
-    /// Play the match again and again, as it does on a terminal
+    /// Play it again and again, as it does on a terminal
     #[arg(long = "loop")]
     repeat: bool,
     /// Send and answer no multicast, with --lan too
@@ -58,15 +60,15 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
     let url = gateway.local_url();
     let mut events = Client::new(&url, &token)?.subscribe(Filter::default()).await?;
 
-    writeln!(io::stderr(), "A football match is on air, and the gateway at {url} is watching it.")?;
+    writeln!(io::stderr(), "A programme is on air, and the gateway at {url} is watching it.")?;
     // A token that was made for this run opens nothing else, so it may go into a pipe.
     let sign_in = if given_token()?.is_none() { format!("#token={token}") } else { String::new() };
     writeln!(io::stderr(), "The console: http://{}/{sign_in}", net::as_seen_from_lan(gateway.address))?;
     writeln!(io::stderr(), "This is what a device receives over its WebSocket:\n")?;
     let show = async {
         for round in (0..).take(if options.repeat || io::stdout().is_terminal() { usize::MAX } else { 1 }) {
-            let recording = scratch.path().join("match.ts");
-            std::fs::write(&recording, broadcaster.record(round)?)?;
+            let recording = scratch.path().join("programme.ts");
+            std::fs::write(&recording, broadcaster.record(options.programme, round)?)?;
             gateway
                 .follow("demo", SourceSpec { name: None, input: Input::File(recording), service: None, delay_ms: None })
                 .await?;

@@ -34,7 +34,7 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Play a football match through the whole gateway, and print what a device receives
+    /// Play a programme through the whole gateway, and print what a device receives
     Demo(demo::Options),
     /// Run the gateway
     Serve(serve::Options),

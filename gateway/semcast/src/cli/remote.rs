@@ -1,19 +1,16 @@
 //! How a command finds a running gateway.
 
 use std::path::PathBuf;
-use std::time::Duration;
 
 use anyhow::{Context, bail};
 use clap::Args;
-use semcast_sdk::discovery::find_gateways;
+use semcast_sdk::discovery::find_gateway;
 use semcast_sdk::{Client, is_loopback};
 
 use super::WrongUsage;
 use super::serve::given_token;
 use crate::config::DEFAULT_PORT;
 use crate::data_dir::DataDir;
-
-const SEARCH: Duration = Duration::from_secs(3);
 
 #[derive(Args)]
 #[command(next_help_heading = "Gateway")]
@@ -50,13 +47,8 @@ impl Remote {
         }
         // A data folder names one gateway, so no other is looked for.
         let may_search = !self.no_discovery && self.data_dir.is_none();
-        let found = if may_search { find_gateways(SEARCH).await? } else { Vec::new() };
-        let urls: Vec<_> = found.iter().map(|gateway| format!("http://{}", gateway.addresses[0])).collect();
-        match &urls[..] {
-            [] => Ok(format!("http://127.0.0.1:{DEFAULT_PORT}")),
-            [url] => Ok(url.clone()),
-            _ => bail!("there are several gateways; choose one with --url: {}", urls.join(", ")),
-        }
+        let found = if may_search { find_gateway().await? } else { None };
+        Ok(found.unwrap_or_else(|| format!("http://127.0.0.1:{DEFAULT_PORT}")))
     }
 
     fn local_address(&self) -> Option<String> {

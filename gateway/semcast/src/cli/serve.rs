@@ -2,7 +2,7 @@
 
 use std::io::{self, IsTerminal, Write};
 use std::net::SocketAddr;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
 use clap::Args;
@@ -15,6 +15,7 @@ use crate::config::{Setting, Settings};
 use crate::data_dir::DataDir;
 use crate::gateway::Gateway;
 use crate::net::{self, tls};
+use crate::outlets::MqttTable;
 use crate::sources::{Input, SourceSpec};
 
 const TOKEN_VARIABLE: &str = "SEMCAST_ADMIN_TOKEN";
@@ -39,6 +40,9 @@ pub struct Options {
     service: Option<u16>,
     #[command(flatten)]
     fetch: FetchOptions,
+    /// Publish events, and a Home Assistant device, at mqtt[s]://[USER:PASSWORD@]HOST[:PORT]
+    #[arg(long, value_name = "URL", env = "SEMCAST_MQTT", hide_env_values = true)]
+    mqtt: Vec<String>,
     /// Let web pages of this origin use the gateway, such as https://tv.example
     #[arg(long, value_name = "ORIGIN")]
     allow_origin: Vec<Origin>,
@@ -94,6 +98,10 @@ impl Options {
         settings.data_dir = self.data_dir.or(settings.data_dir);
         settings.sources.extend(self.source);
         settings.sources.iter_mut().for_each(|source| source.service = source.service.or(self.service));
+        for url in self.mqtt {
+            let outlet = MqttTable::at(url).check(Path::new(""));
+            settings.outlets.push(outlet.map_err(|error| WrongUsage(format!("--mqtt: {error}")))?);
+        }
         settings.pages.origins.extend(self.allow_origin);
         settings.pages.names.extend(self.server_name);
         settings.tls = self.tls_cert.zip(self.tls_key).map(|(cert, key)| tls::Files { cert, key }).or(settings.tls);

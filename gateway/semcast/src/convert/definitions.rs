@@ -13,7 +13,7 @@ use moka::sync::Cache;
 use semcast_sdk::DefinitionInfo;
 use semcast_sem::script::{About, Script, Scripts};
 use semcast_sem::{Failure, Location, Reason, expiry};
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, watch};
 use tokio::time::{Instant, timeout};
 use tracing::{debug, warn};
 
@@ -37,6 +37,7 @@ pub struct Definitions {
     cache: Cache<Location, Arc<Definition>>,
     memory: Arc<Semaphore>,
     lookups: Mutex<Lookups>,
+    changes: watch::Sender<()>,
 }
 
 pub(super) struct Definition {
@@ -82,6 +83,7 @@ impl Definitions {
             cache,
             memory: Semaphore::new(MEMORY_BYTES).into(),
             lookups: Mutex::default(),
+            changes: watch::Sender::new(()),
         }
     }
 
@@ -104,6 +106,11 @@ impl Definitions {
         let removed = self.store.run(move |db| table::remove(db, &name, url.as_deref())).await?;
         self.forget();
         Ok(removed)
+    }
+
+    /// Wakes when files are added or removed.
+    pub fn changes(&self) -> watch::Receiver<()> {
+        self.changes.subscribe()
     }
 
     /// The text of a kept file.
@@ -192,6 +199,8 @@ impl Definitions {
             warn!(name = ?location.name, "the definition has expired; it is used and not kept");
         } else if let Err(error) = self.store.run(move |db| table::keep(db, &file, Timestamp::now())).await {
             warn!(name = ?location.name, %error, "the definition is kept in memory only");
+        } else {
+            self.changes.send_replace(());
         }
         Ok(definition)
     }
@@ -212,6 +221,7 @@ impl Definitions {
         lookups.edition += 1;
         lookups.running.clear();
         self.cache.invalidate_all();
+        self.changes.send_replace(());
     }
 }
 

@@ -1,7 +1,7 @@
 //! The broadcaster's side of `semcast demo`: a programme, and a server for its definition file.
 
-mod football;
 mod recording;
+mod shows;
 
 use std::io;
 use std::net::{Ipv4Addr, SocketAddr};
@@ -9,6 +9,7 @@ use std::net::{Ipv4Addr, SocketAddr};
 use axum::Router;
 use axum::routing::get;
 use semcast_signal::ts::TooLong;
+pub use shows::Programme;
 use tokio::net::TcpListener;
 use url::Host;
 
@@ -22,9 +23,9 @@ impl Broadcaster {
     pub async fn start() -> io::Result<Self> {
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
         let address = listener.local_addr()?;
-        tokio::spawn(
-            axum::serve(listener, Router::new().route("/football.js", get(football::DEFINITION))).into_future(),
-        );
+        let files =
+            shows::DEFINITIONS.into_iter().fold(Router::new(), |files, (path, text)| files.route(path, get(text)));
+        tokio::spawn(axum::serve(listener, files).into_future());
         Ok(Self { address })
     }
 
@@ -35,11 +36,7 @@ impl Broadcaster {
     }
 
     /// Each round is another programme.
-    pub fn record(&self, round: u64) -> Result<Vec<u8>, TooLong> {
-        recording::write(
-            &football::show(),
-            &format!("http://{}/football.js", self.address),
-            (round % 0xFFFF) as u16 + 1,
-        )
+    pub fn record(&self, programme: Programme, round: u64) -> Result<Vec<u8>, TooLong> {
+        recording::write(&programme.show(&format!("http://{}", self.address)), (round % 0xFFFF) as u16 + 1)
     }
 }

@@ -5,7 +5,7 @@ use jiff::{SignedDuration, Timestamp};
 use semcast_signal::Stamp;
 use semcast_signal::arib::{EventMessage, EventSection, Listing, NptReference, TimeMode};
 use semcast_signal::ts::{PacketWriter, Pat, Pmt, Stream, TooLong};
-use serde_json::{Value, json};
+use serde_json::Value;
 
 const STREAM_ID: u16 = 1;
 const SERVICE: u16 = 1024;
@@ -23,11 +23,11 @@ pub struct Show {
     pub title: &'static str,
     pub genre: u8,
     pub seconds: u64,
-    /// The second on screen, and what the definition's function needs.
+    /// The second on screen, and the message's private data.
     pub cues: Vec<(u64, Value)>,
 }
 
-pub fn write(show: &Show, definition_url: &str, event_id: u16) -> Result<Vec<u8>, TooLong> {
+pub fn write(show: &Show, event_id: u16) -> Result<Vec<u8>, TooLong> {
     let listing = Listing {
         service: SERVICE,
         event_id: Some(event_id),
@@ -55,7 +55,7 @@ pub fn write(show: &Show, definition_url: &str, event_id: u16) -> Result<Vec<u8>
             tables.iter().for_each(|(pid, section)| writer.section(*pid, section));
             let on_air = show.cues.iter().rposition(|(second, _)| *second <= step / STEPS_A_SECOND + LEAD_SECONDS);
             if let Some(number) = on_air {
-                writer.section(DATA_PID, &cue_section(&show.cues[number], number as u8, definition_url)?);
+                writer.section(DATA_PID, &cue_section(&show.cues[number], number as u8)?);
             }
         }
         writer.pcr(PCR_PID, Stamp::new(step * Stamp::HZ as u64 / STEPS_A_SECOND));
@@ -63,16 +63,7 @@ pub fn write(show: &Show, definition_url: &str, event_id: u16) -> Result<Vec<u8>
     Ok(writer.take())
 }
 
-fn cue_section((second, fields): &(u64, Value), version: u8, definition_url: &str) -> Result<Vec<u8>, TooLong> {
-    let mut private_data = json!({
-        "is_transposable": true,
-        "sEM_source_type": "internal",
-        "sEM_source_file_name": definition_url.rsplit('/').next(),
-        "sEM_source_url": definition_url,
-    });
-    for (key, value) in fields.as_object().into_iter().flatten() {
-        private_data[key] = value.clone();
-    }
+fn cue_section((second, private_data): &(u64, Value), version: u8) -> Result<Vec<u8>, TooLong> {
     let (time, private_data) = (TimeMode::Npt(Stamp::new(second * Stamp::HZ as u64)), private_data.to_string().into());
     let messages = vec![EventMessage { time, id: 1, version, private_data, ..EventMessage::default() }];
     EventSection { messages, ..EventSection::default() }.to_section(version)

@@ -6,15 +6,15 @@ use std::time::Duration;
 
 use futures_util::FutureExt;
 use futures_util::future::select_ok;
-use semcast_sdk::Filter;
 use semcast_sdk::link::Frame;
+use semcast_sdk::{Filter, Sequence};
 use tokio::time::{Instant, sleep};
 use tracing::{info, warn};
 use url::{Position, Url};
 
 use super::handshake::{self, Proven};
 use super::{Devices, Member, Nearby};
-use crate::journal::Start;
+use crate::journal::{Delivery, Start};
 use crate::locked;
 use crate::net::{Dialled, met_limit};
 use crate::store::devices::{self as table, Access, Link};
@@ -84,19 +84,39 @@ impl Dialler {
         self.save().await;
         self.report(None);
         let mut socket: Dialled = proven.welcome().await;
-        loop {
+        let mut last_sent = Sequence::START;
+        let problem = loop {
             tokio::select! {
                 biased;
-                () = self.member.revoked.cancelled() => break socket.close_as_revoked().await,
-                frame = socket.receive() => self.take(&frame.ok_or_else(|| anyhow::anyhow!("the link broke"))?).await,
-                () = moved(&mut self.nearby, &self.link) => socket.probe().await,
-                delivery = feed.next() => match delivery {
-                    Some(delivery) => anyhow::ensure!(socket.send(delivery.json()).await, "it stopped reading"),
-                    None => break socket.close_for_stop().await,
+                () = self.member.revoked.cancelled() => {
+                    socket.close_as_revoked().await;
+                    return Ok(());
+                }
+                frame = socket.receive() => match frame {
+                    Some(frame) => self.take(&frame).await,
+                    None => break Some("the link broke"),
                 },
+                () = moved(&mut self.nearby, &self.link) => socket.probe().await,
+                delivery = feed.next() => {
+                    let Some(delivery) = delivery else {
+                        socket.close_for_stop().await;
+                        break None;
+                    };
+                    if !matches!(delivery, Delivery::Gap(_)) {
+                        last_sent = delivery.cursor();
+                    }
+                    if !socket.send(delivery.json()).await {
+                        break Some("it stopped reading");
+                    }
+                }
             }
+        };
+        // What its filter passed over is not missed when the journal drops it.
+        if self.link.acknowledged >= last_sent {
+            self.link.acknowledged = self.link.acknowledged.max(feed.cursor());
+            self.save().await;
         }
-        Ok(())
+        problem.map_or(Ok(()), |problem| Err(anyhow::anyhow!(problem)))
     }
 
     async fn take(&mut self, frame: &[u8]) {

@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use semcast_sdk::{Device, DeviceState};
+use semcast_sdk::{Device, DeviceState, Sequence};
 use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore, watch};
 use tokio_util::sync::CancellationToken;
 
@@ -33,7 +33,7 @@ impl Member {
         Arc::new(Self {
             id: row.id.clone(),
             revoked: CancellationToken::new(),
-            audience: watch::Sender::new(audience(&row)),
+            audience: watch::Sender::new(audience(&row, Sequence::START)),
             row: Mutex::new(row),
             problem: Mutex::default(),
             dialled: Notify::new(),
@@ -68,13 +68,18 @@ impl Member {
         self.connections.clone().try_acquire_owned().map_err(|_| DeviceError::TooManyConnections)
     }
 
-    pub(super) fn adopt(&self, changed: Row) {
-        self.audience.send_replace(audience(&changed));
+    pub(super) fn adopt(&self, changed: Row, due_through: Sequence) {
+        self.audience.send_replace(audience(&changed, due_through));
         let mut row = locked(&self.row);
         (row.name, row.delay_ms, row.filter) = (changed.name, changed.delay_ms, changed.filter);
     }
 }
 
-fn audience(row: &Row) -> Audience {
-    Audience { device: row.id.clone(), filter: row.filter.clone(), delay: Duration::from_millis(row.delay_ms.into()) }
+fn audience(row: &Row, due_through: Sequence) -> Audience {
+    Audience {
+        device: row.id.clone(),
+        filter: row.filter.clone(),
+        delay: Duration::from_millis(row.delay_ms.into()),
+        due_through,
+    }
 }

@@ -156,7 +156,9 @@ impl Devices {
         row.name = change.name.as_deref().map_or(Ok(row.name), checked_name)?;
         row.delay_ms = change.delay_ms.map_or(Ok(row.delay_ms), checked_delay).map_err(DeviceError::Invalid)?;
         row.filter = change.filter.unwrap_or(row.filter);
-        member.adopt(self.store.run(move |db| table::change(db, &row).map(|()| row)).await?);
+        let before = member.audience().borrow().clone();
+        let due = self.journal.due(&before).await?;
+        member.adopt(self.store.run(move |db| table::change(db, &row).map(|()| row)).await?, due);
         Ok(member.describe())
     }
 
@@ -191,6 +193,12 @@ impl Devices {
         let said = handshake::pair(&url, &self.gateway_id, &secret).await.map_err(DeviceError::Unreachable)?;
         let name = name.unwrap_or_else(|| fitted_name(said.name.as_deref().unwrap_or_default()));
         let (advertised_id, host) = (seen.map(|seen| seen.id.clone()).or(said.id), seen.map(|seen| seen.host.clone()));
+        // It took a new secret, so it was reset, and its old entry can never work again.
+        let is_twin = |other: &&Arc<Member>| matches!(&locked(&other.row).access, Access::Dialled(old) if old.url == url && old.advertised_id == advertised_id);
+        let twin = locked(&self.members).by_id.values().find(is_twin).cloned();
+        if let Some(twin) = twin {
+            self.revoke(&twin).await?;
+        }
         let link = Link { url, advertised_id, host, secret, acknowledged: self.journal.head() };
         let member = self.add(name, Role::Device, Access::Dialled(link)).await?;
         // So that an event which follows the approval is live, and a fault shows in the answer.

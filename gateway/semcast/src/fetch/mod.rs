@@ -10,7 +10,7 @@ pub use guard::{AllowedHost, Guard};
 use moka::sync::Cache;
 use reqwest::dns::{Addrs, Name, Resolve, Resolving};
 use reqwest::header::{CONTENT_TYPE, HeaderMap, LOCATION};
-use reqwest::{Client, Response, StatusCode, redirect};
+use reqwest::{Client, RequestBuilder, Response, StatusCode, redirect};
 use url::{Position, Url};
 
 const MAX_REDIRECTS: usize = 5;
@@ -94,6 +94,11 @@ impl Fetcher {
             url = next;
         }
         Err(FetchError::TooManyRedirects)
+    }
+
+    /// A request that follows no redirect.
+    pub fn post(&self, url: &Url) -> Result<RequestBuilder, FetchError> {
+        Ok(self.client_for(url)?.post(url.clone()))
     }
 
     fn client_for(&self, url: &Url) -> Result<Client, FetchError> {

@@ -18,7 +18,7 @@ pub struct Entry {
     pub subject: Option<String>,
     pub json: Utf8Bytes,
     pub(super) previous: Sequence,
-    pub(super) stored_at: Instant,
+    pub stored_at: Instant,
     pub(super) device: Option<String>,
     pub(super) private_data: Vec<u8>,
 }
@@ -37,7 +37,7 @@ impl Entry {
         Self { sequence, source, kind, subject, json, previous, stored_at, device, private_data }
     }
 
-    pub(super) fn passes(&self, filter: &Filter) -> bool {
+    pub fn passes(&self, filter: &Filter) -> bool {
         filter.passes_attributes(&self.kind, self.subject.as_deref(), &self.source)
     }
 

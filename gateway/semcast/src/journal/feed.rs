@@ -38,11 +38,15 @@ pub struct Audience {
     pub device: String,
     pub filter: Filter,
     pub delay: Duration,
+    /// These were due under an earlier delay, and a longer one does not make them news again.
+    pub due_through: Sequence,
 }
 
 #[derive(Clone, Copy, Debug)]
 pub enum Start {
     After(Sequence),
+    /// All that is kept, with no gap for what is not.
+    Kept,
     /// This many events before the first that is not yet due.
     Last(u32),
 }
@@ -93,7 +97,6 @@ impl Feed {
         let recent = journal.recent.borrow();
         let dropped = recent.dropped_through;
         let (cursor, opening_gap) = match after {
-            Sequence::START => (dropped, None),
             // The cursor is another journal's, so what the listener missed is not known.
             _ if after >= recent.next => (due, Some(Gap { from: Sequence::START, to: due })),
             _ if after < dropped => (dropped, Some(gap(after, dropped))),
@@ -149,7 +152,9 @@ impl Feed {
             Some(device) => *device == audience.device,
             None => entry.passes(&audience.filter),
         };
-        (is_wanted && entry.passes(&self.filter)).then(|| entry.stored_at + audience.delay)
+        (is_wanted && entry.passes(&self.filter)).then(|| {
+            entry.stored_at + if entry.sequence > audience.due_through { audience.delay } else { Duration::ZERO }
+        })
     }
 
     /// The first entry past the cursor that is still to be had.

@@ -86,12 +86,13 @@ impl Journal {
         start: Start,
         audience: Option<watch::Receiver<Audience>>,
     ) -> Result<Feed, StoreError> {
-        let delay = audience.as_ref().map_or(Duration::ZERO, |audience| audience.borrow().delay);
-        let due = self.due(delay, 0).await?;
+        let settings = audience.as_ref().map(|audience| audience.borrow().clone()).unwrap_or_default();
+        let due = self.due(&settings).await?;
         let after = match start {
             Start::After(after) => after,
+            Start::Kept => self.recent.borrow().dropped_through,
             Start::Last(0) => due,
-            Start::Last(count) => self.due(delay, count).await?,
+            Start::Last(count) => self.sequence_at(settings.delay, count).await?,
         };
         Ok(Feed::new(self.clone(), filter, audience, after, due))
     }
@@ -105,9 +106,9 @@ impl Journal {
         self.recent.borrow().latest.clone()
     }
 
-    /// The same as it stood `delay` ago, with the last sequence of that moment.
-    pub async fn latest_due(&self, delay: Duration) -> Result<(Sequence, Vec<Arc<Entry>>), StoreError> {
-        let due = self.due(delay, 0).await?;
+    /// The same as far as it is due for a device, with the last sequence of that moment.
+    pub async fn latest_due(&self, audience: &Audience) -> Result<(Sequence, Vec<Arc<Entry>>), StoreError> {
+        let due = self.due(audience).await?;
         let (mut known, too_new): (Vec<_>, Vec<_>) = self.latest().into_iter().partition(|entry| entry.sequence <= due);
         for entry in too_new {
             let earlier = self.store.run(move |db| table::latest(db, &entry.source, &entry.kind, due)).await?;
@@ -117,8 +118,13 @@ impl Journal {
         Ok((due, known))
     }
 
+    /// The last event that is due for a device.
+    pub async fn due(&self, audience: &Audience) -> Result<Sequence, StoreError> {
+        Ok(self.sequence_at(audience.delay, 0).await?.max(audience.due_through))
+    }
+
     /// The last event that is at least `delay` old, or the one `back` places before it.
-    async fn due(&self, delay: Duration, back: u32) -> Result<Sequence, StoreError> {
+    async fn sequence_at(&self, delay: Duration, back: u32) -> Result<Sequence, StoreError> {
         if delay.is_zero() && back == 0 {
             return Ok(self.head());
         }

@@ -1,13 +1,13 @@
 //! TLS from certificate files.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, ensure};
-use rustls::ServerConfig;
 use rustls::crypto::CryptoProvider;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::{ClientConfig, RootCertStore, ServerConfig};
 use semcast_sem::text;
 use serde::Deserialize;
 use tokio_rustls::TlsAcceptor;
@@ -23,19 +23,33 @@ pub struct Files {
 }
 
 pub fn acceptor(Files { cert, key }: &Files) -> anyhow::Result<TlsAcceptor> {
-    let pem = |path: &PathBuf| {
-        let bytes = std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
-        anyhow::Ok(text::decode(&bytes, None).unwrap_or_default().into_owned().into_bytes())
-    };
-    let chain: Vec<_> = CertificateDer::pem_slice_iter(&pem(cert)?).collect::<Result<_, _>>().unwrap_or_default();
-    ensure!(!chain.is_empty(), "{} holds no PEM certificate", cert.display());
-    let private = PrivateKeyDer::from_pem_slice(&pem(key)?).ok();
+    let (chain, private) = (certificates(cert)?, PrivateKeyDer::from_pem_slice(&read(key)?).ok());
     let private = private.with_context(|| format!("{} holds no PEM private key without a password", key.display()))?;
-    semcast_sdk::install_crypto();
-    let provider = CryptoProvider::get_default().context("there is no cryptography provider")?.clone();
-    let config = ServerConfig::builder_with_provider(provider)
-        .with_safe_default_protocol_versions()?
-        .with_no_client_auth()
-        .with_single_cert(chain, private);
+    let builder = ServerConfig::builder_with_provider(provider()?).with_safe_default_protocol_versions()?;
+    let config = builder.with_no_client_auth().with_single_cert(chain, private);
     Ok(Arc::new(config.context("the TLS key does not fit the certificate")?).into())
+}
+
+/// Trusts the authorities of `ca_file`, or else the system's.
+pub fn client(ca_file: Option<&Path>) -> anyhow::Result<ClientConfig> {
+    let (chosen, mut roots) = (ca_file.map(certificates).transpose()?, RootCertStore::empty());
+    roots.add_parsable_certificates(chosen.unwrap_or_else(|| rustls_native_certs::load_native_certs().certs));
+    let builder = ClientConfig::builder_with_provider(provider()?).with_safe_default_protocol_versions()?;
+    Ok(builder.with_root_certificates(roots).with_no_client_auth())
+}
+
+fn certificates(path: &Path) -> anyhow::Result<Vec<CertificateDer<'static>>> {
+    let all: Vec<_> = CertificateDer::pem_slice_iter(&read(path)?).collect::<Result<_, _>>().unwrap_or_default();
+    ensure!(!all.is_empty(), "{} holds no PEM certificate", path.display());
+    Ok(all)
+}
+
+fn read(path: &Path) -> anyhow::Result<Vec<u8>> {
+    let bytes = std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
+    Ok(text::decode(&bytes, None).unwrap_or_default().into_owned().into_bytes())
+}
+
+fn provider() -> anyhow::Result<Arc<CryptoProvider>> {
+    semcast_sdk::install_crypto();
+    CryptoProvider::get_default().cloned().context("there is no cryptography provider")
 }

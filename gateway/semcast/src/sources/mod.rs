@@ -3,6 +3,7 @@
 mod broadcast;
 mod connection;
 mod delay;
+mod echoes;
 mod faults;
 mod kind;
 mod lines;
@@ -15,6 +16,7 @@ use std::time::Duration;
 
 pub use connection::{Connection, Interruption};
 pub use delay::delayed;
+use echoes::Echoes;
 pub use faults::Faults;
 pub use player::{Clock, Player};
 pub use roster::Roster;
@@ -32,9 +34,10 @@ const LAST_REDIAL: Duration = Duration::from_secs(30);
 const STEADY: Duration = Duration::from_secs(10);
 
 /// Plays a source on the real clock: a file once, and a network source for ever.
-pub async fn follow(spec: SourceSpec, lane: Lane, fetcher: Fetcher) {
+pub async fn follow(spec: SourceSpec, lane: Lane, fetcher: Fetcher, echoes: Echoes) {
     let fetcher = fetcher_for(&spec.input, &fetcher);
     let mut player = Player::new(lane, spec.service.map_or(Follow::First, Follow::Only), Clock::Real);
+    player.echoes = echoes;
     let mut redial = FIRST_REDIAL;
     loop {
         let started = Instant::now();

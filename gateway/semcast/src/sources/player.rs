@@ -7,13 +7,14 @@ use semcast_signal::{Demux, Follow, Signal, Summary};
 use super::broadcast::Broadcast;
 use super::kind::{self, Kind};
 use super::lines::{Line, Lines};
-use super::{Connection, Faults, Interruption, Status};
+use super::{Connection, Echoes, Faults, Interruption, Status};
 use crate::lane::Lane;
 
 /// Outlives a connection, so that a message is not given again after a reconnection.
 pub struct Player {
     pub status: Status,
     pub faults: Faults,
+    pub(super) echoes: Echoes,
     lane: Lane,
     follow: Follow,
     clock: Clock,
@@ -32,13 +33,26 @@ impl Player {
     pub fn new(lane: Lane, follow: Follow, clock: Clock) -> Self {
         let status = Status::new(matches!(clock, Clock::Real).then(|| lane.clone()));
         let broadcast = Broadcast::new(lane.clone());
-        Self { status, faults: Faults::default(), lane, follow, clock, demux: None, broadcast }
+        Self {
+            status,
+            faults: Faults::default(),
+            echoes: Echoes::default(),
+            lane,
+            follow,
+            clock,
+            demux: None,
+            broadcast,
+        }
     }
 
     /// Reads a connection to its end.
     pub async fn play(&mut self, mut connection: Connection) -> Result<(), Interruption> {
         let (kind, start) = kind::detect(&mut connection).await?;
         self.status.up().await;
+        // A recording is meant to play again from its start.
+        if connection.recorded_size.is_none() {
+            self.echoes.tune_in();
+        }
         match kind {
             Kind::Broadcast(framing) => self.play_broadcast(framing, start, connection).await,
             Kind::Lines => self.play_lines(start, connection).await,
@@ -87,6 +101,9 @@ impl Player {
 
     async fn handle(&mut self, signals: Vec<Signal>) {
         for signal in signals {
+            if matches!(&signal, Signal::Message(message, _) if self.echoes.take(message)) {
+                continue;
+            }
             self.broadcast.handle(signal, self.follow, &mut self.faults, &mut self.status).await;
         }
     }

@@ -9,8 +9,10 @@ use semcast_sdk::{SourceInfo, kind};
 use tokio::sync::watch;
 
 use super::SourceSpec;
+use super::echoes::{self, Echoes};
 use crate::journal::Journal;
 use crate::store::devices as table;
+use crate::store::events::last_signal_ids;
 use crate::store::{Store, StoreError};
 use crate::{locked, metrics};
 
@@ -32,6 +34,11 @@ impl Roster {
         let (sender, delay) = watch::channel(Duration::from_millis(spec.delay_ms.or(stored).unwrap_or(0).into()));
         locked(&self.sources).insert(name.into(), (spec.input.to_string(), sender));
         Ok(delay)
+    }
+
+    pub async fn echoes(&self, name: &str) -> Result<Echoes, StoreError> {
+        let source = format!("/sources/{name}");
+        self.store.run(move |db| last_signal_ids(db, &source, echoes::REMEMBERED)).await.map(Echoes::of)
     }
 
     pub fn list(&self) -> Vec<SourceInfo> {

@@ -1,5 +1,7 @@
 //! The journal's tables.
 
+use std::collections::HashSet;
+
 use jiff::Timestamp;
 use rusqlite::{Connection, OptionalExtension, Result, params};
 use semcast_sdk::Sequence;
@@ -101,6 +103,11 @@ pub fn latest(db: &Connection, source: &str, kind: &str, through: Sequence) -> R
     let select =
         "SELECT * FROM events WHERE source = ?1 AND type = ?2 AND sequence <= ?3 ORDER BY sequence DESC LIMIT 1";
     db.prepare_cached(select)?.query_row(params![source, kind, to_sql(through)], read).optional()
+}
+
+pub fn last_signal_ids(db: &Connection, source: &str, count: u32) -> Result<HashSet<String>> {
+    let select = "SELECT body ->> 'signalid' AS id FROM events WHERE source = ?1 AND id IS NOT NULL ORDER BY sequence DESC LIMIT ?2";
+    db.prepare(select)?.query_map(params![source, count], |row| row.get(0))?.collect()
 }
 
 /// Drops the oldest events: those stored before `cutoff`, and enough to free `excess` bytes. Gives the last one

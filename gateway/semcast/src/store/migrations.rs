@@ -49,6 +49,7 @@ const STEPS: &[&str] = &[
     CREATE TABLE gateway (id TEXT NOT NULL) STRICT;
     INSERT INTO gateway VALUES (lower(hex(randomblob(6))));
 ",
+    "CREATE TABLE subjects (subject TEXT PRIMARY KEY) STRICT;",
 ];
 
 pub(super) fn apply(db: &mut Connection) -> anyhow::Result<()> {

@@ -4,6 +4,7 @@ pub mod definitions;
 pub mod devices;
 pub mod events;
 mod migrations;
+pub mod subjects;
 
 use std::path::Path;
 use std::sync::mpsc;

@@ -1,0 +1,114 @@
+//! The events that wait for one outlet, and how it is doing.
+
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use semcast_sdk::data::SourceState;
+use semcast_sdk::{Filter, OutletInfo};
+use tokio::sync::watch;
+use tokio::time::{Instant, sleep};
+use tokio_util::sync::CancellationToken;
+use tracing::{info, warn};
+
+use super::{Context, OutletSpec};
+use crate::fetch::without_secrets;
+use crate::journal::{Audience, Delivery, Entry, Feed, Journal, Start};
+use crate::store::StoreError;
+use crate::{locked, metrics};
+
+const FIRST_RETRY: Duration = Duration::from_millis(250);
+const LAST_RETRY: Duration = Duration::from_secs(8);
+
+/// It holds no events itself: the journal's bounds and staleness are its bounds.
+pub struct Queue {
+    pub health: Arc<Health>,
+    feed: Feed,
+    journal: Journal,
+    audience: Audience,
+    stale_after: Duration,
+    retry: Duration,
+    stop: CancellationToken,
+}
+
+pub struct Health(Mutex<OutletInfo>);
+
+impl Queue {
+    pub async fn open(name: &str, spec: &OutletSpec, context: &Context) -> Result<Self, StoreError> {
+        let (filter, delay_ms, journal) = (spec.filter.clone(), spec.delay_ms, context.journal.clone());
+        let audience =
+            Audience { filter: filter.clone(), delay: Duration::from_millis(delay_ms.into()), ..Audience::default() };
+        let feed = journal
+            .feed(Filter::default(), Start::After(journal.head()), Some(watch::channel(audience.clone()).1))
+            .await?;
+        // A webhook's path is often its secret.
+        let mut origin = spec.url.clone();
+        origin.set_path("");
+        let (kind, target) = (spec.kind.name().into(), without_secrets(origin.as_str()).trim_end_matches('/').into());
+        let info = OutletInfo { name: name.into(), kind, target, delay_ms, filter, ..OutletInfo::default() };
+        let (health, stop) = (Arc::new(Health(Mutex::new(info))), context.stop.clone());
+        Ok(Self { health, feed, journal, audience, stale_after: spec.stale_after, retry: FIRST_RETRY, stop })
+    }
+
+    /// The next event that is due, and when it will be stale. Dropping the future loses nothing.
+    pub async fn next(&mut self) -> Option<(Arc<Entry>, Instant)> {
+        loop {
+            if let Delivery::Live(entry) = self.feed.next().await? {
+                let stale_at = entry.stored_at + self.audience.delay + self.stale_after;
+                if Instant::now() < stale_at {
+                    return Some((entry, stale_at));
+                }
+            }
+            self.health.count(false);
+            tokio::task::coop::consume_budget().await;
+        }
+    }
+
+    /// The last event of each type and source that was due for this outlet.
+    pub async fn latest(&self) -> Result<Vec<Arc<Entry>>, StoreError> {
+        let (_, mut latest) = self.journal.latest_due(&self.audience).await?;
+        latest.retain(|entry| entry.passes(&self.audience.filter));
+        Ok(latest)
+    }
+
+    pub fn worked(&mut self) {
+        self.health.report(None);
+        self.retry = FIRST_RETRY;
+    }
+
+    /// Gives how long to wait before the next try.
+    pub fn failed(&mut self, problem: impl std::fmt::Display) -> Duration {
+        self.health.report(Some(format!("{problem:#}")));
+        let next = (self.retry * 2).min(LAST_RETRY);
+        std::mem::replace(&mut self.retry, next)
+    }
+
+    /// `None` once the gateway is stopping.
+    pub async fn pause(&self, duration: Duration) -> Option<()> {
+        self.stop.run_until_cancelled(sleep(duration)).await
+    }
+}
+
+impl Health {
+    pub fn describe(&self) -> OutletInfo {
+        locked(&self.0).clone()
+    }
+
+    pub fn count(&self, is_sent: bool) {
+        let info = &mut *locked(&self.0);
+        let (count, result) = if is_sent { (&mut info.sent, "sent") } else { (&mut info.dropped, "dropped") };
+        *count += 1;
+        metrics::OUTLET_EVENTS.with_label_values(&[&info.name, result]).inc();
+    }
+
+    fn report(&self, problem: Option<String>) {
+        let info = &mut *locked(&self.0);
+        let (outlet, state) = (&info.name, if problem.is_none() { SourceState::Up } else { SourceState::Down });
+        match &problem {
+            _ if info.state == Some(state) && info.problem == problem => return,
+            None => info!(outlet, "the outlet is up"),
+            Some(problem) => warn!(outlet, ?problem, "the outlet is down"),
+        }
+        metrics::OUTLETS_UP.with_label_values(&[outlet]).set(problem.is_none().into());
+        (info.state, info.problem) = (Some(state), problem);
+    }
+}
