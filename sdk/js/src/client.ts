@@ -1,0 +1,109 @@
+import { SemcastError } from "./errors.js";
+import type { PlainEvent, Programme, SemEvent, Sequence } from "./events.js";
+import { baseUrl, call } from "./http.js";
+import type { Dial, SocketListener } from "./socket.js";
+import { type SubscribeOptions, Subscription } from "./subscription.js";
+
+export type Role = "device" | "tv" | "owner";
+
+export interface Credentials {
+  url: string;
+  token: string;
+}
+
+/** Keep it: the token is shown only once. */
+export interface Paired extends Credentials {
+  id: string;
+  name: string;
+  role: Role;
+}
+
+export interface Me {
+  role: Role;
+  /** The gateway's stable id. */
+  gateway: string;
+  /** Null for the owner. */
+  device: { id: string; name: string; delay_ms: number } | null;
+}
+
+export interface Now {
+  /** Subscribe `after` it to miss nothing that followed this answer. */
+  sequence: Sequence;
+  sources: Record<string, { state?: "up" | "down" | null; programme?: Programme | null; last_sem?: SemEvent | null }>;
+}
+
+/** Become the event's attributes of the same names. */
+export interface Labels {
+  scheme?: string;
+  schemevalue?: string;
+  messageid?: string;
+}
+
+/** Exchanges a code from `semcast pair` for a token. */
+export async function pair({ url, code, name }: { url: string; code: string; name: string }): Promise<Paired> {
+  const base = baseUrl(url);
+  return { ...(await call<Paired>(base, "/v1/pair", { body: { code, name } })), url: base };
+}
+
+/** A gateway and a token. It holds no connection, so it needs no closing. */
+export class Client {
+  readonly url: string;
+  readonly #token: string;
+  readonly #dial: Dial;
+
+  /** @internal */
+  static async connect({ url, token }: Credentials, dial: Dial): Promise<Client> {
+    const client = new Client(baseUrl(url), token, dial);
+    await client.me();
+    return client;
+  }
+
+  private constructor(url: string, token: string, dial: Dial) {
+    [this.url, this.#token, this.#dial] = [url, token, dial];
+  }
+
+  /** Resolves once connected. `Sem` is the type that you expect as a `tv.sem`'s data. */
+  async subscribe<Sem = unknown>(options: SubscribeOptions = {}): Promise<Subscription<Sem>> {
+    if (options.after !== undefined && !/^\d{1,20}$/.test(options.after)) {
+      throw new SemcastError("refused", 'after takes the sequence of an event, or "0"');
+    }
+    const dial = (after: Sequence, listener: SocketListener) => {
+      const url = new URL(`${this.url.replace("http", "ws")}/v1/events?after=${after}`);
+      for (const key of ["type", "subject", "source"] as const) {
+        for (const value of [options[key] ?? []].flat()) url.searchParams.append(key, value);
+      }
+      return this.#dial(url, this.#token, listener);
+    };
+    // Known before dialling, so that a link that breaks before its first event loses nothing.
+    const after = options.after ?? (await this.now()).sequence;
+    return Subscription.open({ dial, checkToken: () => this.me() }, after, options);
+  }
+
+  /** Sends text or JSON to the TV's app. Gives the number of apps that got it; a reply is not kept. */
+  async reply(data: unknown): Promise<number> {
+    return (await this.#call<{ receivers: number }>("/v1/replies", { data })).receivers;
+  }
+
+  /** Sends a message as a TV. Gives its event once that is stored, or null for a prefetch. It is never retried. */
+  send(privateData: object | string | Uint8Array, labels: Labels = {}): Promise<SemEvent | PlainEvent | null> {
+    const content =
+      privateData instanceof Uint8Array
+        ? { private_data_base64: btoa(Array.from(privateData, (byte) => String.fromCharCode(byte)).join("")) }
+        : { private_data: privateData };
+    return this.#call("/v1/messages", { ...labels, ...content });
+  }
+
+  /** Each source's state, programme and last `tv.sem`. */
+  now(): Promise<Now> {
+    return this.#call("/v1/now");
+  }
+
+  /** Whose token this is. */
+  me(): Promise<Me> {
+    return this.#call("/v1/me");
+  }
+
+  #call<T>(path: string, body?: unknown): Promise<T> {
+    return call(this.url, path, { token: this.#token, body });
+  }
+}

@@ -1,0 +1,60 @@
+import { SemcastError } from "./errors.js";
+
+// Longer than the 20 s for which a gateway may wait for a definition.
+const PATIENCE_MS = 30_000;
+
+export interface Call {
+  token?: string;
+  /** Makes it a POST. */
+  body?: unknown;
+}
+
+/** The address without its last slash. A bare `host:port` means `http`. */
+export function baseUrl(url: string): string {
+  try {
+    const { protocol, origin, pathname } = new URL(url.includes("://") ? url : `http://${url}`);
+    if (/^https?:$/.test(protocol)) return origin + pathname.replace(/\/+$/, "");
+  } catch {}
+  throw new SemcastError("refused", "a gateway's address looks like http://192.168.1.20:8244");
+}
+
+/** The answer's JSON, or null for a 202. */
+export async function call<T>(base: string, path: string, { token, body }: Call): Promise<T> {
+  if (token !== undefined && !/^[ -~]+$/.test(token)) {
+    throw new SemcastError("unauthorized", "the token is empty, or holds characters that no token has");
+  }
+  const request: RequestInit = {
+    method: body === undefined ? "GET" : "POST",
+    headers: {
+      ...(token && { authorization: `Bearer ${token}` }),
+      ...(body !== undefined && { "content-type": "application/json" }),
+    },
+    body: JSON.stringify(body),
+    redirect: "error",
+    signal: AbortSignal.timeout(PATIENCE_MS),
+  };
+  let answer: Response;
+  let text: string;
+  try {
+    answer = await fetch(base + path, request);
+    text = await answer.text();
+  } catch (error) {
+    const { cause, message } = error as Error;
+    // A browser hides a refused origin behind the same error as a dead host.
+    const hint = "document" in globalThis ? "; is this page's origin in its --allow-origin?" : "";
+    throw new SemcastError("unreachable", `no answer from ${base} (${cause ?? message})${hint}`);
+  }
+  if (answer.status === 202) return null as T;
+  const json = parse(text);
+  if (answer.ok && json) return json as T;
+  const kind = answer.status === 401 ? "unauthorized" : answer.ok || answer.status >= 500 ? "unreachable" : "refused";
+  throw new SemcastError(kind, json?.detail ?? `${base} is no gateway: it answered ${answer.status}`, json?.reason);
+}
+
+function parse(text: string): { detail?: string; reason?: string } | null {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return null;
+  }
+}
