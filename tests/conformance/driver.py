@@ -38,7 +38,8 @@ class Driver:
         return self.answers.get(timeout=PATIENCE)
 
     def connect(self, url, token):
-        assert self.ask("connect", url=url, token=token) == OK
+        answer = self.ask("connect", url=url, token=token)
+        assert answer == OK, answer
         return self
 
     def try_subscribe(self, **options):
@@ -46,7 +47,8 @@ class Driver:
         return self.ask("subscribe", **usual | options)
 
     def subscribe(self, **options):
-        assert self.try_subscribe(**options) == OK
+        answer = self.try_subscribe(**options)
+        assert answer == OK, answer
         return self
 
     def next(self):
