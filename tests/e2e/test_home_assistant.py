@@ -1,0 +1,112 @@
+"""A goal in a transport stream runs automations in real Home Assistant, through real Mosquitto."""
+
+import json
+import re
+from collections import Counter
+
+import pytest
+from harness import inline, until
+from home_assistant import HomeAssistant
+from outlets import reaches
+from tuner import TITLE, Tuner
+
+pytest_plugins = ["broker", "sealed"]
+pytestmark = pytest.mark.home_assistant
+
+DEFINITION = 'var subjects = ["goal", "marker"]; get_data = function (EM) { return EM; };'
+
+
+def note(words):
+    return [{"service": "system_log.write", "data": {"level": "warning", "message": f"fired <{words}>"}}]
+
+
+def automations(entity, device, subject):
+    inputs = {"gateway": entity, "subject": subject, "lights": {"entity_id": "light.lamp"}}
+    inputs["also"] = note(f"blueprint {subject} {{{{ event_data.player_name }}}}")
+    trigger = {"platform": "device", "domain": "mqtt", "device_id": device, "type": "event", "subtype": subject}
+    action = note(f"trigger {subject} {{{{ trigger.payload_json.data.player_name }}}}")
+    return [
+        {"alias": f"blueprint {subject}", "use_blueprint": {"path": "semcast/flash_lights.yaml", "input": inputs}},
+        {"alias": f"trigger {subject}", "mode": "parallel", "trigger": trigger, "action": action},
+    ]
+
+
+@pytest.fixture
+def home(sealed, tmp_path):
+    peer = HomeAssistant(tmp_path / "home")
+    yield peer
+    peer.close()
+
+
+@pytest.mark.parametrize("persistent", [False, True], ids=["forgetful broker", "persistent broker"])
+def test_each_goal_fires_once_and_no_restart_fires_any(home, mosquitto, web, serve, persistent):
+    broker, tuner, goals = mosquitto(persistent=persistent).start(), Tuner(web), 0
+    gateway = serve("--offline", "--mqtt", broker.url, "--source", f"tuner={tuner.url}")
+    gateway.http.put("/v1/definitions?name=cup.js", content=DEFINITION).raise_for_status()
+    home.start().onboard(broker)
+
+    def available():
+        return home.entity("event").get("state", "unavailable") != "unavailable"
+
+    def fired(subject, player):
+        counts = Counter(re.findall(r"\] fired <(.*)>", home.log()))
+        return [counts[f"{way} {subject} {player}"] for way in ("blueprint", "trigger")]
+
+    def settle(step):
+        """Offers markers until both ways work, and then counts the goals."""
+        until(available, 120)
+
+        def offer():
+            gateway.send(inline("marker", player_name=step))
+            return available() and all(fired("marker", step))
+
+        until(offer, 120)
+        assert fired("goal", "小川 花子") == [goals, goals], step
+
+    def score():
+        nonlocal goals
+        goals += 1
+        tuner.messages.append(inline("goal", player_name="小川 花子"))
+        until(lambda: min(fired("goal", "小川 花子")) >= goals)
+
+    until(lambda: available() and "goal" in home.entity("event")["attributes"]["event_types"])
+    entity = home.entity("event")["entity_id"]
+    device = home.render(f"{{{{ device_id('{entity}') }}}}")
+    home.automate(automations(entity, device, "goal") + automations(entity, device, "marker"))
+    settle("start")
+    until(lambda: home.entity("binary_sensor").get("state") == "off")
+    until(lambda: home.entity("sensor").get("state") == TITLE)
+
+    lamp = broker.watch("lamp/set")
+    score()
+    assert "flash" in json.loads(lamp.next().payload)
+    score()
+    settle("two goals")
+
+    # A goal is the last event before each restart, since that is the one that would come again.
+    score()
+    gateway.kill()
+    until(lambda: not available())
+    gateway.start()
+    settle("gateway restarted")
+
+    score()
+    broker.stop()
+    until(lambda: not available())
+    reaches(gateway, "mqtt", state="down")
+    broker.start()
+    settle("broker restarted")
+
+    score()
+    home.stop()
+    home.start()
+    settle("Home Assistant restarted")
+    until(lambda: home.entity("sensor").get("state") == TITLE)
+
+    score()
+    tuner.messages.append(inline("corner/left"))
+    until(lambda: home.entity("event")["attributes"]["event_type"] == "corner/left")
+    settle("a new subject")
+    assert not re.findall(
+        r".*(?:\[homeassistant.components.(?:automation|mqtt.(?!client))|helpers.template).*", home.log()
+    )
