@@ -7,6 +7,7 @@ import time
 import pytest
 from air import Air
 from harness import PATIENCE, inline, internal, until
+from outlets import SECRET, config
 from playwright.sync_api import expect
 
 pytest_plugins = ["browser"]
@@ -343,6 +344,19 @@ def test_sources_show_their_health_and_take_a_delay(serve, web, open_console):
     page.get_by_label("Set the delay of").select_option(label="tuner")
     tap_finder(page, "goal", 3, lambda: waiting.append(inline("goal")))
     expect(page.get_by_text("tuner now waits 3.2 s")).to_be_visible()
+
+
+def test_outlets_show_their_health(serve, web, tmp_path, open_console):
+    lamp = {"name": "lamp", "url": web.add("/lamp", "ok"), "filter": {"subject": ["goal"]}, "delay_ms": 200}
+    siren = {"name": "siren", "url": f"http://{web.host}/missing", "stale_after": "1s"}
+    gateway = serve(*config(tmp_path, webhook=[one | {"secret": SECRET} for one in (lamp, siren)]))
+    page = open_console(gateway, "Sources", phone=True)
+    cards = page.locator("#outlet-list li")
+    expect(cards.locator(".badge")).to_have_text(["Not tried yet"] * 2)
+    gateway.send(inline())
+    expect(cards.filter(has_text="lamp")).to_contain_text(re.compile("Up.*0.2 s.*subject goal.*sent1dropped0"))
+    expect(cards.filter(has_text="siren")).to_contain_text(re.compile("Down.*404.*sent0dropped1"))
+    assert fits(page)
 
 
 def test_definitions_and_trying_one(gateway, web, open_console):

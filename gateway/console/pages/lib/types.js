@@ -22,11 +22,25 @@
  * @property {"paired" | "waiting"} state
  * @property {boolean} connected
  * @property {number} delay_ms
- * @property {{type?: string[], subject?: string[], source?: string[]}} filter
+ * @property {Filter} filter
  * @property {string | null} url
  * @property {string | null} problem
  */
 
+/**
+ * @typedef {object} Outlet
+ * @property {string} name
+ * @property {string} kind
+ * @property {string} target
+ * @property {"up" | "down" | null} state
+ * @property {string | null} problem
+ * @property {number} delay_ms
+ * @property {Filter} filter
+ * @property {number} sent
+ * @property {number} dropped
+ */
+
+/** @typedef {{type?: string[], subject?: string[], source?: string[]}} Filter */
 /** @typedef {{role: "owner" | "device" | "tv", device: Device | null}} Me */
 /** @typedef {{code: string, role: string, expires_in: number, url: string, qr: string[]}} PairingCode */
 /** @typedef {{title: string, description: string, start?: string | null, duration?: number | null}} Programme */

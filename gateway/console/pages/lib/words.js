@@ -1,7 +1,8 @@
 // Events and numbers, put for people.
 
-/** @import { TvEvent } from "./types.js" */
+/** @import { Filter, TvEvent } from "./types.js" */
 
+export const FILTERS = /** @type {const} */ (["subject", "type", "source"]);
 const LONGEST = 240;
 const MOST_FIELDS = 12;
 /** @type {Record<string, string[]>} */
@@ -32,6 +33,12 @@ export const sourceOf = (event) => event.source.replace("/sources/", "");
 export const failureOf = (event) => (event.type === "tv.message" ? (event.reason ?? event.data?.reason) : undefined);
 /** @param {TvEvent} event */
 export const isMessage = (event) => event.type === "tv.sem" || event.type === "tv.message";
+
+/** What a filter lets through. @param {Filter} filter */
+export function passes(filter) {
+  const lists = FILTERS.flatMap((key) => (filter[key]?.length ? `${key} ${filter[key].join(", ")}` : []));
+  return lists.join("; ") || "everything";
+}
 
 /** @param {TvEvent} event */
 export function headline(event) {

@@ -4,7 +4,7 @@ import { attempt, onSubmit } from "../lib/action.js";
 import { badge, button, byId, el, facts, input, keyedList } from "../lib/dom.js";
 import { delayIn } from "../lib/finder.js";
 import { api } from "../lib/login.js";
-import { seconds } from "../lib/words.js";
+import { FILTERS, passes, seconds } from "../lib/words.js";
 import { offerDevices } from "./delay.js";
 import { formDialog } from "./dialog.js";
 import { noticePairing } from "./pairing.js";
@@ -12,7 +12,6 @@ import { poll } from "./poll.js";
 
 /** @import { Device } from "../lib/types.js" */
 
-const FILTERS = /** @type {const} */ (["subject", "type", "source"]);
 const openEdit = formDialog("edit");
 const openRevoke = formDialog("revoke");
 
@@ -65,12 +64,9 @@ function test(device) {
 function card(device) {
   const waiting = device.state === "waiting";
   const presence = device.connected ? badge("Connected", "good") : badge("Offline");
-  const filter = FILTERS.flatMap((key) =>
-    device.filter[key]?.length ? `${key} ${device.filter[key].join(", ")}` : [],
-  );
   /** @type {[string, string][]} */
   const about = [];
-  if (!waiting) about.push(["delay", seconds(device.delay_ms)], ["gets", filter.join("; ") || "everything"]);
+  if (!waiting) about.push(["delay", seconds(device.delay_ms)], ["gets", passes(device.filter)]);
   if (device.url) about.push(["address", device.url]);
   const revoke = () => openRevoke(`Revoke ${device.name}?`, () => change("DELETE", pathOf(device)));
   const actions = waiting

@@ -11,6 +11,7 @@ import { finder } from "./delay.js";
 import { devices } from "./devices.js";
 import * as live from "./live.js";
 import { now } from "./now.js";
+import { outlets } from "./outlets.js";
 import { sources } from "./sources.js";
 import { showTab } from "./tabs.js";
 import "./pairing.js";
@@ -47,7 +48,7 @@ async function signIn(token) {
   });
   live.clear();
   listen({ last: String(live.KEPT), raw: "true" }, onEvent, signal);
-  for (const feed of [now, devices, sources, definitions]) feed.start(signal);
+  for (const feed of [now, devices, sources, outlets, definitions]) feed.start(signal);
   show(true);
 }
 
