@@ -27,7 +27,7 @@ blueprint:
             domain: light
     also:
       name: Further actions
-      description: They can use the event's data, as in `{{ event_data.player_name }}`.
+      description: They can use the event's data, as in `{{ event_data.athlete }}`.
       default: []
       selector:
         action:

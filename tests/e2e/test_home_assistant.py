@@ -22,9 +22,9 @@ def note(words):
 
 def automations(entity, device, subject):
     inputs = {"gateway": entity, "subject": subject, "lights": {"entity_id": "light.lamp"}}
-    inputs["also"] = note(f"blueprint {subject} {{{{ event_data.player_name }}}}")
+    inputs["also"] = note(f"blueprint {subject} {{{{ event_data.athlete }}}}")
     trigger = {"platform": "device", "domain": "mqtt", "device_id": device, "type": "event", "subtype": subject}
-    action = note(f"trigger {subject} {{{{ trigger.payload_json.data.player_name }}}}")
+    action = note(f"trigger {subject} {{{{ trigger.payload_json.data.athlete }}}}")
     return [
         {"alias": f"blueprint {subject}", "use_blueprint": {"path": "semcast/flash_lights.yaml", "input": inputs}},
         {"alias": f"trigger {subject}", "mode": "parallel", "trigger": trigger, "action": action},
@@ -57,7 +57,7 @@ def test_each_goal_fires_once_and_no_restart_fires_any(home, mosquitto, web, ser
         until(available, 120)
 
         def offer():
-            gateway.send(inline("marker", player_name=step))
+            gateway.send(inline("marker", athlete=step))
             return available() and all(fired("marker", step))
 
         until(offer, 120)
@@ -66,7 +66,7 @@ def test_each_goal_fires_once_and_no_restart_fires_any(home, mosquitto, web, ser
     def score():
         nonlocal goals
         goals += 1
-        tuner.messages.append(inline("goal", player_name="小川 花子"))
+        tuner.messages.append(inline("goal", athlete="小川 花子"))
         until(lambda: min(fired("goal", "小川 花子")) >= goals)
 
     until(lambda: available() and "goal" in home.entity("event")["attributes"]["event_types"])

@@ -60,9 +60,9 @@ def test_the_demos_goal_lights_the_lamp(node_red, demo):
 
 def test_only_a_live_goal_counts(node_red, gateway):
     score = {"home": 1, "away": 0}
-    gateway.send(inline("goal", player_name="Replayed", score=score))
+    gateway.send(inline("goal", athlete="Replayed", score=score))
     flow = node_red(gateway.listen, gateway.pair()["token"] + "&after=0")
     until(lambda: gateway.devices()[0]["connected"])
-    gateway.send(inline("foul", player_name="Fouled", score=score))
-    gateway.send(inline("goal", player_name="O'Neil", score=score))
+    gateway.send(inline("foul", athlete="Fouled", score=score))
+    gateway.send(inline("goal", athlete="O'Neil", score=score))
     assert until(lambda: shown(flow, "Announce")) == ["Goal by O'Neil: 1-0"]
