@@ -1,7 +1,7 @@
 import { SemcastError } from "./errors.js";
 import type { PlainEvent, Programme, SemEvent, Sequence } from "./events.js";
 import { baseUrl, call } from "./http.js";
-import type { Dial, SocketListener } from "./socket.js";
+import type { Platform, SocketListener } from "./platform.js";
 import { type SubscribeOptions, Subscription } from "./subscription.js";
 
 export type Role = "device" | "tv" | "owner";
@@ -9,6 +9,14 @@ export type Role = "device" | "tv" | "owner";
 export interface Credentials {
   url: string;
   token: string;
+}
+
+export interface Offer {
+  url: string;
+  /** From `semcast pair`. */
+  code: string;
+  /** What the owner sees this device as. */
+  name: string;
 }
 
 /** Keep it: the token is shown only once. */
@@ -39,27 +47,27 @@ export interface Labels {
   messageid?: string;
 }
 
-/** Exchanges a code from `semcast pair` for a token. */
-export async function pair({ url, code, name }: { url: string; code: string; name: string }): Promise<Paired> {
+/** @internal */
+export async function pairOn(platform: Platform, { url, code, name }: Offer): Promise<Paired> {
   const base = baseUrl(url);
-  return { ...(await call<Paired>(base, "/v1/pair", { body: { code, name } })), url: base };
+  return { ...(await call<Paired>(platform, base, "/v1/pair", { body: { code, name } })), url: base };
 }
 
 /** A gateway and a token. It holds no connection, so it needs no closing. */
 export class Client {
   readonly url: string;
   readonly #token: string;
-  readonly #dial: Dial;
+  readonly #platform: Platform;
 
   /** @internal */
-  static async connect({ url, token }: Credentials, dial: Dial): Promise<Client> {
-    const client = new Client(baseUrl(url), token, dial);
+  static async connect({ url, token }: Credentials, platform: Platform): Promise<Client> {
+    const client = new Client(baseUrl(url), token, platform);
     await client.me();
     return client;
   }
 
-  private constructor(url: string, token: string, dial: Dial) {
-    [this.url, this.#token, this.#dial] = [url, token, dial];
+  private constructor(url: string, token: string, platform: Platform) {
+    [this.url, this.#token, this.#platform] = [url, token, platform];
   }
 
   /** Resolves once connected. `Sem` is the type that you expect as a `tv.sem`'s data. */
@@ -72,7 +80,7 @@ export class Client {
       for (const key of ["type", "subject", "source"] as const) {
         for (const value of [options[key] ?? []].flat()) url.searchParams.append(key, value);
       }
-      return this.#dial(url, this.#token, listener);
+      return this.#platform.dial(url, this.#token, listener);
     };
     // Known before dialling, so that a link that breaks before its first event loses nothing.
     const after = options.after ?? (await this.now()).sequence;
@@ -104,6 +112,6 @@ export class Client {
   }
 
   #call<T>(path: string, body?: unknown): Promise<T> {
-    return call(this.url, path, { token: this.#token, body });
+    return call(this.#platform, this.url, path, { token: this.#token, body });
   }
 }

@@ -1,4 +1,5 @@
 import { SemcastError } from "./errors.js";
+import type { HttpRequest, Platform } from "./platform.js";
 
 // Longer than the 20 s for which a gateway may wait for a definition.
 const PATIENCE_MS = 30_000;
@@ -18,37 +19,35 @@ export function baseUrl(url: string): string {
   throw new SemcastError("refused", "a gateway's address looks like http://192.168.1.20:8244");
 }
 
-/** The answer's JSON, or null for a 202. */
-export async function call<T>(base: string, path: string, { token, body }: Call): Promise<T> {
+/** The answer's JSON, or null for an empty 202. */
+export async function call<T>(platform: Platform, base: string, path: string, { token, body }: Call): Promise<T> {
   if (token !== undefined && !/^[ -~]+$/.test(token)) {
     throw new SemcastError("unauthorized", "the token is empty, or holds characters that no token has");
   }
-  const request: RequestInit = {
+  const request: HttpRequest = {
     method: body === undefined ? "GET" : "POST",
     headers: {
       ...(token && { authorization: `Bearer ${token}` }),
       ...(body !== undefined && { "content-type": "application/json" }),
     },
     body: JSON.stringify(body),
-    redirect: "error",
     signal: AbortSignal.timeout(PATIENCE_MS),
   };
-  let answer: Response;
+  let status: number;
   let text: string;
   try {
-    answer = await fetch(base + path, request);
-    text = await answer.text();
+    ({ status, text } = await platform.request(base + path, request));
   } catch (error) {
     const { cause, message } = error as Error;
     // A browser hides a refused origin behind the same error as a dead host.
     const hint = "document" in globalThis ? "; is this page's origin in its --allow-origin?" : "";
     throw new SemcastError("unreachable", `no answer from ${base} (${cause ?? message})${hint}`);
   }
-  if (answer.status === 202) return null as T;
+  if (status === 202 && !text) return null as T;
   const json = parse(text);
-  if (answer.ok && json) return json as T;
-  const kind = answer.status === 401 ? "unauthorized" : answer.ok || answer.status >= 500 ? "unreachable" : "refused";
-  throw new SemcastError(kind, json?.detail ?? `${base} is no gateway: it answered ${answer.status}`, json?.reason);
+  if (status < 300 && json) return json as T;
+  const kind = status === 401 ? "unauthorized" : status < 300 || status >= 500 ? "unreachable" : "refused";
+  throw new SemcastError(kind, json?.detail ?? `${base} is no gateway: it answered ${status}`, json?.reason);
 }
 
 function parse(text: string): { detail?: string; reason?: string } | null {

@@ -1,8 +1,7 @@
-import { Client, type Credentials } from "./client.js";
-import { dialFromBrowser } from "./socket.js";
+import { browser } from "./browser-platform.js";
+import { Client, type Credentials, type Offer, type Paired, pairOn } from "./client.js";
 
-export type { Client, Credentials, Labels, Me, Now, Paired, Role } from "./client.js";
-export { pair } from "./client.js";
+export type { Client, Credentials, Labels, Me, Now, Offer, Paired, Role } from "./client.js";
 export { type ErrorKind, SemcastError } from "./errors.js";
 export type {
   AppEvent,
@@ -22,5 +21,10 @@ export type { Filter, SubscribeOptions, Subscription } from "./subscription.js";
 
 /** Checks the address and the token, and gives a client. */
 export function connect(credentials: Credentials): Promise<Client> {
-  return Client.connect(credentials, dialFromBrowser);
+  return Client.connect(credentials, browser);
+}
+
+/** Exchanges a pairing code for a token. */
+export function pair(offer: Offer): Promise<Paired> {
+  return pairOn(browser, offer);
 }

@@ -1,5 +1,5 @@
 import { revoked, SemcastError } from "./errors.js";
-import type { Socket, SocketListener } from "./socket.js";
+import type { Socket, SocketListener } from "./platform.js";
 
 const CLOSE_REVOKED = 4401;
 const CONNECT_MS = 10_000;

@@ -1,20 +1,10 @@
-import WebSocket from "ws";
-import { Client, type Credentials } from "./client.js";
+import { Client, type Credentials, type Offer, type Paired, pairOn } from "./client.js";
 import { findGateways } from "./discovery.js";
 import { SemcastError } from "./errors.js";
-import type { Dial } from "./socket.js";
+import { node } from "./node-platform.js";
 
 export { findGateways, type Gateway } from "./discovery.js";
 export * from "./index.js";
-
-const dial: Dial = (url, token, listener) => {
-  const socket = new WebSocket(url, { headers: { authorization: `Bearer ${token}` } });
-  socket.on("open", listener.open).on("pong", listener.pong).on("close", listener.close);
-  socket.on("message", (data, isBinary) => isBinary || listener.text(String(data)));
-  // A close follows each error.
-  socket.on("error", () => {});
-  return { ping: () => socket.ping(), close: () => socket.terminate() };
-};
 
 /**
  * Checks the address and the token, and gives a client. They default to `SEMCAST_URL` and `SEMCAST_TOKEN`. With no
@@ -24,7 +14,12 @@ export async function connect(credentials: Partial<Credentials> = {}): Promise<C
   const token = credentials.token ?? process.env.SEMCAST_TOKEN;
   if (!token) throw new SemcastError("unauthorized", "there is no token; set SEMCAST_TOKEN, or pair first");
   const url = credentials.url ?? (process.env.SEMCAST_URL || (await onlyGateway()));
-  return Client.connect({ url, token }, dial);
+  return Client.connect({ url, token }, node);
+}
+
+/** Exchanges a pairing code for a token. */
+export function pair(offer: Offer): Promise<Paired> {
+  return pairOn(node, offer);
 }
 
 async function onlyGateway(): Promise<string> {

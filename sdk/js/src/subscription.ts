@@ -1,7 +1,7 @@
 import type { SemcastError } from "./errors.js";
 import { readFrame, type Sequence, type TvEvent } from "./events.js";
 import { Link } from "./link.js";
-import type { Socket, SocketListener } from "./socket.js";
+import type { Socket, SocketListener } from "./platform.js";
 
 const QUIET_MS = 15_000;
 /** Past this many unread events the link is closed, and the gateway's journal holds the rest. */
@@ -58,7 +58,7 @@ export class Subscription<Sem = unknown> implements AsyncIterableIterator<TvEven
     this.#link = new Link({
       quietMs: options.quietMs ?? QUIET_MS,
       dial: (listener) => transport.dial(this.#received, listener),
-      checkToken: transport.checkToken,
+      checkToken: () => transport.checkToken(),
       onText: (frame) => this.#take(frame),
       onStatus: (connected) => options.onStatus?.(connected),
       onFatal: (error) => {
