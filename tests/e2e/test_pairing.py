@@ -126,8 +126,9 @@ def test_a_delay_holds_however_the_device_reconnects(gateway, resume):
 
 def test_a_delay_holds_on_now_and_across_a_restart_and_decides_what_is_replayed(gateway):
     slow = gateway.pair()
-    phone, foul = gateway.client(slow["token"]), gateway.send(inline("foul"))
+    phone = gateway.client(slow["token"])
     phone.patch("/v1/me", json={"delay_ms": 3000})
+    foul = gateway.send(inline("foul"))
     until(lambda: phone.get("/v1/now").json()["sequence"] == foul["sequence"])
     goal = gateway.send(inline("goal"))
     assert phone.get("/v1/now").json()["sources"]["api"]["last_sem"] == foul

@@ -1,5 +1,6 @@
 //! The gateway's settings, and the TOML file that can hold them.
 
+use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::io::Read;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr, ToSocketAddrs};
@@ -9,16 +10,18 @@ use std::time::Duration;
 use anyhow::{Context, anyhow, ensure};
 use bytesize::ByteSize;
 use semcast_sem::text;
+use semcast_signal::{Reading, Standard, TextTable};
 use serde::de::Error;
 use serde::{Deserialize, Deserializer};
 
 use crate::api::{Origin, Pages};
+use crate::convert::BindingSpec;
 use crate::devices::checked_delay;
 use crate::fetch::{AllowedHost, Guard};
 use crate::journal::Retention;
 use crate::net::tls;
 use crate::outlets::{MqttTable, OutletSpec, RosbridgeTable, WebhookTable};
-use crate::sources::{Input, SourceSpec};
+use crate::sources::{Input, SourceSpec, header};
 
 pub const DEFAULT_PORT: u16 = 8244;
 const MAX_FILE: u64 = 1 << 20;
@@ -37,6 +40,7 @@ pub struct Settings {
     pub tls: Option<tls::Files>,
     pub discovery: bool,
     pub outlets: Vec<OutletSpec>,
+    pub bindings: Vec<BindingSpec>,
 }
 
 impl Default for Settings {
@@ -52,6 +56,7 @@ impl Default for Settings {
             tls: None,
             discovery: true,
             outlets: Vec::new(),
+            bindings: Vec::new(),
         }
     }
 }
@@ -77,6 +82,8 @@ struct File {
     tls: Option<tls::Files>,
     discovery: Option<bool>,
     #[serde(default)]
+    bind: BTreeMap<String, PathBuf>,
+    #[serde(default)]
     mqtt: Vec<MqttTable>,
     #[serde(default)]
     webhook: Vec<WebhookTable>,
@@ -98,6 +105,32 @@ struct SourceTable {
     input: Written<Input>,
     service: Option<u16>,
     delay_ms: Option<DelayMs>,
+    standard: Option<Written<Standard>>,
+    dvb_text: Option<Written<TextTable>>,
+    #[serde(default)]
+    headers: BTreeMap<String, String>,
+    #[serde(default)]
+    wait_for_player: bool,
+}
+
+impl SourceTable {
+    fn check(self, folder: &Path) -> Result<SourceSpec, String> {
+        let input = match self.input.0 {
+            Input::File(path) => Input::File(folder.join(path)),
+            other => other,
+        };
+        Ok(SourceSpec {
+            service: self.service,
+            delay_ms: self.delay_ms.map(|delay| delay.0),
+            reading: Reading {
+                standard: self.standard.map(|standard| standard.0),
+                dvb_text: self.dvb_text.map(|table| table.0).unwrap_or_default(),
+            },
+            headers: self.headers.iter().map(|(name, value)| header(name, value)).collect::<Result<_, _>>()?,
+            wait_for_player: self.wait_for_player,
+            ..SourceSpec::new(self.name, input)?
+        })
+    }
 }
 
 impl Settings {
@@ -115,22 +148,13 @@ impl Settings {
 
     fn parse(toml: &str, folder: &Path) -> anyhow::Result<Self> {
         let (file, usual): (File, _) = (toml::from_str(toml)?, Self::default());
-        let source = |SourceTable { name, input, service, delay_ms }| {
-            let input = match input.0 {
-                Input::File(path) => Input::File(folder.join(path)),
-                other => other,
-            };
-            Ok(SourceSpec {
-                service,
-                delay_ms: delay_ms.map(|delay| delay.0),
-                ..SourceSpec::new(name, input).map_err(|why| anyhow!(why))?
-            })
-        };
+        let source = |table: SourceTable| table.check(folder).map_err(|why| anyhow!(why));
         let outlets = (file.mqtt.iter().map(|table| table.check(folder).context("in [[mqtt]]")))
             .chain(file.webhook.iter().map(|table| table.check().context("in [[webhook]]")))
             .chain(file.rosbridge.iter().map(|table| table.check().context("in [[rosbridge]]")));
         Ok(Self {
             outlets: outlets.collect::<anyhow::Result<_>>()?,
+            bindings: file.bind.into_iter().map(|(key, path)| BindingSpec { key, file: folder.join(path) }).collect(),
             listen: file.listen.map_or(usual.listen, |listen| listen.0),
             data_dir: file.data_dir.map(|path| folder.join(path)),
             guard: Guard { allowed: file.allow_hosts.into_iter().map(|host| host.0).collect(), offline: file.offline },
@@ -192,18 +216,6 @@ impl Setting for ByteSize {
     }
 }
 
-impl Setting for AllowedHost {
-    fn parse(text: &str) -> Result<Self, String> {
-        text.parse()
-    }
-}
-
-impl Setting for Origin {
-    fn parse(text: &str) -> Result<Self, String> {
-        text.parse()
-    }
-}
-
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(try_from = "u32")]
 pub struct DelayMs(pub u32);
@@ -216,11 +228,17 @@ impl TryFrom<u32> for DelayMs {
     }
 }
 
-impl Setting for Input {
-    fn parse(text: &str) -> Result<Self, String> {
-        text.parse()
-    }
+macro_rules! setting_from_str {
+    ($($type:ty),*) => {$(
+        impl Setting for $type {
+            fn parse(text: &str) -> Result<Self, String> {
+                text.parse()
+            }
+        }
+    )*};
 }
+
+setting_from_str!(AllowedHost, Origin, Input, Standard, TextTable);
 
 /// Parses while the file is read, so that an error shows its line.
 pub struct Written<T>(pub T);

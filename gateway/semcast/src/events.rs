@@ -8,10 +8,11 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use jiff::Timestamp;
-use semcast_sdk::data::{self, Gap};
+use semcast_sdk::data::{self, BreakState, Gap};
 use semcast_sdk::{Event, Sequence, kind};
 use semcast_sem::{Failure, text};
-use semcast_signal::{Label, Message, Programme};
+use semcast_signal::{Carrier, Label, MediaTime, Message, Programme};
+use semcast_timeline::Change;
 use serde::Serialize;
 use serde_json::value::RawValue;
 
@@ -30,13 +31,14 @@ pub fn sem(source: &str, message: Message, Converted { sem, program_id, schema_i
     event
 }
 
-pub fn message(source: &str, message: Message, failure: Option<Failure>) -> Draft {
+pub fn message(source: &str, mut message: Message, failure: Option<Failure>) -> Draft {
     let reason = failure.as_ref().map(|failure| failure.reason.code().to_owned());
     let data = data::Message {
         base64: BASE64_STANDARD.encode(&message.bytes),
         text: text::readable(&message.bytes).map(String::from),
         reason: reason.clone(),
         detail: failure.map(|failure| failure.detail),
+        decoded: std::mem::take(&mut message.details),
     };
     let mut event = labelled(draft(source, kind::MESSAGE, raw(&data)), message);
     event.reason = reason;
@@ -56,6 +58,15 @@ pub fn programme(source: &str, programme: Programme) -> Draft {
     };
     let mut event = draft(source, kind::PROGRAMME, raw(&data));
     event.service = Some(programme.service);
+    event
+}
+
+pub fn advertising_break(source: &str, change: Change, carrier: Carrier, service: Option<u16>) -> Draft {
+    let state = if change.starts { BreakState::Start } else { BreakState::End };
+    let duration = change.duration.map(|duration| (duration.as_secs_f64() * 1000.0).round() / 1000.0);
+    let mut event = draft(source, kind::BREAK, raw(&data::Break { state, duration }));
+    (event.carrier, event.service, event.mediatime) =
+        (Some(carrier.name().into()), service, Some(change.at.to_string()));
     event
 }
 
@@ -107,6 +118,7 @@ fn labelled(mut event: Draft, message: Message) -> Draft {
     (event.scheme, event.schemevalue, event.messageid) = (message.scheme, message.scheme_value, message.id);
     event.service = message.service;
     event.mediatime = message.media_time.map(|time| time.to_string());
+    event.duration = message.duration.map(|duration| (MediaTime::default() + duration).to_string());
     event.signalid = message.identity.map(|identity| identity.to_string());
     event.extensions.extend(message.labels.into_iter().map(|(name, label)| match label {
         Label::Number(number) => (name.into(), number.into()),

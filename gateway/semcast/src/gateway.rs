@@ -50,8 +50,12 @@ impl Gateway {
         let store = Store::open(&folder.database()?)?;
         let (journal, sink, writer) = Journal::open(store.clone(), settings.retention).await?;
         let (fetcher, fetch_timeout) = (Fetcher::new(settings.guard.clone()), settings.fetch_timeout);
-        let converter =
-            Converter::new(store.clone(), Downloader { fetcher: fetcher.clone(), deadline: fetch_timeout })?;
+        let converter = Converter::new(
+            store.clone(),
+            Downloader { fetcher: fetcher.clone(), deadline: fetch_timeout },
+            &settings.bindings,
+        )
+        .await?;
         let definitions = converter.definitions.clone();
         let lanes = Lanes { converter: converter.into(), sink, stop: CancellationToken::new() };
         let (address, connections) = (listener.local_addr()?, TaskTracker::new());
@@ -62,7 +66,7 @@ impl Gateway {
             gateway_id: id,
             journal: journal.clone(),
             store: store.clone(),
-            definitions: definitions.clone(),
+            converter: lanes.converter.clone(),
             fetcher: fetcher.clone(),
             tasks: connections.clone(),
             stop: lanes.stop.clone(),
@@ -102,7 +106,7 @@ impl Gateway {
     }
 
     pub async fn follow(&self, name: &str, spec: SourceSpec) -> anyhow::Result<()> {
-        let (delay, stop) = (self.api.sources.enrol(name, &spec).await?, self.lanes.stop.clone());
+        let ((delay, reports), stop) = (self.api.sources.enrol(name, &spec).await?, self.lanes.stop.clone());
         let lanes =
             Lanes { sink: sources::delayed(self.lanes.sink.clone(), delay, stop.clone()), ..self.lanes.clone() };
         let following = sources::follow(
@@ -110,6 +114,7 @@ impl Gateway {
             lanes.open(name, MAX_QUEUED),
             self.fetcher.clone(),
             self.api.sources.echoes(name).await?,
+            reports,
         );
         tokio::spawn(stop.run_until_cancelled_owned(following));
         Ok(())

@@ -103,7 +103,17 @@ impl Lanes {
         Accepted { mut message, conversion }: Accepted,
         runaways: &mut u32,
     ) -> Submission {
-        let outcome = async { self.converter.finish(conversion?, *runaways >= RUNAWAYS_BEFORE_WARY).await }.await;
+        let outcome = async {
+            match self.converter.finish(conversion?, *runaways >= RUNAWAYS_BEFORE_WARY).await? {
+                None => {
+                    self.converter
+                        .apply_binding(&message, || events::to_json(&events::message(source, message.clone(), None)))
+                        .await
+                }
+                converted => Ok(converted),
+            }
+        };
+        let outcome = outcome.await;
         match outcome {
             Ok(None) => Submission::new(events::message(source, message, None)),
             Ok(Some(converted)) => {
@@ -128,8 +138,11 @@ impl Lane {
 
     /// Starts to fetch what the message needs. `None` for a prefetch, which needs no more.
     pub fn accept(&self, message: Message) -> Option<Accepted> {
-        let conversion = self.converter.begin(&message.bytes, &self.quota)?;
-        Some(Accepted { message, conversion: Ok(conversion) })
+        self.begin(&message).map(|conversion| Accepted::new(message, conversion))
+    }
+
+    pub fn begin(&self, message: &Message) -> Option<Conversion> {
+        self.converter.begin(message, &self.quota)
     }
 
     /// Waits for room. A lane that has stopped drops the message.
@@ -168,6 +181,10 @@ impl Lane {
 }
 
 impl Accepted {
+    pub fn new(message: Message, conversion: Conversion) -> Self {
+        Self { message, conversion: Ok(conversion) }
+    }
+
     /// Makes it end as `tv.message`, whatever its conversion would give.
     pub fn fail(&mut self, failure: Failure) {
         self.conversion = Err(failure);

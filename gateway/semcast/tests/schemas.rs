@@ -32,6 +32,7 @@ fn the_event_schema_is_current() {
     let data = [
         (kind::MESSAGE, types.subschema_for::<data::Message>()),
         (kind::PROGRAMME, types.subschema_for::<data::Programme>()),
+        (kind::BREAK, types.subschema_for::<data::Break>()),
         (kind::SOURCE, types.subschema_for::<data::Source>()),
         (kind::GAP, types.subschema_for::<data::Gap>()),
     ];

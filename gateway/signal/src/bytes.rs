@@ -52,8 +52,19 @@ impl<'a> Reader<'a> {
 
     /// The bytes that follow an 8-bit length.
     pub fn block8(&mut self) -> Result<&'a [u8], Malformed> {
-        let length = self.u8()?;
-        self.take(length.into())
+        self.block(1)
+    }
+
+    /// The bytes that follow a length of `width` bytes.
+    pub fn block(&mut self, width: usize) -> Result<&'a [u8], Malformed> {
+        let length = self.uint(width)?;
+        self.take(length as usize)
+    }
+
+    /// The bytes before the next NUL, which is passed over.
+    pub fn until_nul(&mut self) -> Result<&'a [u8], Malformed> {
+        let length = self.rest.iter().take_while(|&&byte| byte != 0).count();
+        Ok(&self.take(length + 1)?[..length])
     }
 
     /// The bytes that follow four flag bits and a 12-bit length.

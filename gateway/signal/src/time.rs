@@ -30,10 +30,11 @@ impl Stamp {
 }
 
 /// A position on a carrier's own timeline. It never wraps, and is neither arrival time nor wall-clock time.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct MediaTime(SignedDuration);
 
 impl MediaTime {
+    pub const MIN: Self = Self(SignedDuration::MIN);
     pub const MAX: Self = Self(SignedDuration::MAX);
 
     /// From 90 kHz ticks. Distinct tick counts give distinct times.
@@ -41,6 +42,26 @@ impl MediaTime {
         let nanos = ticks % Stamp::HZ * 1_000_000_000 / Stamp::HZ;
         Self(SignedDuration::new(ticks / Stamp::HZ, nanos as i32))
     }
+}
+
+/// Far past any real time, and small enough that sums of a few stay in range.
+const MAX_SECONDS: i64 = i64::MAX >> 8;
+
+/// `timescale` is above zero.
+pub(crate) fn scaled(ticks: i128, timescale: u64) -> SignedDuration {
+    let (timescale, limit) = (i128::from(timescale), i128::from(MAX_SECONDS));
+    SignedDuration::new(
+        (ticks / timescale).clamp(-limit, limit) as i64,
+        (ticks % timescale * 1_000_000_000 / timescale) as i32,
+    )
+}
+
+/// Decimal seconds that are not negative, exactly.
+pub(crate) fn parse_seconds(text: &str) -> Option<SignedDuration> {
+    let (whole, fraction) = text.trim().split_once('.').unwrap_or((text.trim(), ""));
+    let nanoseconds =
+        format!("{whole}{fraction:0<9.9}").parse().ok().filter(|&nanos| nanos >= 0 && !text.trim().is_empty());
+    nanoseconds.map(|nanoseconds| scaled(nanoseconds, 1_000_000_000))
 }
 
 impl Add<SignedDuration> for MediaTime {

@@ -127,10 +127,12 @@ fn a_programme_is_new_when_its_event_id_is() {
 
 #[test]
 fn dvb_programmes_are_not_misread_as_japanese() {
-    let mut demux = Demux::new(Framing::Packets, Follow::All);
-    let signals = [demux.push(&Air::default().programme(1, 10, b"fre", 0).0.take()), demux.finish()].concat();
-    assert_eq!(programmes(&signals), []);
-    assert!(demux.summary().foreign_programmes);
+    let start = jiff::civil::date(2026, 6, 14).at(19, 0, 0, 0);
+    let listing =
+        Listing { start: Some(start), language: Some(*b"fre"), title: b"Caf\xC2e".into(), ..Default::default() };
+    let signals = Air::default().send(Listing::PID, listing.to_section(1, 0).unwrap()).read(Follow::All);
+    let [Signal::Programme(programme)] = &signals[..] else { panic!("{signals:?}") };
+    assert_eq!((&*programme.title, programme.start.as_ref().unwrap().offset().seconds()), ("Café", 0));
 }
 
 #[test]

@@ -64,6 +64,7 @@ impl ServiceClock {
     pub fn place(&self, when: When) -> Placement {
         match when {
             When::Now => Placement::Reached,
+            When::Pts(pts) => Placement::At(self.pcr.time_of(pts)),
             When::Npt(npt) => self.npt.map_or(Placement::Unknown, |reference| self.place_npt(npt, reference)),
             When::Clock(instant) => self.place_instant(instant),
             When::IntoProgramme(offset) => {

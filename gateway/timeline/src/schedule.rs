@@ -39,6 +39,15 @@ impl<T> Schedule<T> {
         removed
     }
 
+    pub fn next_due(&self) -> Option<MediaTime> {
+        self.items.first_key_value().map(|((due, _), _)| *due)
+    }
+
+    /// Visits items in order.
+    pub fn retain(&mut self, mut keep: impl FnMut(MediaTime, &T) -> bool) {
+        self.items.retain(|(due, _), item| keep(*due, item));
+    }
+
     pub fn len(&self) -> usize {
         self.items.len()
     }

@@ -127,6 +127,16 @@ impl<T> Timeline<T> {
         }
     }
 
+    /// Withdraws waiting messages.
+    pub fn cancel(&mut self, service: Option<u16>, is_cancelled: impl Fn(&T) -> bool) {
+        self.service(service).0.waiting.retain(|_, waiting| !is_cancelled(&waiting.item));
+    }
+
+    /// A service's latest PCR, unless it is in doubt.
+    pub fn now(&self, service: Option<u16>) -> Option<MediaTime> {
+        self.services.get(&service)?.clock.pcr.now()
+    }
+
     /// Forgets the channel, and says how many waiting messages that cancelled.
     pub fn retune(&mut self) -> usize {
         self.time_of_day = None;
@@ -148,7 +158,7 @@ impl<T> Timeline<T> {
                 left.push((ahead.unwrap_or_default(), Due { item, media_time, timing }));
             }
         }
-        left.sort_by_key(|&(ahead, _)| ahead);
+        left.sort_by_key(|(ahead, due)| (*ahead, due.media_time));
         left
     }
 

@@ -19,6 +19,9 @@ pub struct Message {
     /// The same in words, which may change.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub detail: Option<String>,
+    /// What the carrier decodes: `frames` (ID3), `attributes` (DATERANGE), `cue` (SCTE-35) or `name` (DVB).
+    #[serde(flatten)]
+    pub decoded: serde_json::Map<String, serde_json::Value>,
 }
 
 /// `tv.programme`: the present programme changed, or is first known.

@@ -17,6 +17,7 @@ use super::{Api, ApiError, Shared};
 use crate::lane::Stored;
 use crate::message_body::{self, MAX_BODY};
 use crate::net::met_limit;
+use crate::sources::Report;
 
 /// Frames past this many unanswered ones are left unread, which slows the sender.
 const MAX_UNANSWERED: usize = 256;
@@ -56,7 +57,13 @@ async fn converse(api: Arc<Api>, caller: Caller, mut replies: broadcast::Receive
 }
 
 fn submit(api: &Api, frame: &[u8]) -> Result<Option<Stored>, ApiError> {
-    Ok(api.from_tv.submit(message_body::parse(frame)?)?)
+    match (message_body::parse(frame), serde_json::from_slice::<Report>(frame)) {
+        (Ok(message), _) => Ok(api.from_tv.submit(message)?),
+        (_, Ok(report)) if report.position.is_some() || report.date.is_some() => {
+            api.sources.steer(report).map(|()| None).map_err(ApiError::bad_request)
+        }
+        (Err(error), _) => Err(error.into()),
+    }
 }
 
 async fn answer(submitted: Result<Option<Stored>, ApiError>) -> String {

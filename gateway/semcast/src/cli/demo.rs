@@ -69,9 +69,7 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
         for round in (0..).take(if options.repeat || io::stdout().is_terminal() { usize::MAX } else { 1 }) {
             let recording = scratch.path().join("programme.ts");
             std::fs::write(&recording, broadcaster.record(options.programme, round)?)?;
-            gateway
-                .follow("demo", SourceSpec { name: None, input: Input::File(recording), service: None, delay_ms: None })
-                .await?;
+            gateway.follow("demo", SourceSpec::of(Input::File(recording))).await?;
             loop {
                 let (event, json) = events.next_with_json().await?;
                 writeln!(io::stdout(), "{}", if options.json { json } else { terminal::readable(&event) })?;

@@ -18,11 +18,13 @@ use std::process::ExitCode;
 
 use clap::{Args, Parser, Subcommand};
 use semcast_sdk::Filter;
+use semcast_signal::{Standard, TextTable};
 use tokio::signal::unix::{SignalKind, signal};
 
 use crate::config::{FetchTimeout, Setting, Settings};
-use crate::convert::WORKER_COMMAND;
+use crate::convert::{BindingSpec, WORKER_COMMAND};
 use crate::fetch::AllowedHost;
+use crate::sources::{SourceSpec, header};
 
 /// Turns the event messages of a TV signal into events that any device understands.
 #[derive(Parser)]
@@ -52,7 +54,7 @@ enum Command {
     Definitions(definitions::Options),
 }
 
-/// Where definition files may come from.
+/// Where definitions come from.
 #[derive(Args)]
 struct FetchOptions {
     /// Let definitions come from this host though it is not public: NAME, NAME:PORT, ADDRESS or ADDRESS/PREFIX
@@ -64,6 +66,26 @@ struct FetchOptions {
     /// How long a message waits for its definition [default: 2s]
     #[arg(long, value_name = "TIME", value_parser = FetchTimeout::parse)]
     fetch_timeout: Option<FetchTimeout>,
+    /// Give plain messages of a scheme or a carrier to a definition of your own, as in id3=now-playing.js
+    #[arg(long, value_name = "KEY=FILE")]
+    bind: Vec<BindingSpec>,
+}
+
+/// How sources are read.
+#[derive(Args)]
+struct SourceOptions {
+    /// The service of a multiplex [default: all in a scan, else the first]
+    #[arg(long, value_name = "N")]
+    service: Option<u16>,
+    /// Read a multiplex's text and times as arib or dvb [default: told from the stream]
+    #[arg(long)]
+    standard: Option<Standard>,
+    /// The table of DVB text that names none, such as ISO-8859-2 [default: ISO 6937]
+    #[arg(long, value_name = "TABLE")]
+    dvb_text: Option<TextTable>,
+    /// Send this with each request to a source's own host
+    #[arg(long, value_name = "NAME: VALUE")]
+    header: Vec<String>,
 }
 
 #[derive(Args)]
@@ -121,6 +143,24 @@ impl Command {
     }
 }
 
+impl SourceOptions {
+    /// What a source's own table says comes first.
+    fn apply(&self, spec: &mut SourceSpec) -> Result<(), WrongUsage> {
+        spec.service = spec.service.or(self.service);
+        spec.reading.standard = spec.reading.standard.or(self.standard);
+        if spec.reading.dvb_text == TextTable::default() {
+            spec.reading.dvb_text = self.dvb_text.unwrap_or_default();
+        }
+        for line in &self.header {
+            let (name, value) =
+                line.split_once(':').ok_or_else(|| WrongUsage("write a header as 'Name: value'".into()))?;
+            let (name, value) = header(name, value).map_err(WrongUsage)?;
+            spec.headers.entry(name).or_insert(value);
+        }
+        Ok(())
+    }
+}
+
 impl FilterOptions {
     fn given(self) -> Option<Filter> {
         let Self { kind, subject, source } = self;
@@ -132,6 +172,7 @@ impl FilterOptions {
 impl FetchOptions {
     fn apply(self, settings: &mut Settings) {
         settings.guard.allowed.extend(self.allow_host);
+        settings.bindings.extend(self.bind);
         settings.guard.offline |= self.offline;
         settings.fetch_timeout = self.fetch_timeout.map_or(settings.fetch_timeout, |timeout| timeout.0);
     }

@@ -7,20 +7,19 @@ use anyhow::Context;
 use clap::Args;
 use indicatif::{ProgressBar, ProgressStyle};
 use semcast_sdk::Sequence;
-use semcast_signal::Follow;
 use tokio::sync::mpsc;
 use tokio::task::spawn_blocking;
 use tokio_util::sync::CancellationToken;
 
 use super::summary::{self, Tally};
-use super::{FetchOptions, WrongUsage, logging, stop_request};
+use super::{FetchOptions, SourceOptions, WrongUsage, logging, stop_request};
 use crate::config::Settings;
 use crate::convert::{Converter, Downloader};
 use crate::events;
 use crate::fetch::Fetcher;
 use crate::journal::Submission;
 use crate::lane::Lanes;
-use crate::sources::{self, Clock, Connection, Input, Player, SourceSpec};
+use crate::sources::{Clock, Connection, Input, Player, SourceSpec};
 use crate::store::Store;
 
 /// Fewer than a source's fetches, so that no message spends its deadline waiting for a turn.
@@ -30,51 +29,46 @@ const READ_AHEAD: usize = 48;
 pub struct Options {
     /// A file, - for standard input, or an http, https, udp or rtp URL
     input: Input,
-    /// Only this service of a multiplex
-    #[arg(long, value_name = "N")]
-    service: Option<u16>,
+    #[command(flatten)]
+    reading: SourceOptions,
     #[command(flatten)]
     fetch: FetchOptions,
 }
 
-pub async fn run(Options { input, service, fetch }: Options) -> anyhow::Result<()> {
+pub async fn run(Options { input, reading, fetch }: Options) -> anyhow::Result<()> {
     let (progress, mut settings) = (ProgressBar::no_length(), Settings::default());
     logging::for_scan(progress.clone());
     fetch.apply(&mut settings);
     let fetcher = Fetcher::new(settings.guard);
     let downloader = Downloader { fetcher: fetcher.clone(), deadline: settings.fetch_timeout };
-    let converter = Arc::new(Converter::new(Store::in_memory()?, downloader)?);
+    let converter = Arc::new(Converter::new(Store::in_memory()?, downloader, &settings.bindings).await?);
     let (sink, finished) = mpsc::channel(READ_AHEAD);
-    let named = SourceSpec::new(None, input.clone()).and_then(|spec| SourceSpec::name_all(vec![spec]));
-    let name = named.map_err(WrongUsage)?.remove(0).0;
+    let (name, mut spec) = SourceSpec::name_all(vec![SourceSpec::of(input.clone())]).map_err(WrongUsage)?.remove(0);
+    reading.apply(&mut spec)?;
     let lane = Lanes { converter, sink, stop: CancellationToken::new() }.open(&name, READ_AHEAD);
-    let mut player = Player::new(lane, service.map_or(Follow::All, Follow::Only), Clock::Virtual(progress.clone()));
+    let mut player = Player::new(lane, &spec, &fetcher, Clock::Virtual(progress.clone()));
 
     let (output_closed, shown) = (CancellationToken::new(), progress.clone());
     let on_close = output_closed.clone().drop_guard();
     let printer = spawn_blocking(move || print(finished, &shown).inspect_err(|_| drop(on_close)));
     let play = async {
-        let connection = Connection::open(&input, &sources::fetcher_for(&input, &fetcher)).await?;
+        let connection = Connection::open(&input, &player.origin).await?;
         show_progress(&progress, connection.recorded_size);
         player.play(connection).await
     };
     let played = tokio::select! {
-        played = play => Some(played),
-        () = output_closed.cancelled() => None,
-        () = stop_request()? => None,
+        played = play => played,
+        () = output_closed.cancelled() => Ok(()),
+        () = stop_request()? => Ok(()),
     };
-    match played {
-        Some(_) => player.finish().await,
-        None => player.abandon().await,
-    }
-    let played = played.unwrap_or(Ok(()));
-    let (found, faults) = (player.summary(), std::mem::take(&mut player.faults));
+    player.finish().await;
+    let (found, faults) = (player.summary(), player.faults.clone());
     drop(player);
     let tally = printer.await?;
     progress.finish_and_clear();
     let tally = tally?;
     if played.is_ok() || found.is_some() {
-        let _ = write!(io::stderr(), "{}", summary::describe(found.as_ref(), service, &tally, &faults));
+        let _ = write!(io::stderr(), "{}", summary::describe(found.as_ref(), spec.service, &tally, &faults));
     }
     played.with_context(|| format!("cannot read {input}"))
 }

@@ -9,7 +9,7 @@ use clap::Args;
 use tracing::info;
 use tracing::level_filters::LevelFilter;
 
-use super::{FetchOptions, WrongUsage, logging, stop_request};
+use super::{FetchOptions, SourceOptions, WrongUsage, logging, stop_request};
 use crate::api::Origin;
 use crate::config::{Setting, Settings};
 use crate::data_dir::DataDir;
@@ -35,9 +35,8 @@ pub struct Options {
     /// A file, - for standard input, or an http, https, udp or rtp URL
     #[arg(long, value_name = "[NAME=]INPUT", allow_hyphen_values = true)]
     source: Vec<SourceSpec>,
-    /// The service to follow in a multiplex [default: the first]
-    #[arg(long, value_name = "N")]
-    service: Option<u16>,
+    #[command(flatten)]
+    reading: SourceOptions,
     #[command(flatten)]
     fetch: FetchOptions,
     /// Publish events, and a Home Assistant device, at mqtt[s]://[USER:PASSWORD@]HOST[:PORT]
@@ -97,7 +96,7 @@ impl Options {
         settings.listen = self.listen.unwrap_or(settings.listen);
         settings.data_dir = self.data_dir.or(settings.data_dir);
         settings.sources.extend(self.source);
-        settings.sources.iter_mut().for_each(|source| source.service = source.service.or(self.service));
+        settings.sources.iter_mut().try_for_each(|source| self.reading.apply(source))?;
         for url in self.mqtt {
             let outlet = MqttTable::at(url).check(Path::new(""));
             settings.outlets.push(outlet.map_err(|error| WrongUsage(format!("--mqtt: {error}")))?);

@@ -39,9 +39,6 @@ pub fn describe(found: Option<&Summary>, service: Option<u16>, tally: &Tally, fa
         lines.push(format!("services: {}", found.services.len()));
         lines.extend(found.services.iter().map(describe_service));
         lines.push(format!("programmes: {}", tally.programmes));
-        if found.foreign_programmes {
-            lines.push("  the programme tables are not ISDB's, and were not read".into());
-        }
         if let Some(last) = found.last_npt_reference {
             let at = |stamp: Stamp| MediaTime::from_ticks(stamp.ticks().cast_signed());
             let (count, npt, stc) = (found.npt_references, at(last.npt), at(last.stc));
@@ -57,7 +54,10 @@ pub fn describe(found: Option<&Summary>, service: Option<u16>, tally: &Tally, fa
     lines.push(format!("errors: {}", faults.total()));
     lines.extend(faults.counts.iter().map(|(kind, count)| format!("  {kind}: {count}")));
     if total == 0 {
-        let why = found.map_or_else(|| "it holds only prefetches".into(), |found| why_nothing(found, service));
+        let why = found.map_or_else(
+            || "the input lists none, and no segment that could be read holds one".into(),
+            |found| why_nothing(found, service),
+        );
         lines.push(format!("No event message was found: {why}."));
     }
     lines.join("\n") + "\n"
@@ -89,7 +89,7 @@ fn why_nothing(found: &Summary, wanted: Option<u16>) -> String {
     } else if found.messages > 0 {
         "it holds only prefetches, or messages that a change of channel cancelled"
     } else if found.event_sections > 0 {
-        "its event sections hold no general event"
+        "its event sections hold no event that fires"
     } else if found.sections_not_followed > 0 {
         "its event sections are on streams that no followed service lists"
     } else if found.packet_size.is_none() {

@@ -56,7 +56,7 @@ fn failure(url: &str, error: &FetchError) -> Failure {
         FetchError::Offline(_) => Reason::Offline,
         FetchError::TooManyRedirects => Reason::TooManyRedirects,
         FetchError::Status(StatusCode::NOT_FOUND | StatusCode::GONE) => Reason::DefinitionNotFound,
-        FetchError::Status(_) | FetchError::Failed(_) => Reason::FetchFailed,
+        FetchError::Status(_) | FetchError::Failed(_) | FetchError::TimedOut(_) => Reason::FetchFailed,
     };
     reason.because(format!("{error} ({})", without_secrets(url)))
 }

@@ -1,12 +1,15 @@
 //! Turns a message's private data into its meaning, in two steps: [`Converter::begin`] when the message arrives,
 //! which starts any fetch, and [`Converter::finish`] when it is on screen.
 
+mod bindings;
 mod definitions;
 mod download;
 mod quota;
 
 use std::sync::Arc;
 
+use bindings::Binding;
+pub use bindings::BindingSpec;
 use definitions::Lookup;
 pub use definitions::{Definitions, PreloadError};
 pub use download::Downloader;
@@ -14,6 +17,7 @@ use jiff::Timestamp;
 pub use quota::Quota;
 use semcast_sem::script::{Launch, Script, Scripts};
 use semcast_sem::{Em, Failure, Location, Reason, Sem};
+use semcast_signal::Message;
 use tokio::task::JoinHandle;
 use tokio::time::{Instant, timeout, timeout_at};
 use tracing::warn;
@@ -25,6 +29,7 @@ pub const WORKER_COMMAND: &str = "script-worker";
 
 pub struct Converter {
     pub definitions: Arc<Definitions>,
+    bindings: Vec<Binding>,
     scripts: Arc<Scripts>,
     downloader: Downloader,
 }
@@ -41,6 +46,13 @@ pub struct Conversion {
     deadline: Instant,
 }
 
+/// Of a message that is not convertible.
+impl Default for Conversion {
+    fn default() -> Self {
+        Self { work: Work::Done(Ok(None)), deadline: Instant::now() }
+    }
+}
+
 enum Work {
     Done(Result<Option<Converted>, Failure>),
     Internal { location: Location, argument: String, lookup: Lookup },
@@ -48,17 +60,42 @@ enum Work {
 }
 
 impl Converter {
-    pub fn new(store: Store, downloader: Downloader) -> std::io::Result<Self> {
+    pub async fn new(store: Store, downloader: Downloader, bound: &[BindingSpec]) -> anyhow::Result<Self> {
         // The link still works once an upgrade has replaced the file.
         let program = if cfg!(target_os = "linux") { "/proc/self/exe".into() } else { std::env::current_exe()? };
         let scripts = Arc::new(Scripts::new(Launch { program, argument: WORKER_COMMAND.into() }));
         let definitions = Arc::new(Definitions::new(store, scripts.clone(), downloader.clone()));
-        Ok(Self { definitions, scripts, downloader })
+        let mut bindings = Vec::new();
+        for spec in bound {
+            bindings.push(Binding::open(spec.clone(), &scripts).await?);
+        }
+        Ok(Self { definitions, bindings, scripts, downloader })
+    }
+
+    /// Gives a plain message to the owner's definition for it, if there is one. `event` makes its argument.
+    pub async fn apply_binding(
+        &self,
+        message: &Message,
+        event: impl FnOnce() -> String,
+    ) -> Result<Option<Converted>, Failure> {
+        let Some(binding) = Binding::find(&self.bindings, message) else { return Ok(None) };
+        binding.convert(&event(), &self.scripts).await
+    }
+
+    /// Those that kept and bound definitions say they can give.
+    pub async fn subjects(&self) -> Vec<String> {
+        let kept = self.definitions.list().await.unwrap_or_default();
+        let mut subjects: Vec<_> = kept.into_iter().flat_map(|definition| definition.subjects).collect();
+        for binding in &self.bindings {
+            subjects.extend(binding.subjects().await);
+        }
+        subjects
     }
 
     /// `None` for a prefetch, which gives no event.
-    pub fn begin(&self, private_data: &[u8], quota: &Arc<Quota>) -> Option<Conversion> {
-        let work = match Em::parse(private_data) {
+    pub fn begin(&self, message: &Message, quota: &Arc<Quota>) -> Option<Conversion> {
+        let mut readings = message.embedded.iter().chain([&message.bytes]).map(|bytes| Em::parse(bytes));
+        let work = match readings.find(|em| !matches!(em, Ok(Em::Plain))).unwrap_or(Ok(Em::Plain)) {
             Err(failure) => Work::Done(Err(failure)),
             Ok(Em::Plain) => Work::Done(Ok(None)),
             Ok(Em::Inline(sem)) => Work::Done(Ok(Some(Converted { sem, program_id: None, schema_id: None }))),

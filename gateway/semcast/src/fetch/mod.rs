@@ -9,7 +9,7 @@ use std::time::Duration;
 pub use guard::{AllowedHost, Guard};
 use moka::sync::Cache;
 use reqwest::dns::{Addrs, Name, Resolve, Resolving};
-use reqwest::header::{CONTENT_TYPE, HeaderMap, LOCATION};
+use reqwest::header::{CONTENT_TYPE, HeaderMap, LOCATION, RANGE};
 use reqwest::{Client, RequestBuilder, Response, StatusCode, redirect};
 use url::{Position, Url};
 
@@ -40,8 +40,10 @@ pub enum FetchError {
     TooManyRedirects,
     #[error("the server answered {0}")]
     Status(StatusCode),
-    #[error("the answer is over the limit of {0} bytes")]
+    #[error("it is over the limit of {} MiB", .0 >> 20)]
     TooLarge(usize),
+    #[error("no whole answer in {0:?}")]
+    TimedOut(Duration),
     #[error("{0}")]
     Failed(String),
 }
@@ -61,21 +63,11 @@ impl Fetcher {
     /// The whole body, of at most `limit` bytes. The caller sets the deadline.
     pub async fn get(&self, url: &str, limit: usize) -> Result<Fetched, FetchError> {
         let url = Url::parse(url).map_err(|_| FetchError::NotHttp(url.into()))?;
-        let mut answer = self.open(url, HeaderMap::new()).await?;
-        if answer.content_length().is_some_and(|length| length > limit as u64) {
-            return Err(FetchError::TooLarge(limit));
-        }
-        let mut fetched = Fetched { bytes: Vec::new(), charset: charset(answer.headers()) };
-        while let Some(chunk) = answer.chunk().await? {
-            if fetched.bytes.len() + chunk.len() > limit {
-                return Err(FetchError::TooLarge(limit));
-            }
-            fetched.bytes.extend_from_slice(&chunk);
-        }
-        Ok(fetched)
+        let answer = self.open(url, HeaderMap::new()).await?;
+        Ok(Fetched { charset: charset(answer.headers()), bytes: read_body(answer, limit).await? })
     }
 
-    /// A successful answer whose body has yet to be read. `headers` go to the first origin only.
+    /// A successful answer whose body has yet to be read. But for a range, `headers` go to the first origin only.
     pub async fn open(&self, mut url: Url, mut headers: HeaderMap) -> Result<Response, FetchError> {
         for _ in 0..=MAX_REDIRECTS {
             let answer = self.client_for(&url)?.get(url.clone()).headers(headers.clone()).send().await?;
@@ -89,7 +81,7 @@ impl Fetcher {
             };
             let next = url.join(&location).map_err(|_| FetchError::NotHttp(location.into()))?;
             if next.origin() != url.origin() {
-                headers.clear();
+                headers = headers.remove(RANGE).map(|range| (RANGE, range)).into_iter().collect();
             }
             url = next;
         }
@@ -121,6 +113,20 @@ impl Fetcher {
         };
         self.clients.try_get_with((secure, port), build).map_err(Arc::unwrap_or_clone)
     }
+}
+
+pub async fn read_body(mut answer: Response, limit: usize) -> Result<Vec<u8>, FetchError> {
+    if answer.content_length().is_some_and(|length| length > limit as u64) {
+        return Err(FetchError::TooLarge(limit));
+    }
+    let mut bytes = Vec::new();
+    while let Some(chunk) = answer.chunk().await? {
+        if bytes.len() + chunk.len() > limit {
+            return Err(FetchError::TooLarge(limit));
+        }
+        bytes.extend_from_slice(&chunk);
+    }
+    Ok(bytes)
 }
 
 /// A URL fit for a log or an event: no password, and no query, where keys travel.

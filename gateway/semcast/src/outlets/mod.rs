@@ -20,7 +20,7 @@ pub use spec::{MqttTable, OutletSpec, RosbridgeTable, WebhookTable};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-use crate::convert::Definitions;
+use crate::convert::Converter;
 use crate::fetch::Fetcher;
 use crate::journal::Journal;
 use crate::store::Store;
@@ -31,7 +31,7 @@ pub struct Context {
     pub gateway_id: String,
     pub journal: Journal,
     pub store: Store,
-    pub definitions: Arc<Definitions>,
+    pub converter: Arc<Converter>,
     pub fetcher: Fetcher,
     pub tasks: TaskTracker,
     pub stop: CancellationToken,

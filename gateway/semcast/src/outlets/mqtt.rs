@@ -87,7 +87,7 @@ impl Mqtt {
     }
 
     async fn publish(&mut self, client: &AsyncClient, queue: &mut Queue, birth: &Notify) -> anyhow::Result<()> {
-        let mut definitions = self.context.definitions.changes();
+        let mut definitions = self.context.converter.definitions.changes();
         if let Some(home_assistant) = &self.home_assistant {
             client.subscribe(home_assistant.birth_topic(), QoS::AtMostOnce).await?;
         }
@@ -131,8 +131,7 @@ impl Mqtt {
     }
 
     async fn learn_declared(&mut self) -> Vec<Publication> {
-        let kept = self.context.definitions.list().await.unwrap_or_default();
-        self.learn(kept.into_iter().flat_map(|definition| definition.subjects).collect()).await
+        self.learn(self.context.converter.subjects().await).await
     }
 
     /// Gives the discovery that new subjects call for.

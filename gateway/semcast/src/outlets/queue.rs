@@ -6,7 +6,7 @@ use std::time::Duration;
 use semcast_sdk::data::SourceState;
 use semcast_sdk::{Filter, OutletInfo};
 use tokio::sync::watch;
-use tokio::time::{Instant, sleep};
+use tokio::time::{Instant, sleep_until, timeout};
 use tokio_util::sync::CancellationToken;
 use tracing::{info, warn};
 
@@ -28,6 +28,8 @@ pub struct Queue {
     stale_after: Duration,
     retry: Duration,
     stop: CancellationToken,
+    /// Taken from the feed during a pause, and not yet stale.
+    held: Option<(Arc<Entry>, Instant)>,
 }
 
 pub struct Health(Mutex<OutletInfo>);
@@ -46,11 +48,25 @@ impl Queue {
         let (kind, target) = (spec.kind.name().into(), without_secrets(origin.as_str()).trim_end_matches('/').into());
         let info = OutletInfo { name: name.into(), kind, target, delay_ms, filter, ..OutletInfo::default() };
         let (health, stop) = (Arc::new(Health(Mutex::new(info))), context.stop.clone());
-        Ok(Self { health, feed, journal, audience, stale_after: spec.stale_after, retry: FIRST_RETRY, stop })
+        Ok(Self {
+            health,
+            feed,
+            journal,
+            audience,
+            stale_after: spec.stale_after,
+            retry: FIRST_RETRY,
+            stop,
+            held: None,
+        })
     }
 
     /// The next event that is due, and when it will be stale. Dropping the future loses nothing.
     pub async fn next(&mut self) -> Option<(Arc<Entry>, Instant)> {
+        match self.held.take() {
+            Some(held) if Instant::now() < held.1 => return Some(held),
+            Some(_) => self.health.count(false),
+            None => {}
+        }
         loop {
             if let Delivery::Live(entry) = self.feed.next().await? {
                 let stale_at = entry.stored_at + self.audience.delay + self.stale_after;
@@ -82,9 +98,16 @@ impl Queue {
         std::mem::replace(&mut self.retry, next)
     }
 
-    /// `None` once the gateway is stopping.
-    pub async fn pause(&self, duration: Duration) -> Option<()> {
-        self.stop.run_until_cancelled(sleep(duration)).await
+    /// Counts what goes stale meanwhile. `None` once the gateway is stopping.
+    pub async fn pause(&mut self, duration: Duration) -> Option<()> {
+        let stop = self.stop.clone();
+        let discard = async {
+            loop {
+                self.held = self.next().await;
+                sleep_until(self.held.as_ref()?.1).await;
+            }
+        };
+        stop.run_until_cancelled(timeout(duration, discard)).await?.unwrap_or(Some(()))
     }
 }
 

@@ -3,17 +3,17 @@
 use std::time::Duration;
 
 use semcast_sem::Reason;
-use semcast_signal::{Follow, Signal};
+use semcast_signal::{Follow, Signal, Span};
 use semcast_timeline::{Due, MAX_WAITING, Timeline, Timing};
 use tokio::time::{Instant, sleep_until};
 use tracing::{info, warn};
 
-use super::{Faults, Status};
+use super::{Faults, Stage, Status};
 use crate::events;
 use crate::lane::{Accepted, Lane};
 
 pub struct Broadcast {
-    lane: Lane,
+    pub stage: Stage,
     timeline: Timeline<Accepted>,
     /// While a recording plays at its real pace: when the stream's present moment is on screen.
     pace: Option<Instant>,
@@ -21,7 +21,7 @@ pub struct Broadcast {
 
 impl Broadcast {
     pub fn new(lane: Lane) -> Self {
-        Self { lane, timeline: Timeline::default(), pace: None }
+        Self { stage: Stage::new(lane), timeline: Timeline::default(), pace: None }
     }
 
     pub fn start_pacing(&mut self) {
@@ -29,10 +29,12 @@ impl Broadcast {
     }
 
     pub async fn handle(&mut self, signal: Signal, follow: Follow, faults: &mut Faults, status: &mut Status) {
-        let source = self.lane.source();
+        let lane = &self.stage.lane;
+        let (source, mut touched) = (lane.source(), None);
         match signal {
             Signal::Pcr { service, pcr, discontinuous } => {
                 let played = self.timeline.handle_pcr(service, pcr, discontinuous);
+                touched = Some(Some(service));
                 if let Some(pace) = &mut self.pace {
                     *pace += played;
                     sleep_until(*pace).await;
@@ -43,11 +45,19 @@ impl Broadcast {
             Signal::Programme(programme) => {
                 let start = programme.start.as_ref().map(|start| start.timestamp());
                 self.timeline.handle_programme_start(programme.service, start);
-                self.lane.announce(events::programme(source, *programme)).await;
+                lane.announce(events::programme(source, *programme)).await;
             }
             Signal::Message(message, when) => {
                 let (service, identity) = (message.service, message.identity);
-                if let Some(accepted) = self.lane.accept(*message) {
+                touched = Some(service);
+                for span in &message.spans {
+                    if let Span::Cancel { id } = *span {
+                        self.timeline.cancel(service, |waiting| {
+                            waiting.message.spans.iter().any(|span| span.cue_id() == Some(id))
+                        });
+                    }
+                }
+                if let Some(accepted) = lane.accept(*message) {
                     self.timeline.handle_message(service, identity, when, accepted);
                 }
             }
@@ -55,6 +65,7 @@ impl Broadcast {
             Signal::Retuned => {
                 let cancelled = self.timeline.retune();
                 info!(source, cancelled, "the stream is now another channel");
+                self.stage.leave_channel().await;
                 status.up().await;
             }
             Signal::Following(service) => info!(source, service, "following"),
@@ -63,10 +74,13 @@ impl Broadcast {
             }
             Signal::NotFollowed(_) => {}
             Signal::Scrambled { service, pid } => status.scrambled(service, pid).await,
-            Signal::Fault(fault) => faults.record(source, fault.kind.code(), fault),
+            Signal::Fault(fault) => faults.record(fault.kind.code(), fault),
         }
         while let Some(due) = self.timeline.poll() {
             self.fire(due).await;
+        }
+        if let Some(service) = touched {
+            self.stage.settle(service, self.timeline.now(service)).await;
         }
     }
 
@@ -78,9 +92,10 @@ impl Broadcast {
             }
             self.fire(due).await;
         }
+        self.stage.finish().await;
     }
 
-    async fn fire(&self, Due { mut item, media_time, timing }: Due<Accepted>) {
+    async fn fire(&mut self, Due { mut item, media_time, timing }: Due<Accepted>) {
         item.message.media_time = media_time;
         match timing {
             Timing::Reached => {}
@@ -89,6 +104,6 @@ impl Broadcast {
                 Reason::TooManyWaiting.because(format!("the limit of {MAX_WAITING} messages wait for their time")),
             ),
         }
-        self.lane.fire(item).await;
+        self.stage.fire(media_time, item, false).await;
     }
 }

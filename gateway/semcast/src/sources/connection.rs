@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use reqwest::Response;
-use reqwest::header::{HeaderMap, HeaderValue};
+use reqwest::header::HeaderValue;
 use semcast_signal::rtp;
 use socket2::{Domain, Socket, Type};
 use tokio::net::{UdpSocket, lookup_host};
@@ -16,8 +16,8 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::time::timeout;
 use url::Url;
 
-use super::Input;
-use crate::fetch::{FetchError, Fetcher};
+use super::{Input, Origin};
+use crate::fetch::FetchError;
 
 /// A tuner has to lock on before its first byte.
 const FIRST_BYTE: Duration = Duration::from_secs(20);
@@ -56,11 +56,11 @@ impl Interruption {
 }
 
 impl Connection {
-    pub async fn open(input: &Input, fetcher: &Fetcher) -> Result<Self, Interruption> {
+    pub async fn open(input: &Input, origin: &Origin) -> Result<Self, Interruption> {
         let chunks = match input.clone() {
             Input::File(path) => return Self::read(move || File::open(path)).await,
             Input::Stdin => return Self::read(|| Ok(io::stdin().as_fd().try_clone_to_owned()?.into())).await,
-            Input::Http(url) => Chunks::Http(dial(url, fetcher).await?),
+            Input::Http(url) => Chunks::Http(dial(url, origin).await?),
             Input::Udp { host, port } => {
                 let socket = bind(&host, port).await.map_err(|error| Interruption::new("unreachable", error))?;
                 Chunks::Udp(socket, vec![0; 1 << 16])
@@ -86,6 +86,21 @@ impl Connection {
                 Ok(Some(Bytes::copy_from_slice(rtp::payload(datagram).unwrap_or_default())))
             }
         }
+    }
+
+    /// The URL that answered, after redirects.
+    pub fn url(&self) -> Option<Url> {
+        if let Chunks::Http(answer) = &self.chunks { Some(answer.url().clone()) } else { None }
+    }
+
+    pub async fn read_rest(&mut self, mut bytes: Vec<u8>, limit: usize) -> Result<Vec<u8>, Interruption> {
+        while let Some(chunk) = self.next().await? {
+            bytes.extend_from_slice(&chunk);
+            if bytes.len() > limit {
+                return Err(Interruption::new("unrecognised", FetchError::TooLarge(limit)));
+            }
+        }
+        Ok(bytes)
     }
 
     /// On a thread of its own, since opening and reading a pipe or a device can block for ever.
@@ -121,11 +136,11 @@ fn read_chunk(file: &mut File) -> io::Result<Option<Bytes>> {
     }
 }
 
-async fn dial(url: Url, fetcher: &Fetcher) -> Result<Response, Interruption> {
+async fn dial(url: Url, origin: &Origin) -> Result<Response, Interruption> {
     // A recording may take the tuner from us.
-    let mut headers = HeaderMap::new();
-    headers.insert("x-mirakurun-priority", HeaderValue::from_static("0"));
-    let answer = timeout(FIRST_BYTE, fetcher.open(url, headers)).await.map_err(|_| stalled(FIRST_BYTE))?;
+    let mut headers = origin.headers_for(&url);
+    headers.entry("x-mirakurun-priority").or_insert(HeaderValue::from_static("0"));
+    let answer = timeout(FIRST_BYTE, origin.fetcher.open(url, headers)).await.map_err(|_| stalled(FIRST_BYTE))?;
     answer.map_err(|error| match error {
         FetchError::Status(_) => Interruption::new("refused", error),
         _ => Interruption::new("unreachable", error),

@@ -12,14 +12,20 @@ use crate::metrics;
 const LOGGED_IN_FULL: u64 = 10;
 const THEN_ONE_IN: Duration = Duration::from_secs(30);
 
-#[derive(Default)]
+#[derive(Clone)]
 pub struct Faults {
+    source: String,
     pub counts: BTreeMap<&'static str, u64>,
     last_logged: Option<Instant>,
 }
 
 impl Faults {
-    pub fn record(&mut self, source: &str, kind: &'static str, fault: impl Display) {
+    pub fn new(source: &str) -> Self {
+        Self { source: source.into(), counts: BTreeMap::new(), last_logged: None }
+    }
+
+    pub fn record(&mut self, kind: &'static str, fault: impl Display) {
+        let source = self.source.as_str();
         *self.counts.entry(kind).or_default() += 1;
         metrics::STREAM_FAULTS.with_label_values(&[source, kind]).inc();
         let so_far = self.total();

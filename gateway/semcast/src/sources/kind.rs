@@ -1,18 +1,23 @@
 //! Tells what an input is from its content.
 
 use semcast_sem::text;
+use semcast_signal::segment::is_lone_segment;
 use semcast_signal::ts::Framing;
 
 use super::{Connection, Interruption};
 
 /// How far into an input its first packet may lie.
 const MAX_LEAD: usize = 1 << 20;
-const TEXT_SAMPLE: usize = 1024;
+const TEXT_SAMPLE: usize = 16 << 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     Broadcast(Framing),
     Lines,
+    Dash,
+    Hls,
+    /// MP4 or packed audio.
+    Segment,
 }
 
 /// Also gives the bytes that it had to read.
@@ -42,6 +47,15 @@ impl Kind {
         if is_object(sample.trim_start()) {
             return Some(Self::Lines);
         }
+        if sample.trim_start().starts_with("#EXTM3U") {
+            return Some(Self::Hls);
+        }
+        if sample.trim_start().starts_with('<') && (sample.contains("<MPD") || sample.contains(":MPD ")) {
+            return Some(Self::Dash);
+        }
+        if is_lone_segment(start) {
+            return Some(Self::Segment);
+        }
         let has_message = || sample.lines().any(|line| is_object(line) && line.contains("private_data"));
         Framing::detect(start, is_last).map(Self::Broadcast).or_else(|| has_message().then_some(Self::Lines))
     }
@@ -59,11 +73,9 @@ fn describe(start: &[u8]) -> &'static str {
         "it is empty"
     } else if sample.starts_with('<') && sample.contains("html") {
         "it is an HTML page, not a stream"
-    } else if sample.starts_with("#extm3u") || sample.contains("<mpd") {
-        "it is a DASH or HLS manifest, which this version does not read"
     } else if sample.starts_with('[') {
         "it looks like a JSON array; write one message on each line"
     } else {
-        "it is not a transport stream, bare sections, or JSON Lines of messages"
+        "it is not a transport stream, bare sections, a manifest, a segment, or JSON Lines of messages"
     }
 }

@@ -10,7 +10,9 @@ mod lines;
 mod player;
 mod roster;
 mod spec;
+mod stage;
 mod status;
+mod stream;
 
 use std::time::Duration;
 
@@ -20,9 +22,11 @@ use echoes::Echoes;
 pub use faults::Faults;
 pub use player::{Clock, Player};
 pub use roster::Roster;
-use semcast_signal::Follow;
-pub use spec::{API_SOURCE, Input, SourceSpec, TEST_SOURCE, TV_SOURCE};
+pub use spec::{API_SOURCE, Input, SourceSpec, TEST_SOURCE, TV_SOURCE, header};
+use stage::Stage;
 use status::Status;
+use stream::Origin;
+pub use stream::{Report, Reports};
 use tokio::time::{Instant, sleep};
 
 use crate::fetch::Fetcher;
@@ -34,14 +38,17 @@ const LAST_REDIAL: Duration = Duration::from_secs(30);
 const STEADY: Duration = Duration::from_secs(10);
 
 /// Plays a source on the real clock: a file once, and a network source for ever.
-pub async fn follow(spec: SourceSpec, lane: Lane, fetcher: Fetcher, echoes: Echoes) {
-    let fetcher = fetcher_for(&spec.input, &fetcher);
-    let mut player = Player::new(lane, spec.service.map_or(Follow::First, Follow::Only), Clock::Real);
+pub async fn follow(spec: SourceSpec, lane: Lane, fetcher: Fetcher, echoes: Echoes, reports: Reports) {
+    let mut player = Player::new(lane, &spec, &fetcher, Clock::Real(reports));
     player.echoes = echoes;
     let mut redial = FIRST_REDIAL;
     loop {
         let started = Instant::now();
-        let played = async { player.play(Connection::open(&spec.input, &fetcher).await?).await }.await;
+        let played = async {
+            let connection = Connection::open(&spec.input, &player.origin).await?;
+            player.play(connection).await
+        }
+        .await;
         let interruption = played.err().unwrap_or_else(|| Interruption::new("ended", "the input has ended"));
         if !spec.input.is_network() {
             player.finish().await;
@@ -55,9 +62,4 @@ pub async fn follow(spec: SourceSpec, lane: Lane, fetcher: Fetcher, echoes: Echo
         sleep(redial).await;
         redial = (redial * 2).min(LAST_REDIAL);
     }
-}
-
-/// The owner chose a source's host, so it is open for that source's media.
-pub fn fetcher_for(input: &Input, fetcher: &Fetcher) -> Fetcher {
-    if let Input::Http(url) = input { fetcher.trusting(url) } else { fetcher.clone() }
 }

@@ -1,14 +1,18 @@
 //! Reads one source's bytes into its lane. `scan` and `serve` differ only in the clock.
 
-use indicatif::ProgressBar;
+use indicatif::{ProgressBar, ProgressStyle};
 use semcast_signal::ts::Framing;
-use semcast_signal::{Demux, Follow, Signal, Summary};
+use semcast_signal::{Demux, Follow, Reading, Signal, Summary};
 
 use super::broadcast::Broadcast;
 use super::kind::{self, Kind};
 use super::lines::{Line, Lines};
-use super::{Connection, Echoes, Faults, Interruption, Status};
+use super::stream::{self, Origin, Parts, Reports, Start, decode_manifest};
+use super::{Connection, Echoes, Faults, Interruption, SourceSpec, Status};
+use crate::fetch::Fetcher;
 use crate::lane::Lane;
+use semcast_signal::manifest::MAX_MANIFEST;
+use semcast_signal::segment::MAX_SEGMENT;
 
 /// Outlives a connection, so that a message is not given again after a reconnection.
 pub struct Player {
@@ -17,31 +21,34 @@ pub struct Player {
     pub(super) echoes: Echoes,
     lane: Lane,
     follow: Follow,
+    reading: Reading,
+    pub origin: Origin,
     clock: Clock,
     demux: Option<Demux>,
     broadcast: Broadcast,
 }
 
 pub enum Clock {
-    /// A recording plays at its own pace.
-    Real,
+    /// A recording plays at its own pace, and a stream at that of the player that reports on it.
+    Real(Reports),
     /// It is read as fast as it can be.
     Virtual(ProgressBar),
 }
 
 impl Player {
-    pub fn new(lane: Lane, follow: Follow, clock: Clock) -> Self {
-        let status = Status::new(matches!(clock, Clock::Real).then(|| lane.clone()));
-        let broadcast = Broadcast::new(lane.clone());
+    pub fn new(lane: Lane, spec: &SourceSpec, fetcher: &Fetcher, clock: Clock) -> Self {
+        let is_real = matches!(clock, Clock::Real(_));
         Self {
-            status,
-            faults: Faults::default(),
+            status: Status::new(is_real.then(|| lane.clone())),
+            faults: Faults::new(lane.source()),
             echoes: Echoes::default(),
-            lane,
-            follow,
+            follow: spec.service.map_or(if is_real { Follow::First } else { Follow::All }, Follow::Only),
+            reading: spec.reading,
+            origin: Origin::new(spec, fetcher),
             clock,
             demux: None,
-            broadcast,
+            broadcast: Broadcast::new(lane.clone()),
+            lane,
         }
     }
 
@@ -56,18 +63,36 @@ impl Player {
         match kind {
             Kind::Broadcast(framing) => self.play_broadcast(framing, start, connection).await,
             Kind::Lines => self.play_lines(start, connection).await,
+            Kind::Segment => self.play_stream(Start::Segment(connection.read_rest(start, MAX_SEGMENT).await?)).await,
+            Kind::Dash | Kind::Hls => {
+                let text = decode_manifest(&connection.read_rest(start, MAX_MANIFEST).await?);
+                // Standard input has no folder, so under this base only whole URLs can be used.
+                let url = connection
+                    .url()
+                    .or(self.origin.url())
+                    .or("input:/".parse().ok())
+                    .ok_or(Interruption::new("unreadable", "it has no URL"))?;
+                self.play_stream(if kind == Kind::Dash { Start::Dash { text, url } } else { Start::Hls { text, url } })
+                    .await
+            }
+        }
+    }
+
+    async fn play_stream(&mut self, start: Start) -> Result<(), Interruption> {
+        let parts = Parts { stage: &mut self.broadcast.stage, status: &mut self.status, faults: &mut self.faults };
+        match &mut self.clock {
+            Clock::Real(reports) => {
+                Box::pin(stream::follow(start, &self.origin, parts, reports, &mut self.echoes)).await
+            }
+            Clock::Virtual(progress) => {
+                progress.set_style(ProgressStyle::default_spinner());
+                Box::pin(stream::scan(start, &self.origin, parts, progress)).await
+            }
         }
     }
 
     /// No other connection will follow.
     pub async fn finish(&mut self) {
-        let signals = self.demux.as_mut().map(Demux::finish).unwrap_or_default();
-        self.handle(signals).await;
-        self.abandon().await;
-    }
-
-    /// Reading stops short of the end, so half a packet is no damage.
-    pub async fn abandon(&mut self) {
         self.broadcast.finish().await;
     }
 
@@ -84,9 +109,9 @@ impl Player {
     ) -> Result<(), Interruption> {
         match &mut self.demux {
             Some(demux) => demux.resume(framing),
-            None => self.demux = Some(Demux::new(framing, self.follow)),
+            None => self.demux = Some(Demux::new(framing, self.follow).reading(self.reading)),
         }
-        if matches!(self.clock, Clock::Real) && rest.recorded_size.is_some() {
+        if matches!(self.clock, Clock::Real(_)) && rest.recorded_size.is_some() {
             self.broadcast.start_pacing();
         }
         let mut next = Some(start.into());
@@ -96,6 +121,8 @@ impl Player {
             self.handle(signals).await;
             next = rest.next().await?;
         }
+        let signals = self.demux.as_mut().map(Demux::finish).unwrap_or_default();
+        self.handle(signals).await;
         Ok(())
     }
 
@@ -130,7 +157,7 @@ impl Player {
             Ok(Some(accepted)) => self.lane.fire(accepted).await,
             Ok(None) => {}
             Err(error) => {
-                self.faults.record(self.lane.source(), "bad_line", format_args!("line {number}: {error}; skipped"));
+                self.faults.record("bad_line", format_args!("line {number}: {error}; skipped"));
                 return false;
             }
         }

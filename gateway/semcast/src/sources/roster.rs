@@ -6,10 +6,10 @@ use std::time::Duration;
 
 use semcast_sdk::data::Source;
 use semcast_sdk::{SourceInfo, kind};
-use tokio::sync::watch;
+use tokio::sync::{mpsc, watch};
 
-use super::SourceSpec;
 use super::echoes::{self, Echoes};
+use super::{Report, Reports, SourceSpec};
 use crate::journal::Journal;
 use crate::store::devices as table;
 use crate::store::events::last_signal_ids;
@@ -19,8 +19,14 @@ use crate::{locked, metrics};
 pub struct Roster {
     store: Store,
     journal: Journal,
-    /// Each source's input, in words, and its delay.
-    sources: Mutex<BTreeMap<String, (String, watch::Sender<Duration>)>>,
+    sources: Mutex<BTreeMap<String, Enrolled>>,
+}
+
+#[derive(Clone)]
+struct Enrolled {
+    input: String,
+    delay: watch::Sender<Duration>,
+    reports: mpsc::Sender<Report>,
 }
 
 impl Roster {
@@ -29,11 +35,17 @@ impl Roster {
     }
 
     /// Gives the source's delay: the config's, or else the one last set through the API.
-    pub async fn enrol(&self, name: &str, spec: &SourceSpec) -> Result<watch::Receiver<Duration>, StoreError> {
+    pub async fn enrol(
+        &self,
+        name: &str,
+        spec: &SourceSpec,
+    ) -> Result<(watch::Receiver<Duration>, Reports), StoreError> {
         let stored = self.store.run(|db| table::source_delays(db)).await?.remove(name);
         let (sender, delay) = watch::channel(Duration::from_millis(spec.delay_ms.or(stored).unwrap_or(0).into()));
-        locked(&self.sources).insert(name.into(), (spec.input.to_string(), sender));
-        Ok(delay)
+        let (reporter, reports) = Reports::channel(spec.wait_for_player);
+        locked(&self.sources)
+            .insert(name.into(), Enrolled { input: spec.input.to_string(), delay: sender, reports: reporter });
+        Ok((delay, reports))
     }
 
     pub async fn echoes(&self, name: &str) -> Result<Echoes, StoreError> {
@@ -41,9 +53,22 @@ impl Roster {
         self.store.run(move |db| last_signal_ids(db, &source, echoes::REMEMBERED)).await.map(Echoes::of)
     }
 
+    /// Passes a player's report to its source.
+    pub fn steer(&self, report: Report) -> Result<(), &'static str> {
+        report.check()?;
+        let sources = locked(&self.sources);
+        let source = match &report.source {
+            Some(name) => sources.get(name.trim_start_matches("/sources/")).ok_or("there is no such source")?,
+            None => {
+                sources.values().next().filter(|_| sources.len() == 1).ok_or("the report has to name its source")?
+            }
+        };
+        source.reports.try_send(report).map_err(|_| "the source is not a DASH or HLS stream that is playing")
+    }
+
     pub fn list(&self) -> Vec<SourceInfo> {
         let latest = self.journal.latest();
-        let describe = |(name, (input, delay)): (&String, &(String, watch::Sender<Duration>))| {
+        let describe = |(name, Enrolled { input, delay, .. }): (&String, &Enrolled)| {
             let told =
                 latest.iter().find(|entry| entry.kind == kind::SOURCE && entry.source == format!("/sources/{name}"));
             let told = told.and_then(|entry| serde_json::from_value::<Source>(entry.parse()?.data).ok());
@@ -57,7 +82,7 @@ impl Roster {
 
     /// `None` if there is no such source.
     pub async fn set_delay(&self, name: &str, delay_ms: u32) -> Result<Option<SourceInfo>, StoreError> {
-        let Some((_, delay)) = locked(&self.sources).get(name).cloned() else { return Ok(None) };
+        let Some(Enrolled { delay, .. }) = locked(&self.sources).get(name).cloned() else { return Ok(None) };
         let source = name.to_owned();
         self.store.run(move |db| table::set_source_delay(db, &source, delay_ms)).await?;
         delay.send_replace(Duration::from_millis(delay_ms.into()));

@@ -4,6 +4,8 @@ use std::fmt;
 use std::path::PathBuf;
 use std::str::FromStr;
 
+use reqwest::header::{HeaderMap, HeaderName, HeaderValue};
+use semcast_signal::Reading;
 use url::Url;
 
 use crate::fetch::without_secrets;
@@ -22,6 +24,10 @@ pub struct SourceSpec {
     pub input: Input,
     pub service: Option<u16>,
     pub delay_ms: Option<u32>,
+    pub reading: Reading,
+    pub headers: HeaderMap,
+    /// A stream stays paused until its player first reports.
+    pub wait_for_player: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -37,6 +43,11 @@ pub enum Input {
 }
 
 impl SourceSpec {
+    pub fn of(input: Input) -> Self {
+        let (reading, headers) = Default::default();
+        Self { name: None, input, service: None, delay_ms: None, reading, headers, wait_for_player: false }
+    }
+
     pub fn new(name: Option<String>, input: Input) -> Result<Self, String> {
         match name.as_deref() {
             Some(name @ (API_SOURCE | TV_SOURCE | TEST_SOURCE)) => {
@@ -45,7 +56,7 @@ impl SourceSpec {
             Some(name) if !is_name(name) => {
                 Err(format!("the source name {name:?} is not 1 to {MAX_NAME} of A-Z, a-z, 0-9, _, . and -"))
             }
-            _ => Ok(Self { name, input, service: None, delay_ms: None }),
+            _ => Ok(Self { name, ..Self::of(input) }),
         }
     }
 
@@ -139,6 +150,15 @@ impl fmt::Display for Input {
             Self::Udp { host, port } => write!(f, "udp://{host}:{port}"),
         }
     }
+}
+
+/// The value is left out of the error, and of debug output, since it may be a key.
+pub fn header(name: &str, value: &str) -> Result<(HeaderName, HeaderValue), String> {
+    let pair = name.trim().parse::<HeaderName>().ok().zip(value.trim().parse::<HeaderValue>().ok());
+    let (name, mut value) =
+        pair.ok_or_else(|| format!("the header {name:?} has a character that HTTP cannot carry"))?;
+    value.set_sensitive(true);
+    Ok((name, value))
 }
 
 fn is_name(name: &str) -> bool {

@@ -30,6 +30,20 @@ impl Status {
         self.change(SourceState::Up, "scrambled", Some(detail)).await;
     }
 
+    pub async fn recover(&mut self) {
+        if self.last.is_some_and(|(state, _)| state == SourceState::Down) {
+            self.up().await;
+        }
+    }
+
+    pub async fn encrypted(&mut self) {
+        let detail = "its segments are encrypted whole, so messages inside them cannot be read";
+        if self.lane.is_none() && self.last != Some((SourceState::Up, "encrypted")) {
+            warn!("{detail}");
+        }
+        self.change(SourceState::Up, "encrypted", Some(detail.into())).await;
+    }
+
     /// Failing again while down is no news.
     pub async fn down(&mut self, Interruption { reason, detail }: Interruption) {
         if self.last.is_none_or(|(state, _)| state == SourceState::Up) {

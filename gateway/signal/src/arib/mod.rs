@@ -2,12 +2,11 @@
 
 mod event;
 mod programme;
-mod region;
 mod repeats;
 pub mod time;
 
+pub use crate::Region;
 pub use event::{EventMessage, EventSection, MAX_PRIVATE_DATA, NptReference, TimeMode};
 pub use programme::Listing;
 pub(crate) use programme::{SDT, SDT_PID, SIT, SIT_PID, Sit, service_names};
-pub use region::Region;
 pub(crate) use repeats::{Novelty, Repeats, StreamName};

@@ -5,7 +5,9 @@ use std::collections::BTreeMap;
 use jiff::civil::DateTime;
 
 use super::services::{MAX_SERVICES, Services};
-use crate::Signal;
+use crate::{Reading, Signal};
+
+pub(super) const PATIENCE: u32 = 8;
 use crate::arib::{Listing, Region};
 
 #[derive(Debug, Default)]
@@ -15,6 +17,9 @@ pub(super) struct Guide {
     names: BTreeMap<u16, Vec<u8>>,
     /// Set by a PMT or SIT that only ISDB sends.
     pub is_isdb: bool,
+    pub reading: Reading,
+    /// Listings that came round again. Enough of them show that no PAT or PMT will come.
+    pub waited: u32,
     region: Option<Region>,
 }
 
@@ -30,6 +35,7 @@ impl Guide {
         let key = |listing: &Listing| -> (Option<u16>, Option<DateTime>) {
             (listing.event_id, listing.start.filter(|_| listing.event_id.is_none()))
         };
+        self.waited += u32::from(self.present.contains_key(&listing.service) && self.waited < PATIENCE);
         let old = self.present.get(&listing.service);
         if old.is_some() || self.present.len() < MAX_SERVICES {
             let announced = old.is_some_and(|old| old.announced && key(&old.listing) == key(&listing));
@@ -46,7 +52,11 @@ impl Guide {
     /// Gives each followed service's programme that has not been given yet.
     pub fn announce(&mut self, services: &Services, out: &mut Vec<Signal>) {
         for Present { listing, announced } in self.present.values_mut().filter(|present| !present.announced) {
-            let region = Region::detect(listing.language, self.is_isdb || listing.is_japanese_network());
+            let region = {
+                let (is_isdb, has_waited) =
+                    (self.is_isdb || listing.is_japanese_network(), services.is_settled() || self.waited >= PATIENCE);
+                Region::detect(listing.language, is_isdb, has_waited, self.reading)
+            };
             self.region = self.region.or(region);
             if let Some(region) = region.filter(|_| services.follows(listing.service)) {
                 *announced = true;
@@ -66,9 +76,5 @@ impl Guide {
     /// Only once the region is known, since the same bytes are other letters elsewhere.
     pub fn name(&self, service: u16) -> Option<String> {
         Some(self.region?.text(self.names.get(&service)?))
-    }
-
-    pub fn is_foreign(&self) -> bool {
-        self.region.is_none() && !self.present.is_empty()
     }
 }

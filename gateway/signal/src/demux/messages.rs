@@ -1,4 +1,4 @@
-//! Turns event sections into messages.
+//! Turns ARIB event sections into messages.
 
 use jiff::Timestamp;
 
@@ -13,6 +13,33 @@ pub(super) struct Origin {
     pub stream: StreamName,
     /// The followed services that share the stream. The message is given to the first.
     pub services: Vec<u16>,
+}
+
+impl Origin {
+    pub fn component_tag(&self) -> Option<u8> {
+        if let StreamName::Component { tag, .. } = self.stream { Some(tag) } else { None }
+    }
+
+    /// Adds to a message where it came from.
+    pub fn label(&self, mut message: Message) -> Message {
+        message.labels.extend(self.component_tag().map(|tag| ("componenttag", Label::Number(tag.into()))));
+        if self.services.len() > 1 {
+            let services: Vec<_> = self.services.iter().map(u16::to_string).collect();
+            message.labels.push(("services", Label::Text(services.join(","))));
+        }
+        Message { service: self.services.first().copied(), ..message }
+    }
+
+    /// The same for a message's identity.
+    pub fn place(&self, context: Context) -> Vec<u8> {
+        let component = match self.stream {
+            StreamName::Component { tag, .. } => Some(tag.into()),
+            StreamName::Pid(pid) => Some(0x8000 | pid),
+            StreamName::Unknown => None,
+        };
+        let place = [context.stream_id, self.services.first().copied(), component];
+        place.map(|number| number.unwrap_or(u16::MAX).to_be_bytes()).concat()
+    }
 }
 
 /// What the tables around an event section say.
@@ -92,13 +119,7 @@ fn when(time: TimeMode, region: Region) -> When {
 
 /// Covers what makes a message distinct from a repeat, and where it was sent.
 fn identity(event: &EventMessage, section: &EventSection, origin: &Origin, context: Context) -> Identity {
-    let component = match origin.stream {
-        StreamName::Component { tag, .. } => Some(tag.into()),
-        StreamName::Pid(pid) => Some(0x8000 | pid),
-        StreamName::Unknown => None,
-    };
-    let place = [context.stream_id, origin.services.first().copied(), component, Some(section.group)];
-    let place = place.map(|number| number.unwrap_or(u16::MAX).to_be_bytes()).concat();
+    let place = [origin.place(context), section.group.to_be_bytes().into()].concat();
     Identity::of(&[b"arib", &place, &[section.data_event_id, event.id, event.version], &event.private_data])
 }
 
@@ -111,23 +132,12 @@ fn message(event: &EventMessage, section: &EventSection, origin: &Origin, when: 
         ("timemode", Label::Number(event.time.code().into())),
     ];
     let time = match when {
-        When::Now => None,
+        When::Now | When::Pts(_) => None,
         When::Npt(npt) => Some(MediaTime::from_ticks(npt.ticks().cast_signed()).to_string()),
         When::Clock(instant) => Some(instant.to_string()),
         When::IntoProgramme(offset) => Some((MediaTime::default() + offset).to_string()),
     };
     labels.extend(time.map(|time| ("messagetime", Label::Text(time))));
-    if let StreamName::Component { tag, .. } = origin.stream {
-        labels.push(("componenttag", Label::Number(tag.into())));
-    }
-    if origin.services.len() > 1 {
-        let services: Vec<_> = origin.services.iter().map(u16::to_string).collect();
-        labels.push(("services", Label::Text(services.join(","))));
-    }
-    Message {
-        id: Some(event.id.to_string()),
-        service: origin.services.first().copied(),
-        labels,
-        ..Message::new(Carrier::Arib, event.private_data.clone())
-    }
+    let (id, bytes) = (Some(event.id.to_string()), event.private_data.clone());
+    origin.label(Message { id, labels, ..Message::new(Carrier::Arib, bytes) })
 }

@@ -1,16 +1,19 @@
 //! From the bytes of a broadcast to its messages, programmes and clocks.
 
+mod cues;
 mod guide;
 mod messages;
 mod multiplex;
 mod pids;
 mod services;
 mod signal;
+mod stream_events;
 
 use multiplex::{Multiplex, Place};
 pub use services::Follow;
 pub use signal::{Fault, FaultKind, Programme, ServiceSummary, Signal, Summary};
 
+use crate::Reading;
 use crate::ts::{BareSections, Framer, Framing, Packet, Piece};
 
 /// Reads a multiplex.
@@ -41,6 +44,12 @@ impl Cutter {
 impl Demux {
     pub fn new(framing: Framing, follow: Follow) -> Self {
         Self { cutter: Cutter::new(framing), multiplex: Multiplex::new(follow) }
+    }
+
+    #[must_use]
+    pub fn reading(mut self, reading: Reading) -> Self {
+        self.multiplex.guide.reading = reading;
+        self
     }
 
     #[must_use]

@@ -2,13 +2,17 @@
 
 use std::collections::{BTreeSet, VecDeque};
 
-use super::guide::Guide;
+use super::cues::Cues;
+use super::guide::{self, Guide};
 use super::messages::{Context, Messages, Origin};
 use super::pids::{Pids, Role};
 use super::services::{Change, Follow, Services};
+use super::stream_events::StreamEvents;
 use super::{Fault, FaultKind, ServiceSummary, Signal, Summary};
 use crate::arib::{EventSection, Listing, Sit, StreamName, service_names, time};
+use crate::dvb::Carousel;
 use crate::ts::{Assembled, Packet, Pat, Pmt, Section, crc};
+use crate::{When, id3, scte35};
 
 /// Event sections held while the PMTs are on their way. That many with no table at all show a stream without any.
 const MAX_EARLY_SECTIONS: usize = 64;
@@ -24,7 +28,9 @@ pub(super) struct Place {
 pub(super) struct Multiplex {
     services: Services,
     pids: Pids,
-    guide: Guide,
+    pub guide: Guide,
+    stream_events: StreamEvents,
+    cues: Cues,
     messages: Messages,
     /// Whether to look for event sections on PIDs that no PMT has listed yet.
     unsettled: bool,
@@ -43,6 +49,8 @@ impl Multiplex {
             pids: Pids::new(&services),
             services,
             guide: Guide::default(),
+            stream_events: StreamEvents::default(),
+            cues: Cues::default(),
             messages: Messages::default(),
             unsettled: true,
             early: VecDeque::new(),
@@ -72,7 +80,7 @@ impl Multiplex {
         let slot = self.pids.slot(pid);
         if packet.is_scrambled() {
             slot.scrambled += 1;
-            if slot.role == Some(Role::Events) {
+            if matches!(slot.role, Some(Role::Events | Role::Tags)) {
                 self.pids.assemblers.remove(&pid);
                 self.report_scrambling(pid);
             }
@@ -82,9 +90,14 @@ impl Multiplex {
             slot.role = Some(Role::Events);
         }
         let Some(role) = slot.role else { return };
+        if role == Role::Tags {
+            return self.handle_tags(place, packet);
+        }
 
         let mut assembled = Vec::new();
-        let wanted = |table_id| Role::of_table(table_id) == Some(role);
+        // Only DVB names its events in the carousel, which is most of a data stream.
+        let skips = |table_id| self.guide.is_isdb && matches!(table_id, Carousel::INDEX_TABLE | Carousel::BLOCK_TABLE);
+        let wanted = |table_id| Role::of_table(table_id) == Some(role) && !skips(table_id);
         self.pids.assemblers.entry(pid).or_default().push(packet, wanted, &mut assembled);
         for item in assembled {
             match item {
@@ -107,11 +120,13 @@ impl Multiplex {
     /// Drops the sections under way, since the next packet does not follow the last.
     pub fn interrupt(&mut self) {
         self.pids.assemblers.clear();
+        self.pids.tags.clear();
     }
 
     /// Stops waiting for tables that have not come.
     pub fn finish(&mut self) {
         self.services.stop_waiting();
+        self.guide.waited = guide::PATIENCE;
         if let Some(service) = self.guide.services().next() {
             self.services.offer(service);
         }
@@ -129,15 +144,11 @@ impl Multiplex {
             name: self.guide.name(id),
             followed: self.services.follows(id),
             data_streams: self.services.pmts().find(|pmt| pmt.service == id).map(|pmt| {
-                let data = pmt.streams.iter().filter(|stream| stream.is_data());
+                let data = pmt.streams.iter().filter(|stream| stream.has_messages());
                 data.map(|stream| (stream.pid, self.pids.slots[usize::from(stream.pid)].scrambled)).collect()
             }),
         };
-        Summary {
-            services: ids.into_iter().map(describe).collect(),
-            foreign_programmes: self.guide.is_foreign(),
-            ..self.messages.counts.clone()
-        }
+        Summary { services: ids.into_iter().map(describe).collect(), ..self.messages.counts.clone() }
     }
 
     fn read_section(&mut self, place: Place, bytes: &[u8]) -> Result<(), FaultKind> {
@@ -149,6 +160,10 @@ impl Multiplex {
         if role == Role::Time {
             let now = self.guide.region().instant(time::parse_section(bytes)?);
             self.out.extend(now.map(Signal::TimeOfDay));
+            return Ok(());
+        }
+        if table_id == scte35::TABLE_ID {
+            self.route_events(place, bytes);
             return Ok(());
         }
         let section = Section::parse(bytes)?;
@@ -167,13 +182,17 @@ impl Multiplex {
             }
             Role::Programmes if section.number == 0 => {
                 if let Some(listing) = Listing::parse(&section)? {
+                    if self.services.is_empty() && self.guide.waited >= guide::PATIENCE {
+                        self.services.offer(listing.service);
+                    }
                     self.guide.handle_listing(listing);
                     self.guide.announce(&self.services, &mut self.out);
                 }
             }
             Role::Partial => self.read_sit(Sit::parse(&section)?),
-            Role::Events => self.route_events(place, &section, bytes),
-            Role::Programmes | Role::Time => {}
+            Role::Events if table_id == EventSection::TABLE_ID => self.route_events(place, bytes),
+            Role::Events if !self.guide.is_isdb => self.stream_events.carousel.handle(place.pid, &section)?,
+            Role::Events | Role::Tags | Role::Programmes | Role::Time => {}
         }
         Ok(())
     }
@@ -190,7 +209,36 @@ impl Multiplex {
         self.out.extend(sit.time.and_then(|time| self.guide.region().instant(time)).map(Signal::TimeOfDay));
     }
 
-    fn route_events(&mut self, place: Place, section: &Section<'_>, bytes: &[u8]) {
+    fn handle_tags(&mut self, place: Place, packet: Packet<'_>) {
+        let Some(origin) = self.pids.origins.get(&packet.pid()).cloned() else { return };
+        for tag in self.pids.tags.entry(packet.pid()).or_default().push(packet) {
+            match tag.map(|(bytes, pts)| (id3::message(&bytes), pts)) {
+                Ok((Some(message), pts)) => {
+                    self.messages.counts.messages += 1;
+                    self.out.push(Signal::Message(origin.label(message).into(), pts.map_or(When::Now, When::Pts)));
+                }
+                Ok((None, _)) => {}
+                Err(fault) => self.fault(place, fault.into()),
+            }
+        }
+    }
+
+    /// The descriptors of an event section say whether it is ARIB's or DVB's, so both read it.
+    fn read_events(&mut self, bytes: &[u8], origin: &Origin) -> Result<Vec<FaultKind>, FaultKind> {
+        if bytes[0] == scte35::TABLE_ID {
+            let pmt = self.services.pmts().find(|pmt| origin.services.first() == Some(&pmt.service));
+            let now = pmt.and_then(|pmt| self.pids.slots[usize::from(pmt.pcr_pid)].last_pcr);
+            self.cues.handle(bytes, origin, now, &mut self.messages.counts, &mut self.out)?;
+            return Ok(Vec::new());
+        }
+        let (section, context) =
+            (Section::parse(bytes)?, Context { stream_id: self.services.stream_id(), region: self.guide.region() });
+        let mut faults = self.messages.handle(&section, origin, context, &mut self.out);
+        faults.extend(self.stream_events.handle(&section, origin, context, &mut self.messages.counts, &mut self.out));
+        Ok(faults)
+    }
+
+    fn route_events(&mut self, place: Place, bytes: &[u8]) {
         let origin = match place.pid {
             Some(pid) if self.without_tables => Some(Origin { stream: StreamName::Pid(pid), services: Vec::new() }),
             Some(pid) => self.pids.origins.get(&pid).cloned(),
@@ -201,8 +249,7 @@ impl Multiplex {
             }
         };
         if let Some(origin) = origin {
-            let context = Context { stream_id: self.services.stream_id(), region: self.guide.region() };
-            for kind in self.messages.handle(section, &origin, context, &mut self.out) {
+            for kind in self.read_events(bytes, &origin).unwrap_or_else(|kind| vec![kind]) {
                 self.fault(place, kind);
             }
         } else if !self.unsettled {
@@ -239,7 +286,9 @@ impl Multiplex {
             Change::Tables => {}
             Change::Channel => {
                 self.pids = Pids::new(&self.services);
-                self.guide = Guide::default();
+                let reading = self.guide.reading;
+                (self.guide, self.stream_events, self.cues) = Default::default();
+                self.guide.reading = reading;
                 self.messages.forget();
                 self.early.clear();
                 self.reported_not_followed.clear();
@@ -284,5 +333,5 @@ fn starts_event_section(packet: Packet<'_>) -> bool {
         let (&pointer, rest) = packet.payload()?.split_first()?;
         rest.get(usize::from(pointer)).copied()
     };
-    packet.starts_unit() && first_table() == Some(EventSection::TABLE_ID)
+    packet.starts_unit() && first_table().and_then(Role::of_table) == Some(Role::Events)
 }

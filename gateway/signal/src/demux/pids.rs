@@ -4,9 +4,11 @@ use std::collections::HashMap;
 
 use super::messages::Origin;
 use super::services::{ONE_SEGMENT_PMT_PIDS, Services};
-use crate::Stamp;
 use crate::arib::{EventSection, Listing, SDT, SDT_PID, SIT, SIT_PID, StreamName, time};
+use crate::dvb::Carousel;
+use crate::ts::pes::TagAssembler;
 use crate::ts::{Assembler, NULL_PID, Pat, Pmt};
+use crate::{Stamp, scte35};
 
 const PID_COUNT: usize = 1 << 13;
 
@@ -20,6 +22,8 @@ pub(super) enum Role {
     Time,
     Partial,
     Events,
+    /// ID3 in PES packets, which are no tables.
+    Tags,
 }
 
 impl Role {
@@ -31,7 +35,9 @@ impl Role {
             Listing::TABLE_ID => Some(Self::Programmes),
             time::TDT | time::TOT => Some(Self::Time),
             SIT => Some(Self::Partial),
-            EventSection::TABLE_ID => Some(Self::Events),
+            EventSection::TABLE_ID | scte35::TABLE_ID | Carousel::INDEX_TABLE | Carousel::BLOCK_TABLE => {
+                Some(Self::Events)
+            }
             _ => None,
         }
     }
@@ -52,14 +58,19 @@ pub(super) struct Slot {
 pub(super) struct Pids {
     pub slots: Vec<Slot>,
     pub assemblers: HashMap<u16, Assembler>,
+    pub tags: HashMap<u16, TagAssembler>,
     /// The data streams of followed services.
     pub origins: HashMap<u16, Origin>,
 }
 
 impl Pids {
     pub fn new(services: &Services) -> Self {
-        let mut pids =
-            Self { slots: vec![Slot::default(); PID_COUNT], assemblers: HashMap::new(), origins: HashMap::new() };
+        let mut pids = Self {
+            slots: vec![Slot::default(); PID_COUNT],
+            assemblers: HashMap::new(),
+            tags: HashMap::new(),
+            origins: HashMap::new(),
+        };
         pids.assign(services);
         pids
     }
@@ -78,7 +89,7 @@ impl Pids {
         }
         let one_segment = ONE_SEGMENT_PMT_PIDS.filter(|_| services.listed().is_empty());
         let pmts = one_segment.chain(services.listed().iter().map(|&(_, pid)| pid));
-        let data = services.pmts().flat_map(|pmt| &pmt.streams).filter(|stream| stream.is_data());
+        let data = services.pmts().flat_map(|pmt| &pmt.streams).filter(|stream| stream.has_messages());
         let fixed = [
             (Pat::PID, Role::Pat),
             (SDT_PID, Role::Names),
@@ -88,16 +99,19 @@ impl Pids {
             (SIT_PID, Role::Partial),
         ];
         // Later entries win: a multiplex may give a reserved PID to a PMT or a stream, but never the PAT's.
-        let listed = data.map(|stream| (stream.pid, Role::Events)).chain(pmts.map(|pid| (pid, Role::Pmt)));
+        let listed = data
+            .map(|stream| (stream.pid, if stream.is_metadata() { Role::Tags } else { Role::Events }))
+            .chain(pmts.map(|pid| (pid, Role::Pmt)));
         for (pid, role) in fixed.into_iter().chain(listed.filter(|&(pid, _)| pid != Pat::PID && pid != NULL_PID)) {
             self.slot(pid).role = Some(role);
         }
         self.assemblers.retain(|&pid, _| self.slots[usize::from(pid)].role.is_some());
+        self.tags.retain(|&pid, _| self.slots[usize::from(pid)].role == Some(Role::Tags));
 
         let before = std::mem::take(&mut self.origins);
         for pmt in services.followed() {
             self.slot(pmt.pcr_pid).is_clock = pmt.pcr_pid != NULL_PID;
-            for stream in pmt.streams.iter().filter(|stream| stream.is_data()) {
+            for stream in pmt.streams.iter().filter(|stream| stream.has_messages()) {
                 let name = match (stream.component_tag(), before.get(&stream.pid).map(|origin| origin.stream)) {
                     // The name outlasts the arrival of a sibling's PMT, or its repeats would count as new.
                     (Some(tag), Some(old @ StreamName::Component { tag: old_tag, .. })) if tag == old_tag => old,

@@ -90,7 +90,7 @@ pub enum FaultKind {
     BadCrc { table_id: u8 },
     #[error("{0}; skipped")]
     Malformed(#[from] Malformed),
-    #[error("an event section changed but kept version {version}; only messages with a new id or version count")]
+    #[error("an event section changed but kept version {version}; what a TV would take for a repeat is left out")]
     UnchangedVersion { version: u8 },
 }
 
@@ -125,8 +125,6 @@ pub struct Summary {
     pub last_npt_reference: Option<NptReference>,
     /// Sections of table 0x3D that no followed service lists.
     pub sections_not_followed: u64,
-    /// Programme tables were found whose text and times are not ISDB's.
-    pub foreign_programmes: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -4,6 +4,7 @@ mod assembler;
 mod bare;
 mod framer;
 mod packet;
+pub(crate) mod pes;
 mod psi;
 mod section;
 mod writer;

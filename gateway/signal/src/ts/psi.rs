@@ -94,6 +94,16 @@ impl Stream {
         matches!(self.kind, 0x0B..=0x0D)
     }
 
+    /// Whether it holds messages of any carrier.
+    pub fn has_messages(&self) -> bool {
+        self.is_data() || self.is_metadata() || self.kind == crate::scte35::STREAM_TYPE
+    }
+
+    /// Whether it holds timed ID3. Some muxers mark that as private data, with a descriptor to say so.
+    pub fn is_metadata(&self) -> bool {
+        self.kind == 0x15 || (self.kind == 0x06 && self.descriptors.windows(4).any(|name| name == b"ID3 "))
+    }
+
     /// The name by which applications know this stream.
     pub fn component_tag(&self) -> Option<u8> {
         find_descriptor(&self.descriptors, Self::COMPONENT_TAG)?.first().copied()

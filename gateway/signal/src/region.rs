@@ -1,33 +1,66 @@
-//! What differs between the countries that use ISDB: text, time zone and genres.
+//! What differs between broadcast systems: text, time zone and genres.
 
 use arib::text::{Decoder, DrcsMapping};
 use jiff::civil::DateTime;
 use jiff::tz::{Offset, offset};
 use jiff::{Timestamp, ZonedDateTime};
 
+use crate::dvb::{self, TextTable};
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Region {
     #[default]
     Japan,
     Brazil,
+    Dvb(TextTable),
+}
+
+/// What the owner says about a multiplex, where it would otherwise be told from the stream.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Reading {
+    pub standard: Option<Standard>,
+    pub dvb_text: TextTable,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Standard {
+    Arib,
+    Dvb,
+}
+
+impl std::str::FromStr for Standard {
+    type Err = String;
+
+    fn from_str(name: &str) -> Result<Self, String> {
+        match &*name.to_ascii_lowercase() {
+            "arib" | "isdb" => Ok(Self::Arib),
+            "dvb" => Ok(Self::Dvb),
+            _ => Err(format!("{name:?} is neither arib nor dvb")),
+        }
+    }
 }
 
 impl Region {
     /// Tells the region from a programme's language and from whether the multiplex shows other signs of ISDB.
-    /// DVB has the same tables with other text and UTC, so without a sign there is no answer.
-    pub(crate) fn detect(language: Option<[u8; 3]>, is_isdb: bool) -> Option<Self> {
+    /// Those signs are in the PMT, so a language that both systems use has no answer until it `has_waited` for one.
+    pub(crate) fn detect(language: Option<[u8; 3]>, is_isdb: bool, has_waited: bool, reading: Reading) -> Option<Self> {
+        let is_isdb = is_isdb || reading.standard == Some(Standard::Arib);
         match language.map(|code| code.map(|letter| letter.to_ascii_lowercase())).as_ref() {
+            _ if reading.standard == Some(Standard::Dvb) => Some(Self::Dvb(reading.dvb_text)),
             Some(b"jpn") => Some(Self::Japan),
             Some(b"por" | b"spa") if is_isdb => Some(Self::Brazil),
-            _ => is_isdb.then_some(Self::Japan),
+            _ if is_isdb => Some(Self::Japan),
+            Some(b"por" | b"spa") | None if !has_waited => None,
+            _ => Some(Self::Dvb(reading.dvb_text)),
         }
     }
 
-    /// Tables give local time, not UTC as in DVB.
+    /// ISDB's tables give local time.
     pub fn offset(self) -> Offset {
         match self {
             Self::Japan => offset(9),
             Self::Brazil => offset(-3),
+            Self::Dvb(_) => Offset::UTC,
         }
     }
 
@@ -42,6 +75,7 @@ impl Region {
     pub fn text(self, bytes: &[u8]) -> String {
         match self {
             Self::Japan => Decoder::with_drcs_mapping(DrcsMapping::Replacement).decode(bytes),
+            Self::Dvb(table) => dvb::decode(bytes, table),
             Self::Brazil => {
                 let (text, _) = encoding_rs::ISO_8859_15.decode_without_bom_handling(bytes);
                 text.replace('\r', "\n").chars().filter(|&letter| letter == '\n' || !letter.is_control()).collect()
@@ -60,6 +94,10 @@ impl Region {
             Self::Brazil => [
                 "news", "sports", "education", "soap_opera", "miniseries", "series", "variety", "reality",
                 "information", "comedy", "children", "adult", "film", "shopping", "debate", "other",
+            ],
+            Self::Dvb(_) => [
+                "", "film", "news", "variety", "sports", "children", "music", "arts",
+                "society", "education", "leisure", "", "", "", "", "",
             ],
         };
         Some(names[usize::from(code >> 4)]).filter(|name| !name.is_empty())
@@ -81,9 +119,13 @@ mod tests {
 
     #[test]
     fn a_european_language_alone_is_no_sign_of_isdb() {
-        assert_eq!(Region::detect(Some(*b"por"), false), None);
-        assert_eq!(Region::detect(Some(*b"por"), true), Some(Region::Brazil));
-        assert_eq!(Region::detect(Some(*b"JPN"), false), Some(Region::Japan));
+        let detect = |language: &[u8; 3], is_isdb, has_waited| {
+            Region::detect(Some(*language), is_isdb, has_waited, Reading::default())
+        };
+        assert_eq!(detect(b"por", false, false), None);
+        assert_eq!(detect(b"por", false, true), Some(Region::Dvb(TextTable::default())));
+        assert_eq!(detect(b"por", true, false), Some(Region::Brazil));
+        assert_eq!(detect(b"JPN", false, false), Some(Region::Japan));
     }
 
     proptest! {

@@ -1,0 +1,21 @@
+//! DVB and HbbTV: stream events, their names, and text.
+
+mod carousel;
+mod text;
+
+pub(crate) use carousel::Carousel;
+pub use text::TextTable;
+pub(crate) use text::decode;
+
+use crate::ts::{Section, descriptors};
+
+const STREAM_EVENT: u8 = 0x1A;
+/// Sections from here on hold events that are scheduled by NPT, which HbbTV does not use.
+const FIRST_SCHEDULED: u16 = 0x4000;
+
+/// The id and private data of each "do it now" event in a section of table 0x3D.
+pub(crate) fn stream_events<'a>(section: &Section<'a>) -> impl Iterator<Item = (u16, &'a [u8])> + use<'a> {
+    let body = if section.extension < FIRST_SCHEDULED { section.body } else { &[] };
+    let events = descriptors(body).flatten().filter(|descriptor| descriptor.tag == STREAM_EVENT);
+    events.filter_map(|event| Some((u16::from_be_bytes(*event.body.first_chunk()?), event.body.get(10..)?)))
+}

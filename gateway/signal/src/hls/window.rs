@@ -1,0 +1,98 @@
+//! Puts the reloads of a live playlist on one timeline.
+
+use jiff::{SignedDuration, Timestamp};
+
+use super::Media;
+use crate::MediaTime;
+
+/// A cache may answer with a playlist that is this many segments behind the last.
+const MAX_STALENESS: u64 = 2;
+const MAX_DATE_DRIFT: SignedDuration = SignedDuration::from_secs(2);
+
+#[derive(Debug, Default)]
+pub struct Window {
+    first_sequence: u64,
+    /// The start and date of each segment of the last playlist.
+    segments: Vec<(MediaTime, Option<Timestamp>)>,
+    end: MediaTime,
+    epoch: u64,
+}
+
+impl Window {
+    /// The first playlist will start at `start`.
+    pub fn starting_at(start: MediaTime) -> Self {
+        Self { end: start, ..Self::default() }
+    }
+
+    /// Moves a playlist's times onto the timeline, and says whether it has new segments. `None` for a stale one.
+    pub fn place(&mut self, media: &mut Media) -> Option<bool> {
+        let (known_end, new_end) =
+            (self.first_sequence + self.segments.len() as u64, media.first_sequence + media.segments.len() as u64);
+        let shared = self.first_sequence.max(media.first_sequence);
+        let old = self.segments.get((shared - self.first_sequence) as usize);
+        let overlap = old.zip(media.segments.get((shared - media.first_sequence) as usize));
+        let is_redated = overlap.is_some_and(|((_, old), new)| {
+            old.zip(new.date).is_some_and(|(old, new)| old.duration_until(new).abs() > MAX_DATE_DRIFT)
+        });
+        let is_restart = !media.segments.is_empty() && (new_end + MAX_STALENESS < known_end || is_redated);
+        let shift = match overlap {
+            _ if is_restart || self.segments.is_empty() => self.end - media.start,
+            _ if new_end < known_end || media.segments.is_empty() => return None,
+            Some(((start, _), new)) => *start - new.start,
+            None => self.end + self.unseen(media, known_end) - media.start,
+        };
+        for segment in &mut media.segments {
+            (segment.start, segment.end) = (segment.start + shift, segment.end + shift);
+        }
+        self.epoch += u64::from(is_restart);
+        (media.start, media.end, media.epoch) = (media.start + shift, media.end + shift, self.epoch);
+        self.segments = media.segments.iter().map(|segment| (segment.start, segment.date)).collect();
+        self.first_sequence = media.first_sequence;
+        Some(std::mem::replace(&mut self.end, media.end) != media.end)
+    }
+
+    /// How long the segments were that came and went during an outage.
+    fn unseen(&self, media: &Media, known_end: u64) -> SignedDuration {
+        let count = i32::try_from(media.first_sequence.saturating_sub(known_end)).unwrap_or(i32::MAX);
+        let by_date = || {
+            let (start, date) = *self.segments.last().filter(|_| count > 0)?;
+            Some(start + media.segments.first()?.date?.duration_since(date?) - self.end)
+        };
+        by_date().filter(|length| length.is_positive()).unwrap_or(media.target.saturating_mul(count))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::hls::Playlist;
+
+    fn playlist(first: u64) -> Media {
+        let text = format!(
+            "#EXTM3U\r\n#EXT-X-MEDIA-SEQUENCE:{first}\r\n{}",
+            "#EXT-X-CUE-IN\r\n#EXTINF:2,\r\ns.ts\r\n".repeat(4)
+        );
+        let Ok(Playlist::Media(media)) = Playlist::parse(&text, &"http://h/".parse().unwrap()) else { panic!() };
+        *media
+    }
+
+    proptest! {
+        #[test]
+        fn a_segment_keeps_its_time_through_reloads_stale_copies_and_outages(steps in prop::collection::vec((0..9u64, 0..3u64), 1..20)) {
+            let (mut window, mut first) = (Window::default(), 100);
+            window.place(&mut playlist(first));
+            for (step, staleness) in steps {
+                first += step;
+                let mut media = playlist(first);
+                prop_assert_eq!(window.place(&mut media), Some(step > 0));
+                prop_assert_eq!(media.messages(false).messages[0].at.unwrap().to_string(), format!("{}.000", (first - 100) * 2));
+                prop_assert_eq!(window.place(&mut playlist(first - staleness)), (staleness == 0).then_some(false));
+            }
+            let mut restarted = playlist(0);
+            window.place(&mut restarted);
+            prop_assert_eq!((restarted.epoch, restarted.start.to_string()), (1, format!("{}.000", (first - 96) * 2)));
+        }
+    }
+}
