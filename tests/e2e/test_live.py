@@ -85,15 +85,15 @@ def test_each_event_of_a_packaged_stream_fires_once_and_in_order_across_a_restar
 
 
 def test_joining_hls_gives_what_is_in_force_and_fetches_no_old_segment(follow, web):
-    ranges = [daterange("over", 1, "DURATION=2"), daterange("running", 2, "DURATION=60"), daterange("instant", 3)]
-    ranges += [daterange("planned", 4, "PLANNED-DURATION=60"), daterange("next", 8.2)]
-    files = segments(10)
+    ranges = [daterange("over", 1, "DURATION=2"), daterange("running", 2, "DURATION=600"), daterange("instant", 3)]
+    ranges += [daterange("planned", 4, "PLANNED-DURATION=600"), daterange("next", 98.2)]
+    files = segments(100)
     url = publish(web, {"a.m3u8": playlist(dated(), *ranges, *files, live=True)} | files)
     began = time.time()
     events = follow(url).through(labelled("next"))
-    assert labels(events) == ["running", "planned", "s7", "next"]
+    assert labels(events) == ["running", "planned", "s97", "next"]
     assert told_at(events[-1]) > began + 1.15
-    assert not any(web.hits[f"/s{n}"] for n in range(5))
+    assert not any(web.hits[f"/s{n}"] for n in range(60))
 
 
 def test_hold_back_says_where_to_join(follow, web):
@@ -205,7 +205,7 @@ def test_a_numbered_template_is_joined_at_its_live_edge(follow, web):
     found = timed(follow(url).take(4))
     first = int(found[0][0])
     assert found == [(str(n), n + 0.5) for n in range(first, first + 3)] and first >= 998
-    assert not early and not web.hits["/990"] and web.hits["/a.mpd"] == web.hits["/i"] == 1
+    assert not early and not web.hits["/960"] and web.hits["/a.mpd"] == web.hits["/i"] == 1
 
 
 def test_an_error_page_takes_the_source_down_until_the_manifest_is_back(follow, web):

@@ -39,11 +39,19 @@ from streams import (
     txxx,
     write,
 )
+from web import Server
 
 MIB = 1024 * 1024
 FRAGMENTS = [fragment(n, emsg(0.5, f"m{n}", n, version=0)) for n in range(3)]
 FOUND = [("m0", 0.5), ("m1", 1.5), ("m2", 2.5)]
 TEMPLATE = '<SegmentTemplate initialization="$RepresentationID$/i" media="$RepresentationID$/$Number$" duration="1"/>'
+
+
+@pytest.fixture
+def other():
+    server = Server()
+    yield server
+    server.close()
 
 
 def numbered(folder):
@@ -153,7 +161,8 @@ def test_segment_addressing(web, form):
 @pytest.mark.parametrize("form", ["base", "list", "bare"])
 @pytest.mark.parametrize("place", ["remote", "local"])
 def test_a_representation_in_one_file(web, tmp_path, form, place):
-    parts = [init_segment(), segment_index(FRAGMENTS), *FRAGMENTS]
+    fragments = [fragment(n, emsg(n + 0.5, f"m{n}", n)) for n in range(3)]
+    parts = [init_segment(), segment_index(fragments), *fragments]
     ends = [len(b"".join(parts[: count + 1])) for count in range(len(parts))]
     init, index, *media = (f"{end - len(part)}-{end - 1}" for part, end in zip(parts, ends, strict=True))
     urls = "".join(f'<SegmentURL mediaRange="{one}"/>' for one in media)
@@ -265,9 +274,7 @@ def test_date_ranges_end_by_date_by_the_next_and_by_a_later_tag():
     assert found == [("a", "1.000", "4.000"), ("b", "2.000", "2.000"), ("c", "3.000", "0.500"), ("d", "5.000", None)]
 
 
-def test_headers_go_to_the_sources_host_alone(web):
-    seen, other = {}, type(web)()
-
+def spread_over(web, other, seen):
     def recording(body):
         def answer(request):
             seen[request.path] = request.headers["x-ticket"]
@@ -275,17 +282,20 @@ def test_headers_go_to_the_sources_host_alone(web):
 
         return answer
 
-    try:
-        far = other.add("/far", recording(ts_segment(1, (1.5, "m1"))))
-        other.add("/led", recording(ts_segment(2, (2.5, "m2"))))
-        web.add("/moved", lambda request: request.answer(status=302, location=f"http://{other.host}/led"))
-        files = {"a": recording(playlist("near", far, "moved")), "near": recording(ts_segment(0, (0.5, "m0")))}
-        events, _ = scan(publish(web, files), "--header", "X-Ticket: 42", "--allow-host", other.host)
-        assert timed(events) == FOUND and seen == {"/a": "42", "/near": "42", "/far": None, "/led": None}
-        other.hits.clear()
-        assert timed(scan(f"http://{web.host}/a")[0]) == FOUND[:1] and not other.hits
-    finally:
-        other.close()
+    far = other.add("/far", recording(ts_segment(1, (1.5, "m1"))))
+    led = other.add("/led", recording(ts_segment(2, (2.5, "m2"))))
+    web.add("/moved", lambda request: request.answer(status=302, location=led))
+    return publish(web, {"a": recording(playlist("near", far, "moved")), "near": recording(ts_segment(0, (0.5, "m0")))})
+
+
+def test_headers_go_to_the_sources_host_alone(web, other):
+    seen = {}
+    events, _ = scan(spread_over(web, other, seen), "--header", "X-Ticket: 42", "--allow-host", other.host)
+    assert timed(events) == FOUND and seen == {"/a": "42", "/near": "42", "/far": None, "/led": None}
+
+
+def test_a_manifest_cannot_lead_to_another_port_unless_that_is_allowed(web, other):
+    assert timed(scan(spread_over(web, other, {}))[0]) == FOUND[:1] and not other.hits
 
 
 def test_a_live_playlist_is_printed_whole_despite_a_missing_segment(web):
@@ -386,9 +396,9 @@ def test_the_depth_of_xml_is_limited(web):
 
 
 def test_the_events_of_a_window_are_limited(web):
-    url = web.add("/a", listing(*(f'<Event presentationTime="{n}"/>' for n in range(100_010))))
-    done = semcast("scan", "--offline", url)
-    assert done.stdout.count("\n") == 100_000 and re.search("100,?000 events", done.stderr), done.stderr
+    events = [f'<Event presentationTime="{n}"/>' for n in range(100_001)]
+    assert semcast("scan", "--offline", web.add("/full", listing(*events[1:]))).stdout.count("\n") == 100_000
+    assert "100000 events" in refusal(web.add("/too-full", listing(*events)))
 
 
 def test_an_endless_timeline_does_not_hold_up_the_manifests_own_events(web):
