@@ -396,7 +396,7 @@ def test_the_depth_of_xml_is_limited(web):
 
 
 def test_the_events_of_a_window_are_limited(web):
-    events = [f'<Event presentationTime="{n}"/>' for n in range(100_001)]
+    events = [f'<Event id="{n}" presentationTime="{n}"/>' for n in range(100_001)]
     assert semcast("scan", "--offline", web.add("/full", listing(*events[1:]))).stdout.count("\n") == 100_000
     assert "100000 events" in refusal(web.add("/too-full", listing(*events)))
 
