@@ -61,7 +61,7 @@ impl Breaks {
                         self.open.push(Open { kind, id, since: at, duration });
                     }
                 }
-                Span::Close { kind, id } => self.close(kind, id),
+                Span::Close { kind, id } => self.close(kind, id, at),
                 Span::Cancel { id } => self.open.retain(|open| open.id != id),
                 Span::Other { .. } => {}
             }
@@ -120,11 +120,12 @@ impl Breaks {
         self.open.iter().filter(|open| open.duration.is_some()).map(Open::end).max()
     }
 
-    /// An end often has another id than its start.
-    fn close(&mut self, kind: SpanKind, id: u32) {
+    /// An end often has another id than its start. It is then not that of the advert which starts beside it.
+    fn close(&mut self, kind: SpanKind, id: u32, at: MediaTime) {
         let is_splice = |kind| matches!(kind, SpanKind::Splice | SpanKind::Tag);
         let own = self.open.iter().position(|open| (open.kind, open.id) == (kind, id));
-        match own.or_else(|| self.open.iter().position(|open| open.kind == kind && !is_splice(kind))) {
+        match own.or_else(|| self.open.iter().position(|open| open.kind == kind && !is_splice(kind) && open.since < at))
+        {
             Some(index) => drop(self.open.remove(index)),
             None => self.open.retain(|open| !(is_splice(kind) && is_splice(open.kind))),
         }
@@ -145,6 +146,13 @@ mod tests {
 
     fn at(second: i64) -> MediaTime {
         MediaTime::default() + SignedDuration::from_secs(second)
+    }
+
+    #[test]
+    fn the_end_of_an_unseen_advert_does_not_close_the_next() {
+        let (mut breaks, kind) = (Breaks::default(), SpanKind::Segment(0x30));
+        breaks.apply(at(5), &[Span::Open { kind, id: 2, duration: None }, Span::Close { kind, id: 1 }]);
+        assert_eq!(breaks.poll(at(5)), Some(Change { starts: true, at: at(5), duration: None }));
     }
 
     proptest! {
