@@ -40,8 +40,8 @@ impl Seen {
     /// Notes that it is listed at `now`, and says whether it is new.
     pub fn insert(&mut self, timed: &Timed, now: MediaTime) -> bool {
         let (key @ (identity, time), at) = (key(timed), timed.at.unwrap_or(now));
-        let earlier =
-            self.records.range_mut((identity, None)..=(identity, time.map(|time| time + SAME_TIME))).next_back();
+        let slack = if timed.message.carrier == Carrier::Emsg { SAME_TIME } else { SignedDuration::ZERO };
+        let earlier = self.records.range_mut((identity, None)..=(identity, time.map(|time| time + slack))).next_back();
         // In HLS a time stamp comes round again after a discontinuity, but at another place in the playlist.
         let is_same = |known: &Key, record: &Record| {
             let ahead = time.zip(known.1).map(|(time, known)| time - known);
@@ -55,7 +55,7 @@ impl Seen {
             return false;
         }
         let lasts = timed.message.duration.filter(|_| timed.message.id.is_some()).unwrap_or_default();
-        let covers = time.map(|time| time + SAME_TIME.max(lasts.saturating_sub(SAME_TIME)));
+        let covers = time.map(|time| time + slack.max(lasts.saturating_sub(SAME_TIME)));
         self.records.insert(key, Record { at, until: timed.until.unwrap_or(at), covers, listed: now });
         true
     }

@@ -23,8 +23,15 @@ pub struct BindingSpec {
 
 pub struct Binding {
     spec: BindingSpec,
-    /// The file's time and size when it was last read, and the last version of it that loaded.
-    state: Mutex<(Option<(SystemTime, u64)>, Script, About)>,
+    state: Mutex<State>,
+}
+
+struct State {
+    /// The file's time and size when it was last read.
+    version: Option<(SystemTime, u64)>,
+    /// Of the last version that loaded.
+    script: Script,
+    about: About,
 }
 
 impl FromStr for BindingSpec {
@@ -59,7 +66,7 @@ impl Binding {
         let version = spec.version();
         let (script, about) =
             spec.load(scripts).await.with_context(|| format!("cannot bind {}", spec.file.display()))?;
-        Ok(Self { spec, state: Mutex::new((version, script, about)) })
+        Ok(Self { spec, state: Mutex::new(State { version, script, about }) })
     }
 
     /// A scheme is more exact than a carrier, and of two with one key the later counts.
@@ -69,24 +76,25 @@ impl Binding {
     }
 
     pub(super) async fn subjects(&self) -> Vec<String> {
-        self.state.lock().await.2.subjects.clone()
+        self.state.lock().await.about.subjects.clone()
     }
 
     /// `Ok(None)` if the definition leaves the event as it is.
     pub(super) async fn convert(&self, event: &str, scripts: &Scripts) -> Result<Option<Converted>, Failure> {
         let (mut state, version, file) = (self.state.lock().await, self.spec.version(), self.spec.file.display());
-        if std::mem::replace(&mut state.0, version) != version {
+        if std::mem::replace(&mut state.version, version) != version {
             match self.spec.load(scripts).await {
                 Ok((script, about)) => {
                     info!(%file, "a binding has changed");
-                    (state.1, state.2) = (script, about);
+                    (state.script, state.about) = (script, about);
                 }
                 Err(error) => {
                     warn!(%file, error = ?error.to_string(), "a changed binding is broken; the last good one stays")
                 }
             }
         }
-        let (script, program_id, schema_id) = (state.1.clone(), state.2.program_id.clone(), state.2.schema_id.clone());
+        let (script, program_id, schema_id) =
+            (state.script.clone(), state.about.program_id.clone(), state.about.schema_id.clone());
         drop(state);
         match scripts.call(&script, event).await {
             Err(Failure { reason: Reason::NoResult | Reason::IndexOutOfRange, .. }) => Ok(None),

@@ -70,13 +70,13 @@ impl Cue {
             (_, Some(true)) => open(SpanKind::Splice, id, self.duration),
             _ => Span::Close { kind: SpanKind::Splice, id },
         }));
-        message.spans.extend(self.segments.iter().filter_map(|segment| {
+        message.spans.extend(self.segments.iter().map(|segment| {
             let (id, start) = (segment.event_id, segment.kind.unwrap_or_default() & !1);
             match segment.kind {
-                _ if segment.cancel => Some(Span::Cancel { id }),
-                _ if !BREAK_STARTS.contains(&start) => Some(Span::Other { id }),
-                Some(kind) if kind == start => Some(open(SpanKind::Segment(start), id, segment.duration)),
-                _ => Some(Span::Close { kind: SpanKind::Segment(start), id }),
+                _ if segment.cancel => Span::Cancel { id },
+                _ if !BREAK_STARTS.contains(&start) => Span::Other { id },
+                Some(kind) if kind == start => open(SpanKind::Segment(start), id, segment.duration),
+                _ => Span::Close { kind: SpanKind::Segment(start), id },
             }
         }));
     }

@@ -36,8 +36,11 @@ pub(super) fn read(bytes: &[u8], init: &[u8], usual_start: Option<MediaTime>) ->
     contents
 }
 
-/// The parts that the first `sidx` lists, in bytes of the file and in time. `bytes` lie at `offset` in the file.
-pub fn index(bytes: &[u8], offset: u64) -> Result<Vec<(Range<u64>, Range<MediaTime>)>, Malformed> {
+/// Its bytes in the file, and its time.
+pub type Subsegment = (Range<u64>, Range<MediaTime>);
+
+/// The parts that the first `sidx` lists. `bytes` lie at `offset` in the file.
+pub fn index(bytes: &[u8], offset: u64) -> Result<Vec<Subsegment>, Malformed> {
     let (_, body, end) =
         boxes(bytes).find(|(kind, ..)| kind == b"sidx").ok_or(Malformed::Invalid("the segment index"))?;
     let (mut reader, timescale, mut time, gap) = index_header(body)?;

@@ -26,6 +26,8 @@ impl Header {
     }
 }
 
+type StampedTag = (Vec<u8>, Option<Stamp>);
+
 /// Gives each tag of a PID as soon as it is whole, since the next packet may be minutes away.
 #[derive(Debug, Default)]
 pub(crate) struct TagAssembler {
@@ -37,7 +39,7 @@ pub(crate) struct TagAssembler {
 }
 
 impl TagAssembler {
-    pub fn push(&mut self, packet: Packet<'_>) -> Vec<Result<(Vec<u8>, Option<Stamp>), Malformed>> {
+    pub fn push(&mut self, packet: Packet<'_>) -> Vec<Result<StampedTag, Malformed>> {
         let (Some(mut payload), mut out) = (packet.payload(), Vec::new()) else { return Vec::new() };
         // A packet may be sent twice.
         if std::mem::replace(&mut self.last, packet.0.to_vec()) == packet.0 {

@@ -47,8 +47,10 @@ impl Dash {
 
     pub async fn reload(&mut self, origin: &Origin) -> Result<Reloaded, Interruption> {
         // If the place that it moved to fails, the source's own URL may name another.
-        let (text, from) = origin.manifest(&self.mpd.location.take().unwrap_or_else(|| self.url.clone())).await?;
-        let mpd = Mpd::parse(&text, &from).map_err(unreadable)?;
+        let moved_to = self.mpd.location.take();
+        let (text, from) = origin.manifest(moved_to.as_ref().unwrap_or(&self.url)).await?;
+        let mut mpd = Mpd::parse(&text, &from).map_err(unreadable)?;
+        mpd.location = mpd.location.or(moved_to);
         let has_restarted = mpd
             .live_since
             .zip(self.mpd.live_since)
