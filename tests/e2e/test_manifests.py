@@ -294,8 +294,9 @@ def test_headers_go_to_the_sources_host_alone(web, other):
     assert timed(events) == FOUND and seen == {"/a": "42", "/near": "42", "/far": None, "/led": None}
 
 
-def test_a_manifest_cannot_lead_to_another_port_unless_that_is_allowed(web, other):
-    assert timed(scan(spread_over(web, other, {}))[0]) == FOUND[:1] and not other.hits
+def test_a_manifest_cannot_lead_to_another_host_unless_that_is_allowed(web, other):
+    by_another_name = spread_over(web, other, {}).replace("127.0.0.1", "localhost")
+    assert timed(scan(by_another_name)[0]) == FOUND[:1] and not other.hits
 
 
 def test_a_live_playlist_is_printed_whole_despite_a_missing_segment(web):
