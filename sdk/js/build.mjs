@@ -3,7 +3,9 @@ import { copyFileSync, readFileSync, rmSync } from "node:fs";
 import { build } from "esbuild";
 
 const browser = { bundle: true, target: "es2022", format: "esm" };
-const validatorNotice = "/*! Includes @cfworker/json-schema, under the MIT licence. */";
+// The validator's package has no licence file, and the bundle may be served alone, so the text goes inside it.
+const validatorLicence = readFileSync("licences/cfworker-json-schema.txt", "utf8");
+const validatorNotice = `/*! Includes @cfworker/json-schema, under this licence:\n\n${validatorLicence}*/`;
 
 rmSync("dist", { recursive: true, force: true });
 execSync("tsc", { stdio: "inherit" });
