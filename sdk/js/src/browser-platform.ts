@@ -7,7 +7,7 @@ export const browser: Platform = {
     socket.onopen = () => listener.open();
     socket.onmessage = ({ data }) => typeof data === "string" && listener.text(data);
     socket.onclose = ({ code }) => listener.close(code);
-    return { close: () => socket.close() };
+    return { send: (frame) => socket.readyState === socket.OPEN && socket.send(frame), close: () => socket.close() };
   },
 
   async request(url, request) {

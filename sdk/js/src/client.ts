@@ -1,5 +1,6 @@
 import { SemcastError } from "./errors.js";
 import type { PlainEvent, Programme, SemEvent, Sequence } from "./events.js";
+import { type FollowOptions, follow } from "./follow.js";
 import { baseUrl, call } from "./http.js";
 import type { Platform, SocketListener } from "./platform.js";
 import { type SubscribeOptions, Subscription } from "./subscription.js";
@@ -99,6 +100,17 @@ export class Client {
         ? { private_data_base64: btoa(Array.from(privateData, (byte) => String.fromCharCode(byte)).join("")) }
         : { private_data: privateData };
     return this.#call("/v1/messages", { ...labels, ...content });
+  }
+
+  /** Makes a source's events follow the picture, as a TV. Once connected, gives a function that stops. */
+  async follow(video: HTMLMediaElement, options: FollowOptions = {}): Promise<() => void> {
+    // A browser cannot see why a socket was refused.
+    if ((await this.me()).role === "device") {
+      throw new SemcastError("refused", "this token is not a TV's; pair with --role tv", "wrong_role");
+    }
+    const dial = (listener: SocketListener) =>
+      this.#platform.dial(new URL(`${this.url.replace("http", "ws")}/v1/tv`), this.#token, listener);
+    return follow({ dial, checkToken: () => this.me() }, video, options);
   }
 
   /** Each source's state, programme and last `tv.sem`. */

@@ -50,7 +50,8 @@ export async function call<T>(platform: Platform, base: string, path: string, { 
   throw new SemcastError(kind, json?.detail ?? `${base} is no gateway: it answered ${status}`, json?.reason);
 }
 
-function parse(text: string): { detail?: string; reason?: string } | null {
+/** @internal */
+export function parse(text: string): { type?: string; detail?: string; reason?: string } | null {
   try {
     return JSON.parse(text);
   } catch {

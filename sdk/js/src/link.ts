@@ -44,6 +44,11 @@ export class Link {
     this.#hangUp();
   }
 
+  /** Drops the frame while the link is down. */
+  send(frame: string): void {
+    this.#socket?.send(frame);
+  }
+
   #hangUp(): void {
     const sockets = [this.#socket, this.#standby?.socket];
     this.#socket = this.#standby = undefined;
@@ -113,7 +118,7 @@ export class Link {
     const decide = (error?: unknown) => {
       if (this.#isStopped) return;
       if (error instanceof SemcastError && error.kind === "unauthorized") this.#fail(error);
-      else if (!this.#hasOpened) this.#fail(new SemcastError("unreachable", "the gateway's event socket did not open"));
+      else if (!this.#hasOpened) this.#fail(new SemcastError("unreachable", "the gateway's socket did not open"));
     };
     if (this.#hasOpened) {
       // Jitter keeps a house full of devices from dialling in step.

@@ -11,7 +11,11 @@ export const node: Platform = {
     socket.on("message", (data, isBinary) => isBinary || listener.text(String(data)));
     // A close follows each error.
     socket.on("error", () => {});
-    return { ping: () => socket.ping(), close: () => socket.terminate() };
+    return {
+      ping: () => socket.ping(),
+      send: (frame) => socket.readyState === socket.OPEN && socket.send(frame),
+      close: () => socket.terminate(),
+    };
   },
 
   // Not `fetch`, which in Node 20 hangs when a peer closes at once. A kept connection may be dead, so none is kept.

@@ -8,6 +8,8 @@ export interface SocketListener {
 export interface Socket {
   /** Absent in a browser. */
   ping?(): void;
+  /** Drops the frame unless the socket is open. */
+  send(frame: string): void;
   close(): void;
 }
 

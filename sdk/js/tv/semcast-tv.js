@@ -7,6 +7,9 @@
   var LAST_RETRY_MS = 10000;
   // Longer than the 20 s for which a gateway may wait for a definition.
   var ANSWER_MS = 25000;
+  var VIDEO_EVENTS = "loadedmetadata playing pause waiting seeking seeked ratechange ended emptied".split(" ");
+  var HAVE_FUTURE_DATA = 3;
+  var MAX_RATE = 16;
 
   /** @type {(url: string, token: string, body: object | null, done: (status: number, json: any) => void) => void} */
   var request = function (url, token, body, done) {
@@ -50,6 +53,58 @@
     return { private_data_base64: btoa(bytes) };
   }
 
+  /** @param {HTMLMediaElement} video @param {SemcastTV.FollowOptions} options */
+  function placeOf(video, options) {
+    if (!video.readyState) return null;
+    if (options.date) {
+      var date = options.date();
+      return date && date.toJSON() ? { date: date.toJSON() } : null;
+    }
+    var position = options.position ? options.position() : video.currentTime;
+    return Math.abs(position) < Infinity ? { position: Math.max(position, 0) } : null;
+  }
+
+  /** @type {(video: HTMLMediaElement, options: SemcastTV.FollowOptions, send: (frame: string) => void) => SemcastTV.Follower} */
+  var watch = function (video, options, send) {
+    /** @type {any} */
+    var frame = null;
+
+    /** @param {boolean} isHeld */
+    function tell(isHeld) {
+      var place = placeOf(video, options);
+      frame = place || frame;
+      if (!frame) return;
+      // A picture that waits for data stands still, though `paused` is false.
+      var isStill = video.paused || video.ended || video.seeking || video.readyState < HAVE_FUTURE_DATA;
+      frame.source = options.source;
+      frame.paused = isHeld || !place || isStill;
+      frame.rate = Math.min(Math.max(video.playbackRate, 0), MAX_RATE);
+      send(JSON.stringify(frame));
+    }
+
+    function report() {
+      tell(false);
+    }
+
+    // A programme that nobody watches should not play on, while a live one goes on regardless.
+    function leave() {
+      if (!options.date) tell(true);
+    }
+
+    var timer = setInterval(report, options.everyMs || 3000);
+    for (var i = 0; i < VIDEO_EVENTS.length; i++) video.addEventListener(VIDEO_EVENTS[i], report);
+    window.addEventListener("pagehide", leave);
+    return {
+      report: report,
+      stop: function () {
+        clearInterval(timer);
+        for (var i = 0; i < VIDEO_EVENTS.length; i++) video.removeEventListener(VIDEO_EVENTS[i], report);
+        window.removeEventListener("pagehide", leave);
+        leave();
+      }
+    };
+  };
+
   /** @param {SemcastTV.Options} options @returns {SemcastTV.Link} */
   function connect(options) {
     var base = baseUrl(options.url);
@@ -61,6 +116,11 @@
     // One frame is out at a time, so a broken link leaves at most one in doubt. A probe has no `at`.
     /** @type {{frame: string, at?: number} | null} */
     var sent = null;
+    /** @type {SemcastTV.Follower[]} */
+    var followers = [];
+    // A report does not wait its turn. Answers come in order, so this says whose each is; null stands for `sent`.
+    /** @type {(SemcastTV.Follower | null)[]} */
+    var awaited = [];
     /** @type {WebSocket | null} */
     var socket = null;
     var isOpen = false;
@@ -90,6 +150,7 @@
       after(CONNECT_MS, lose);
       socket.onopen = function () {
         isOpen = true;
+        for (var i = 0; i < followers.length; i++) followers[i].report();
         pump();
         if (options.onStatus) options.onStatus(true);
       };
@@ -105,7 +166,15 @@
     /** @param {any} frame */
     function receive(frame) {
       if (frame.type === "reply" && options.onReply) options.onReply(frame);
-      if (!sent || (frame.type !== "ack" && frame.type !== "error")) return;
+      if (frame.type !== "ack" && frame.type !== "error") return;
+      var follower = awaited.shift();
+      if (follower) {
+        var isNews = frame.type === "error" && frame.detail !== follower.refusal;
+        follower.refusal = frame.detail;
+        retryMs = FIRST_RETRY_MS;
+        if (isNews) report(frame.reason, frame.detail);
+      }
+      if (follower || !sent) return;
       var wasProbe = sent.at === undefined;
       sent = null;
       retryMs = FIRST_RETRY_MS;
@@ -122,7 +191,7 @@
       sent = queue.shift() || null;
       if (sent) {
         after(ANSWER_MS, lose);
-        socket.send(sent.frame);
+        transmit(sent.frame, null);
       } else after(quietMs, probe);
       while (stale--) report("stale", "a message waited over " + maxAgeMs + " ms, and was dropped");
     }
@@ -131,7 +200,14 @@
     function probe() {
       sent = { frame: "{}" };
       after(quietMs, lose);
-      if (socket) socket.send(sent.frame);
+      transmit(sent.frame, null);
+    }
+
+    /** @param {string} frame @param {SemcastTV.Follower | null} follower */
+    function transmit(frame, follower) {
+      if (!socket || !isOpen) return;
+      awaited.push(follower);
+      socket.send(frame);
     }
 
     function hangUp() {
@@ -142,6 +218,7 @@
       }
       if (sent && sent.at !== undefined) queue.unshift({ frame: sent.frame, at: sent.at });
       socket = sent = null;
+      awaited = [];
       isOpen = false;
     }
 
@@ -160,8 +237,15 @@
 
     function close() {
       isClosed = true;
+      while (followers.length) unfollow(followers[0]);
       hangUp();
       queue = [];
+    }
+
+    /** @param {SemcastTV.Follower} follower */
+    function unfollow(follower) {
+      var index = followers.indexOf(follower);
+      if (index >= 0) followers.splice(index, 1)[0].stop();
     }
 
     /** @param {any} body @param {SemcastTV.Labels} labels */
@@ -186,6 +270,15 @@
       close: close,
       send: function (privateData, labels) {
         enqueue({ private_data: privateData }, labels || {});
+      },
+      follow: function (video, followOptions) {
+        var follower = watch(video, followOptions || {}, function (frame) {
+          transmit(frame, follower);
+        });
+        followers.push(follower);
+        if (isClosed) unfollow(follower);
+        else follower.report();
+        return unfollow.bind(null, follower);
       },
       forwardHybridcast: function (selector, streamEvent) {
         var events = streamEvent || (navigator.receiverDevice && navigator.receiverDevice.streamEvent);

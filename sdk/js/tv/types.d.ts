@@ -30,7 +30,27 @@ declare namespace SemcastTV {
     forwardHybridcast(selector: object, streamEvent?: HybridcastEvents): () => void;
     /** `video` is the `video/broadcast` object. Gives a function that stops. */
     forwardHbbtv(video: HbbtvVideo, targetUrl: string, eventName: string): () => void;
+    /** Makes a source's events follow the picture. Gives a function that stops. */
+    follow(video: HTMLMediaElement, options?: FollowOptions): () => void;
     close(): void;
+  }
+
+  interface FollowOptions {
+    /** The gateway's name for the stream; not needed where it has only one. */
+    source?: string;
+    /** Seconds on the presentation's timeline, where `currentTime` is not that. */
+    position?(): number;
+    /** For a live stream, the time of the picture. Null while it is unknown. */
+    date?(): Date | null | undefined;
+    /** How often to report while nothing happens; 3 s by default. */
+    everyMs?: number;
+  }
+
+  interface Follower {
+    report(): void;
+    stop(): void;
+    /** Why the last report was refused. */
+    refusal?: string;
   }
 
   interface Reply {
