@@ -17,6 +17,12 @@ export type {
   SourceEvent,
   TvEvent,
 } from "./events.js";
+export type { FollowOptions } from "./follow.js";
+export { type DashOptions, type DashPlayer, relayDash } from "./relay/dash.js";
+export { type HlsPlayer, relayHls } from "./relay/hls.js";
+export type { PlayerMessage } from "./relay/message.js";
+export type { RelayOptions, Sink } from "./relay/sink.js";
+export { relayTrack, type TrackOptions } from "./relay/track.js";
 export type { Filter, SubscribeOptions, Subscription } from "./subscription.js";
 
 /** Checks the address and the token, and gives a client. */
