@@ -217,6 +217,48 @@ paths:
           description: The outlets.
           content: {application/json: {schema: {type: array, items: {$ref: "api.schema.json#/$defs/OutletInfo"}}}}
         default: {$ref: "#/components/responses/Problem"}
+  /v1/triggers:
+    post:
+      summary: Send a trigger (TV)
+      requestBody:
+        content: {application/json: {schema: {required: [trigger], properties: {trigger: {type: string}, direct: {type: boolean}, source: {type: string}}}}}
+      responses:
+        "202": {description: Accepted.}
+        default: {$ref: "#/components/responses/Problem"}
+  /v1/apps:
+    get:
+      summary: The applications that are not released
+      responses:
+        "200":
+          description: Those for the caller's role.
+          content: {application/json: {schema: {type: array, items: {$ref: "api.schema.json#/$defs/App"}}}}
+        default: {$ref: "#/components/responses/Problem"}
+    post:
+      summary: Start an application, and end the one named by replace (TV)
+      requestBody:
+        content:
+          application/json:
+            schema:
+              properties:
+                source: {type: string}
+                app: {type: string}
+                ait_uri: {type: string}
+                org_id: {type: integer}
+                app_id: {type: integer}
+                time_scope: {enum: [none, program, data_event, quit_signal, app_event]}
+                termination_flag_tag: {type: integer, minimum: 1, maximum: 8}
+                replace: {type: string}
+      responses:
+        "202": {description: Accepted.}
+        default: {$ref: "#/components/responses/Problem"}
+    delete:
+      summary: Stop an application (TV)
+      parameters:
+        - {name: app, in: query, required: true, schema: {type: string}}
+        - {name: source, in: query, schema: {type: string}}
+      responses:
+        "202": {description: Accepted.}
+        default: {$ref: "#/components/responses/Problem"}
   /healthz:
     get:
       summary: Whether the gateway is serving

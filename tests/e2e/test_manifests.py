@@ -406,3 +406,12 @@ def test_an_endless_timeline_does_not_hold_up_the_manifests_own_events(web):
     endless = TIMELINE.format("$Time$", f'<S t="0" d="0" r="{2**62}"/>')
     events, _ = scan(web.add("/a", mpd(period(event_stream(event(1, inline())), in_band(endless)))))
     assert labels(events) == ["goal"]
+
+
+def test_segments_too_short_to_have_a_time_are_a_warning(tmp_path):
+    (tmp_path / "a.mpd").write_text("""<MPD mediaPresentationDuration="PT10S"><Period>
+        <EventStream schemeIdUri="a"><Event id="own"/></EventStream>
+        <AdaptationSet><InbandEventStream schemeIdUri="b"/><Representation id="r"/>
+        <SegmentTemplate media="$Number$" timescale="18446744073709551615" duration="1"/></AdaptationSet></Period></MPD>""")
+    events, warnings = scan(tmp_path / "a.mpd")
+    assert [event["messageid"] for event in events] == ["own"] and "under a millisecond" in warnings

@@ -37,6 +37,10 @@ ROUTES = {
     "get /v1/sources": OWNER,
     "patch /v1/sources/{name}": OWNER,
     "get /v1/outlets": OWNER,
+    "post /v1/triggers": {"tv", "owner"},
+    "get /v1/apps": PAIRED,
+    "post /v1/apps": {"tv", "owner"},
+    "delete /v1/apps": {"tv", "owner"},
     "get /healthz": EVERYONE,
     "get /metrics": OWNER,
 }

@@ -12,13 +12,16 @@ pub struct Page {
 }
 
 pub fn page(path: &str) -> Option<Page> {
-    let content_type = match path.rsplit_once('.')?.1 {
+    Some(Page { content_type: content_type(path)?, bytes: Pages::get(path)?.data })
+}
+
+pub fn content_type(path: &str) -> Option<&'static str> {
+    Some(match path.rsplit_once('.')?.1 {
         "html" => "text/html; charset=utf-8",
         "js" => "text/javascript; charset=utf-8",
         "css" => "text/css; charset=utf-8",
         "svg" => "image/svg+xml",
         "png" => "image/png",
         _ => return None,
-    };
-    Some(Page { content_type, bytes: Pages::get(path)?.data })
+    })
 }

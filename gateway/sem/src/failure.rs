@@ -50,6 +50,8 @@ pub enum Reason {
     ResultTooDeep,
     InvalidSchema,
     SchemaMismatch,
+    UnknownEvent,
+    TableUnavailable,
 }
 
 impl Reason {

@@ -18,6 +18,7 @@ use crate::api::{Origin, Pages};
 use crate::convert::BindingSpec;
 use crate::devices::checked_delay;
 use crate::fetch::{AllowedHost, Guard};
+use crate::interactive;
 use crate::journal::Retention;
 use crate::net::tls;
 use crate::outlets::{MqttTable, OutletSpec, RosbridgeTable, WebhookTable};
@@ -41,6 +42,7 @@ pub struct Settings {
     pub discovery: bool,
     pub outlets: Vec<OutletSpec>,
     pub bindings: Vec<BindingSpec>,
+    pub apps: interactive::Settings,
 }
 
 impl Default for Settings {
@@ -57,6 +59,7 @@ impl Default for Settings {
             discovery: true,
             outlets: Vec::new(),
             bindings: Vec::new(),
+            apps: interactive::Settings::default(),
         }
     }
 }
@@ -82,6 +85,8 @@ struct File {
     tls: Option<tls::Files>,
     discovery: Option<bool>,
     #[serde(default)]
+    apps: AppsTable,
+    #[serde(default)]
     bind: BTreeMap<String, PathBuf>,
     #[serde(default)]
     mqtt: Vec<MqttTable>,
@@ -89,6 +94,25 @@ struct File {
     webhook: Vec<WebhookTable>,
     #[serde(default)]
     rosbridge: Vec<RosbridgeTable>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct AppsTable {
+    capabilities: Vec<String>,
+    quit_signal_tag: Option<u8>,
+    app_event_tag: Option<u8>,
+    time_scope_tag: Option<u8>,
+}
+
+impl From<AppsTable> for interactive::Settings {
+    fn from(table: AppsTable) -> Self {
+        let mut tags = Self::default().tags;
+        tags.quit_signal = table.quit_signal_tag.unwrap_or(tags.quit_signal);
+        tags.app_event = table.app_event_tag.unwrap_or(tags.app_event);
+        tags.time_scope = table.time_scope_tag.unwrap_or(tags.time_scope);
+        Self { capabilities: table.capabilities, tags }
+    }
 }
 
 #[derive(Default, Deserialize)]
@@ -111,6 +135,7 @@ struct SourceTable {
     headers: BTreeMap<String, String>,
     #[serde(default)]
     wait_for_player: bool,
+    ait: Option<String>,
 }
 
 impl SourceTable {
@@ -125,9 +150,11 @@ impl SourceTable {
             reading: Reading {
                 standard: self.standard.map(|standard| standard.0),
                 dvb_text: self.dvb_text.map(|table| table.0).unwrap_or_default(),
+                ..Reading::default()
             },
             headers: self.headers.iter().map(|(name, value)| header(name, value)).collect::<Result<_, _>>()?,
             wait_for_player: self.wait_for_player,
+            ait: self.ait.map(|url| url.parse()).transpose().map_err(|error| format!("ait is not a URL: {error}"))?,
             ..SourceSpec::new(self.name, input)?
         })
     }
@@ -155,6 +182,7 @@ impl Settings {
         Ok(Self {
             outlets: outlets.collect::<anyhow::Result<_>>()?,
             bindings: file.bind.into_iter().map(|(key, path)| BindingSpec { key, file: folder.join(path) }).collect(),
+            apps: file.apps.into(),
             listen: file.listen.map_or(usual.listen, |listen| listen.0),
             data_dir: file.data_dir.map(|path| folder.join(path)),
             guard: Guard { allowed: file.allow_hosts.into_iter().map(|host| host.0).collect(), offline: file.offline },

@@ -9,7 +9,7 @@ use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use jiff::Timestamp;
 use semcast_sdk::data::{self, BreakState, Gap};
-use semcast_sdk::{Event, Sequence, kind};
+use semcast_sdk::{Destination, Event, Sequence, kind};
 use semcast_sem::{Failure, text};
 use semcast_signal::{Carrier, Label, MediaTime, Message, Programme};
 use semcast_timeline::Change;
@@ -70,6 +70,19 @@ pub fn advertising_break(source: &str, change: Change, carrier: Carrier, service
     event
 }
 
+pub fn application(source: &str, app: data::App) -> Draft {
+    let mut event = draft(source, kind::APP, raw(&app));
+    event.destination = app.destination;
+    event
+}
+
+pub fn destination(signalled: semcast_signal::Destination) -> Destination {
+    match signalled {
+        semcast_signal::Destination::Tv => Destination::Tv,
+        semcast_signal::Destination::Devices => Destination::Devices,
+    }
+}
+
 pub fn source(source: &str, state: &data::Source) -> Draft {
     draft(source, kind::SOURCE, raw(state))
 }
@@ -119,6 +132,7 @@ fn labelled(mut event: Draft, message: Message) -> Draft {
     event.service = message.service;
     event.mediatime = message.media_time.map(|time| time.to_string());
     event.duration = message.duration.map(|duration| (MediaTime::default() + duration).to_string());
+    event.destination = message.destination.map(destination);
     event.signalid = message.identity.map(|identity| identity.to_string());
     event.extensions.extend(message.labels.into_iter().map(|(name, label)| match label {
         Label::Number(number) => (name.into(), number.into()),

@@ -18,12 +18,13 @@ use crate::convert::{Converter, Definitions, Downloader};
 use crate::data_dir::{Claim, DataDir};
 use crate::devices::{Devices, Nearby};
 use crate::fetch::Fetcher;
+use crate::interactive::{self, Desk};
 use crate::journal::Journal;
 use crate::lane::{Lanes, MAX_QUEUED};
 use crate::net::tls;
 use crate::outlets::{self, Outlets};
 use crate::secret::TokenHash;
-use crate::sources::{self, API_SOURCE, Roster, SourceSpec, TEST_SOURCE, TV_SOURCE};
+use crate::sources::{self, API_SOURCE, Clock, Player, Roster, SourceSpec, TEST_SOURCE, TV_SOURCE};
 use crate::store::Store;
 use crate::store::devices::gateway_id;
 
@@ -37,6 +38,7 @@ pub struct Gateway {
     lanes: Lanes,
     fetcher: Fetcher,
     fetch_timeout: Duration,
+    apps: interactive::Settings,
     writer: JoinHandle<()>,
     _discovery: Option<Arc<Discovery>>,
     _claim: Claim,
@@ -87,10 +89,22 @@ impl Gateway {
             connections,
             stop: lanes.stop.clone(),
         });
+        for lane in [&api.posted, &api.from_tv] {
+            api.sources.desk(lane.source(), || Desk::open(lane.clone(), &fetcher, &settings.apps, true));
+        }
         tokio::spawn(api::serve(listener, tls, api.clone()));
         tokio::spawn(sweep(definitions));
-        let gateway =
-            Self { address, api, lanes, fetcher, fetch_timeout, writer, _discovery: discovery, _claim: claim };
+        let gateway = Self {
+            address,
+            api,
+            lanes,
+            fetcher,
+            fetch_timeout,
+            apps: settings.apps.clone(),
+            writer,
+            _discovery: discovery,
+            _claim: claim,
+        };
         folder.set_address(&gateway.local_url()).context("cannot write to the data folder")?;
         Ok(gateway)
     }
@@ -105,17 +119,18 @@ impl Gateway {
         format!("http://{}", SocketAddr::new(ip, self.address.port()))
     }
 
-    pub async fn follow(&self, name: &str, spec: SourceSpec) -> anyhow::Result<()> {
+    pub async fn follow(&self, name: &str, mut spec: SourceSpec) -> anyhow::Result<()> {
         let ((delay, reports), stop) = (self.api.sources.enrol(name, &spec).await?, self.lanes.stop.clone());
         let lanes =
             Lanes { sink: sources::delayed(self.lanes.sink.clone(), delay, stop.clone()), ..self.lanes.clone() };
-        let following = sources::follow(
-            spec,
-            lanes.open(name, MAX_QUEUED),
-            self.fetcher.clone(),
-            self.api.sources.echoes(name).await?,
-            reports,
-        );
+        let (lane, echoes) = (lanes.open(name, MAX_QUEUED), self.api.sources.echoes(name).await?);
+        let desk = self.api.sources.desk(name, || Desk::open(lane.clone(), &self.fetcher, &self.apps, true));
+        if let Some(url) = spec.ait.clone() {
+            tokio::spawn(stop.clone().run_until_cancelled_owned(desk.clone().follow_ait(url)));
+        }
+        spec.reading.tags = self.apps.tags;
+        let player = Player::new(lane, &spec, &self.fetcher, Clock::Real(reports, desk));
+        let following = sources::follow(spec.input, player, echoes);
         tokio::spawn(stop.run_until_cancelled_owned(following));
         Ok(())
     }

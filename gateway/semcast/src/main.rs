@@ -10,6 +10,7 @@ mod devices;
 mod events;
 mod fetch;
 mod gateway;
+mod interactive;
 mod journal;
 mod lane;
 mod message_body;

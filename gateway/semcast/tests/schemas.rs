@@ -33,6 +33,7 @@ fn the_event_schema_is_current() {
         (kind::MESSAGE, types.subschema_for::<data::Message>()),
         (kind::PROGRAMME, types.subschema_for::<data::Programme>()),
         (kind::BREAK, types.subschema_for::<data::Break>()),
+        (kind::APP, types.subschema_for::<data::App>()),
         (kind::SOURCE, types.subschema_for::<data::Source>()),
         (kind::GAP, types.subschema_for::<data::Gap>()),
     ];
@@ -53,6 +54,6 @@ fn the_event_schema_is_current() {
 fn the_schema_of_the_routes_bodies_is_current() {
     let mut types = SchemaGenerator::default();
     types.subschema_for::<(MessageBody, TvFrame, Problem, Now, DefinitionInfo)>();
-    types.subschema_for::<(PairingCode, Paired, Device, DeviceChange, Me, SourceInfo, OutletInfo, link::Frame)>();
+    types.subschema_for::<(PairingCode, Paired, Device, DeviceChange, Me, SourceInfo, OutletInfo, data::App, link::Frame)>();
     check("api.schema.json", &json!({"$schema": DIALECT, "title": "semcast API bodies", "$defs": types.definitions()}));
 }

@@ -37,6 +37,8 @@ pub struct Message {
     pub spans: Vec<Span>,
     /// It counts towards breaks, and gives no event of its own.
     pub is_silent: bool,
+    /// `None` for everyone.
+    pub destination: Option<Destination>,
 }
 
 impl Message {
@@ -56,6 +58,7 @@ impl Message {
             embedded: Vec::new(),
             spans: Vec::new(),
             is_silent: false,
+            destination: None,
         }
     }
 
@@ -98,6 +101,7 @@ pub enum Carrier {
     DateRange,
     Cue,
     Scte35,
+    Trigger,
 }
 
 impl Carrier {
@@ -112,6 +116,7 @@ impl Carrier {
             Self::DateRange => "daterange",
             Self::Cue => "cue",
             Self::Scte35 => "scte35",
+            Self::Trigger => "trigger",
         }
     }
 }
@@ -120,6 +125,12 @@ impl Carrier {
 pub enum Label {
     Number(i32),
     Text(String),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Destination {
+    Tv,
+    Devices,
 }
 
 /// When a message asks to be fired.

@@ -20,6 +20,7 @@ pub enum Region {
 pub struct Reading {
     pub standard: Option<Standard>,
     pub dvb_text: TextTable,
+    pub tags: crate::ait::Tags,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -31,6 +31,42 @@ pub enum XmlError {
 
 /// An end tag closes whatever was left open inside it, so one broken element costs only itself.
 pub fn parse(source: &str) -> Result<Element<'_>, XmlError> {
+    Ok(parse_first(source)?.0)
+}
+
+/// Documents that stand one after another. What follows the last is ignored.
+pub fn parse_all(mut source: &str) -> Result<Vec<Element<'_>>, XmlError> {
+    let mut roots = Vec::new();
+    let is_only_comment = |rest: &str| {
+        rest.trim()
+            .strip_prefix("<!--")
+            .and_then(|rest| rest.split_once("-->"))
+            .is_some_and(|(_, after)| after.is_empty())
+    };
+    while source.contains('<') && !is_only_comment(source) {
+        let (root, rest) = parse_first(source)?;
+        roots.push(root);
+        source = rest;
+    }
+    Ok(roots)
+}
+
+/// By its mark or its declaration, and otherwise as UTF-8.
+pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
+    let start = String::from_utf8_lossy(&bytes[..bytes.len().min(100)]);
+    let label = start.split_once("encoding=").and_then(|(_, rest)| rest.split(['"', '\'']).nth(1));
+    let encoding = match bytes {
+        [b'<', 0, ..] => encoding_rs::UTF_16LE,
+        [0, b'<', ..] => encoding_rs::UTF_16BE,
+        _ => label
+            .and_then(|label| encoding_rs::Encoding::for_label(label.as_bytes()))
+            .map_or(encoding_rs::UTF_8, |declared| declared.output_encoding()),
+    };
+    encoding.decode(bytes).0
+}
+
+/// Also gives what follows it.
+fn parse_first(source: &str) -> Result<(Element<'_>, &str), XmlError> {
     let source = source.trim_start_matches('\u{FEFF}');
     let (mut reader, mut open) = (Reader::from_str(source), Vec::<(Element, usize)>::new());
     let config = reader.config_mut();
@@ -68,7 +104,7 @@ pub fn parse(source: &str) -> Result<Element<'_>, XmlError> {
             element.inner = source.get(from..start).unwrap_or_default();
             match open.last_mut() {
                 Some((parent, _)) => parent.children.push(element),
-                None => return Ok(element),
+                None => return Ok((element, source.get(end..).unwrap_or_default())),
             }
         }
     }
@@ -82,7 +118,7 @@ impl<'a> Element<'a> {
             let value = value.trim_start();
             let quote = value.chars().next().filter(|quote| matches!(quote, '"' | '\''))?;
             let (value, after) = value[1..].split_once(quote)?;
-            if local(name.trim()) == key && !name.trim().starts_with("xmlns") {
+            if local(name.trim()).eq_ignore_ascii_case(key) && !name.trim().starts_with("xmlns") {
                 return Some(unescape(value));
             }
             rest = after;

@@ -4,6 +4,7 @@
 
 mod breaks;
 mod clock;
+pub mod interactive;
 mod pcr;
 mod playhead;
 mod playout;

@@ -56,7 +56,9 @@ impl Seen {
         }
         let lasts = timed.message.duration.filter(|_| timed.message.id.is_some()).unwrap_or_default();
         let covers = time.map(|time| time + slack.max(lasts.saturating_sub(SAME_TIME)));
-        self.records.insert(key, Record { at, until: timed.until.unwrap_or(at), covers, listed: now });
+        // One with no time is in force wherever the viewer is.
+        let (at, until) = timed.at.map_or((MediaTime::MIN, MediaTime::MAX), |at| (at, timed.until.unwrap_or(at)));
+        self.records.insert(key, Record { at, until, covers, listed: now });
         true
     }
 

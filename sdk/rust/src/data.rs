@@ -59,6 +59,35 @@ pub enum BreakState {
     End,
 }
 
+/// `tv.app`: a linked application changed state.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
+pub struct App {
+    pub source: String,
+    /// Its id: the table's number, an AIT's `ORG.APP`, or a directly executed locator.
+    pub app: String,
+    pub name: String,
+    /// http(s), or a path on the gateway for one that came in a carousel. Null for what is no web page.
+    pub url: Option<String>,
+    pub state: AppState,
+    pub cause: String,
+    /// If not, ask the viewer before starting it.
+    pub autostart: bool,
+    pub destination: Option<crate::Destination>,
+    /// The path on the gateway under which content items that were fetched ahead lie, as `HOST/PATH`.
+    pub content: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
+#[serde(rename_all = "lowercase")]
+pub enum AppState {
+    Released,
+    Ready,
+    Active,
+    Suspended,
+}
+
 /// `tv.source`: a source went up or down.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]

@@ -10,6 +10,7 @@ pub mod kind {
     pub const MESSAGE: &str = "tv.message";
     pub const PROGRAMME: &str = "tv.programme";
     pub const BREAK: &str = "tv.break";
+    pub const APP: &str = "tv.app";
     pub const SOURCE: &str = "tv.source";
     pub const GAP: &str = "tv.gap";
 }

@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod api;
+mod apps;
 mod client;
 pub mod data;
 mod devices;
@@ -17,6 +18,7 @@ mod socket;
 mod subscription;
 
 pub use api::{DefinitionInfo, MessageBody, Now, OutletInfo, Problem, SEQUENCE_HEADER, SourceInfo, SourceNow, TvFrame};
+pub use apps::Launch;
 pub use client::{Client, install_crypto, is_loopback};
 pub use devices::{CLOSE_REVOKED, Device, DeviceChange, DeviceState, MAX_DELAY, Me, Paired, PairingCode, Reply, Role};
 pub use endpoint::Endpoint;

@@ -13,6 +13,7 @@ pub enum Payload<'a> {
     Message(data::Message),
     Programme(data::Programme),
     Break(data::Break),
+    App(data::App),
     Source(data::Source),
     Gap(data::Gap),
     /// A type that this version does not know.
@@ -27,6 +28,7 @@ impl Event {
             kind::MESSAGE => Deserialize::deserialize(data).map(Payload::Message),
             kind::PROGRAMME => Deserialize::deserialize(data).map(Payload::Programme),
             kind::BREAK => Deserialize::deserialize(data).map(Payload::Break),
+            kind::APP => Deserialize::deserialize(data).map(Payload::App),
             kind::SOURCE => Deserialize::deserialize(data).map(Payload::Source),
             kind::GAP => Deserialize::deserialize(data).map(Payload::Gap),
             _ => Ok(Payload::Unknown),

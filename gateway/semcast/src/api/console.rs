@@ -14,14 +14,16 @@ const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; i
 pub async fn page(uri: Uri) -> Result<Response, ApiError> {
     let path = match uri.path() {
         "/" => "index.html",
+        "/stage" => "stage.html",
         "/phone" => "phone.html",
         other => other.trim_start_matches("/console/"),
     };
     let page = semcast_console::page(path)
         .ok_or_else(|| ApiError::new(StatusCode::NOT_FOUND, "no_such_page", "there is no such page"))?;
+    let policy = if path == "stage.html" { format!("{POLICY}; frame-src http: https:") } else { POLICY.into() };
     let headers = [
         (CONTENT_TYPE, page.content_type),
-        (CONTENT_SECURITY_POLICY, POLICY),
+        (CONTENT_SECURITY_POLICY, &policy),
         (X_CONTENT_TYPE_OPTIONS, "nosniff"),
         (REFERRER_POLICY, "same-origin"),
         (CACHE_CONTROL, "no-cache"),

@@ -1,5 +1,6 @@
 //! The HTTP and WebSocket routes.
 
+mod apps;
 mod auth;
 mod console;
 mod definitions;
@@ -66,6 +67,8 @@ fn router(api: Arc<Api>) -> Router {
         .route("/v1/tv", get(tv::connect))
         .route("/v1/now", get(now::get))
         .route("/v1/definitions", get(definitions::list).put(definitions::preload).delete(definitions::remove))
+        .route("/v1/triggers", post(apps::trigger))
+        .route("/v1/apps", get(apps::list).post(apps::start).delete(apps::stop))
         .route("/v1/try", post(definitions::try_out))
         .route("/v1/pairing-codes", post(pairing::issue))
         .route("/v1/pair", post(pairing::pair))
@@ -79,6 +82,7 @@ fn router(api: Arc<Api>) -> Router {
         .route("/v1/sources/{name}", patch(sources::change))
         .route("/v1/outlets", get(async |_: auth::Owner, api: Shared| axum::Json(api.outlets.list())))
         .route("/", get(console::page))
+        .route("/stage", get(console::page))
         .route("/phone", get(console::page))
         .route("/console/{*path}", get(console::page))
         .route("/metrics", get(async |_: auth::Owner| ([(CONTENT_TYPE, prometheus::TEXT_FORMAT)], metrics::text())))
@@ -89,5 +93,7 @@ fn router(api: Arc<Api>) -> Router {
         })
         .layer(origin::cors())
         .layer(axum::middleware::from_fn_with_state(api.clone(), origin::check))
+        // A sandboxed page has no origin that could be allowed; the key in the path stands in for one.
+        .route("/apps/{key}/{*path}", get(apps::file))
         .with_state(api)
 }

@@ -10,6 +10,7 @@ use serde_json::value::RawValue;
 use tokio::sync::broadcast;
 use tokio_tungstenite::tungstenite::Utf8Bytes;
 
+use super::apps::TriggerBody;
 use super::auth::Caller;
 use super::messages::event_of;
 use super::upgrade::{Accepted, Upgrade};
@@ -17,7 +18,7 @@ use super::{Api, ApiError, Shared};
 use crate::lane::Stored;
 use crate::message_body::{self, MAX_BODY};
 use crate::net::met_limit;
-use crate::sources::Report;
+use crate::sources::{Report, TV_SOURCE};
 
 /// Frames past this many unanswered ones are left unread, which slows the sender.
 const MAX_UNANSWERED: usize = 256;
@@ -50,10 +51,20 @@ async fn converse(api: Arc<Api>, caller: Caller, mut replies: broadcast::Receive
             () = api.stop.cancelled(), if unanswered.is_empty() => return socket.close_for_stop().await,
             frame = socket.receive(), if unanswered.len() < MAX_UNANSWERED => {
                 let Some(frame) = frame else { return };
-                unanswered.push_back(answer(submit(&api, &frame)));
+                let submitted = match serde_json::from_slice::<TriggerBody>(&frame) {
+                    Ok(body) => trigger(&api, body).await,
+                    Err(_) => submit(&api, &frame),
+                };
+                unanswered.push_back(answer(submitted));
             }
         }
     }
+}
+
+async fn trigger(api: &Api, body: TriggerBody) -> Result<Option<Stored>, ApiError> {
+    let (desk, command) = body.check(api, TV_SOURCE)?;
+    desk.send(command).await;
+    Ok(None)
 }
 
 fn submit(api: &Api, frame: &[u8]) -> Result<Option<Stored>, ApiError> {

@@ -45,8 +45,8 @@ pub struct Options {
 pub async fn run(options: Options) -> anyhow::Result<()> {
     let (_log, stop_request) = (logging::for_gateway(LevelFilter::WARN), stop_request()?);
     let scratch = tempfile::Builder::new().prefix("semcast-demo-").tempdir()?;
-    let broadcaster = Broadcaster::start().await?;
     let usual = (if options.lan { Ipv4Addr::UNSPECIFIED } else { Ipv4Addr::LOCALHOST }, 0).into();
+    let broadcaster = Broadcaster::start(net::as_seen_from_lan(options.listen.unwrap_or(usual)).ip()).await?;
     let settings = Settings {
         listen: options.listen.unwrap_or(usual),
         guard: broadcaster.guard(),
@@ -64,6 +64,9 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
     // A token that was made for this run opens nothing else, so it may go into a pipe.
     let sign_in = if given_token()?.is_none() { format!("#token={token}") } else { String::new() };
     writeln!(io::stderr(), "The console: http://{}/{sign_in}", net::as_seen_from_lan(gateway.address))?;
+    if matches!(options.programme, Programme::Quiz) {
+        writeln!(io::stderr(), "The stage: http://{}/stage{sign_in}", net::as_seen_from_lan(gateway.address))?;
+    }
     writeln!(io::stderr(), "This is what a device receives over its WebSocket:\n")?;
     let show = async {
         for round in (0..).take(if options.repeat || io::stdout().is_terminal() { usize::MAX } else { 1 }) {

@@ -39,6 +39,11 @@ pub fn describe(found: Option<&Summary>, service: Option<u16>, tally: &Tally, fa
         lines.push(format!("services: {}", found.services.len()));
         lines.extend(found.services.iter().map(describe_service));
         lines.push(format!("programmes: {}", tally.programmes));
+        if !found.caption_blocks.is_empty() {
+            let counts: Vec<_> =
+                found.caption_blocks.iter().map(|(service, count)| format!("service {service}: {count}")).collect();
+            lines.push(format!("caption blocks: {}", counts.join(", ")));
+        }
         if let Some(last) = found.last_npt_reference {
             let at = |stamp: Stamp| MediaTime::from_ticks(stamp.ticks().cast_signed());
             let (count, npt, stc) = (found.npt_references, at(last.npt), at(last.stc));

@@ -33,6 +33,9 @@ pub fn readable(event: &Event) -> String {
     let field = |key| event.data[key].as_str();
     let what = match event.kind.as_str() {
         kind::PROGRAMME => field("title").unwrap_or_default().into(),
+        kind::APP => {
+            [field("name"), field("state"), field("cause")].into_iter().flatten().collect::<Vec<_>>().join(": ")
+        }
         kind::SOURCE => [field("state"), field("detail")].into_iter().flatten().collect::<Vec<_>>().join(": "),
         kind::MESSAGE => {
             let bytes =

@@ -4,39 +4,46 @@ mod recording;
 mod shows;
 
 use std::io;
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::{IpAddr, SocketAddr};
 
 use axum::Router;
+use axum::http::header::CONTENT_TYPE;
+use axum::http::{StatusCode, Uri};
+use axum::response::IntoResponse;
 use axum::routing::get;
 use semcast_signal::ts::TooLong;
 pub use shows::Programme;
 use tokio::net::TcpListener;
-use url::Host;
 
-use crate::fetch::{AllowedHost, Guard};
+use crate::fetch::Guard;
 
 pub struct Broadcaster {
     address: SocketAddr,
 }
 
 impl Broadcaster {
-    pub async fn start() -> io::Result<Self> {
-        let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
+    /// `ip` is one that the gateway's devices can reach too, since they open its applications.
+    pub async fn start(ip: IpAddr) -> io::Result<Self> {
+        let listener = TcpListener::bind((ip, 0)).await?;
         let address = listener.local_addr()?;
-        let files =
-            shows::DEFINITIONS.into_iter().fold(Router::new(), |files, (path, text)| files.route(path, get(text)));
-        tokio::spawn(axum::serve(listener, files).into_future());
+        tokio::spawn(axum::serve(listener, Router::new().fallback(get(file))).into_future());
         Ok(Self { address })
     }
 
     /// Lets a gateway fetch from this broadcaster alone.
     pub fn guard(&self) -> Guard {
-        let own = AllowedHost::new(&Host::<&str>::Ipv4(Ipv4Addr::LOCALHOST), Some(self.address.port()));
-        Guard { allowed: vec![own], offline: true }
+        Guard { allowed: self.address.to_string().parse().into_iter().collect(), offline: true }
     }
 
     /// Each round is another programme.
     pub fn record(&self, programme: Programme, round: u64) -> Result<Vec<u8>, TooLong> {
         recording::write(&programme.show(&format!("http://{}", self.address)), (round % 0xFFFF) as u16 + 1)
     }
+}
+
+/// A number at the end of a path is the round, and makes no difference here.
+async fn file(uri: Uri) -> Result<impl IntoResponse, StatusCode> {
+    let wanted = uri.path().trim_end_matches(char::is_numeric);
+    let (path, text) = shows::FILES.into_iter().find(|(path, _)| *path == wanted).ok_or(StatusCode::NOT_FOUND)?;
+    Ok(([(CONTENT_TYPE, semcast_console::content_type(path).unwrap_or("application/xml"))], text))
 }

@@ -5,7 +5,13 @@ use serde_json::{Value, json};
 use super::recording::Show;
 
 /// The broadcaster's files, by path.
-pub const DEFINITIONS: [(&str, &str); 3] = [
+pub const FILES: [(&str, &str); 9] = [
+    ("/quiz", include_str!("../../../../sample-apps/quiz/tables.xml")),
+    ("/tv.html", include_str!("../../../../sample-apps/quiz/tv.html")),
+    ("/phone.html", include_str!("../../../../sample-apps/quiz/phone.html")),
+    ("/quiz.js", include_str!("../../../../sample-apps/quiz/quiz.js")),
+    ("/quiz.css", include_str!("../../../../sample-apps/quiz/quiz.css")),
+    ("/semcast-app.js", include_str!("../../../../sdk/js/app/semcast-app.js")),
     ("/football.js", include_str!("football.js")),
     ("/cooking.js", include_str!("cooking.js")),
     ("/alert.js", include_str!("alert.js")),
@@ -18,6 +24,8 @@ pub enum Programme {
     Football,
     /// A scripted recipe, with lighting and a news flash
     Cooking,
+    /// Triggers in captions, which drive an application on the stage and on phones
+    Quiz,
 }
 
 /// Seconds on screen, the match's clock, the event and player in the definition's tables, and the score.
@@ -53,14 +61,27 @@ impl Programme {
                 let cue = |(second, time, index, score)| {
                     (second, em("internal", "football.js", json!({"index": index, "time": time, "score": score})))
                 };
-                Show { title: "Football: Kinuta v Yoga", genre: 0x12, seconds: 30, cues: PLAYS.map(cue).into() }
+                Show {
+                    title: "Football: Kinuta v Yoga",
+                    genre: 0x12,
+                    seconds: 30,
+                    cues: PLAYS.map(cue).into(),
+                    locator: None,
+                }
             }
+            Self::Quiz => Show {
+                title: "Quiz",
+                genre: 0x50,
+                seconds: 24,
+                cues: Vec::new(),
+                locator: Some(format!("{}/quiz", server.trim_start_matches("http://"))),
+            },
             Self::Cooking => {
                 let cue = |(second, index)| (second, em("internal", "cooking.js", json!({"index": index})));
                 let mut cues: Vec<_> = SCENES.into_iter().zip(1..).map(cue).collect();
                 cues.push((NEWS_FLASH, em("external", "alert.js", json!({}))));
                 cues.sort_by_key(|(second, _)| *second);
-                Show { title: "Cooking: Scones", genre: 0x25, seconds: 20, cues }
+                Show { title: "Cooking: Scones", genre: 0x25, seconds: 20, cues, locator: None }
             }
         }
     }

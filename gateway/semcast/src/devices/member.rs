@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use semcast_sdk::{Device, DeviceState, Sequence};
+use semcast_sdk::{Destination, Device, DeviceState, Role, Sequence};
 use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore, watch};
 use tokio_util::sync::CancellationToken;
 
@@ -81,5 +81,6 @@ fn audience(row: &Row, due_through: Sequence) -> Audience {
         filter: row.filter.clone(),
         delay: Duration::from_millis(row.delay_ms.into()),
         due_through,
+        side: Some(if row.role == Role::Tv { Destination::Tv } else { Destination::Devices }),
     }
 }

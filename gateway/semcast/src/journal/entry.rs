@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use jiff::Timestamp;
-use semcast_sdk::{Event, Filter, Sequence};
+use semcast_sdk::{Destination, Event, Filter, Sequence};
 use tokio::time::Instant;
 use tokio_tungstenite::tungstenite::Utf8Bytes;
 
@@ -17,6 +17,7 @@ pub struct Entry {
     pub kind: String,
     pub subject: Option<String>,
     pub json: Utf8Bytes,
+    pub destination: Option<Destination>,
     pub(super) previous: Sequence,
     pub stored_at: Instant,
     pub(super) device: Option<String>,
@@ -29,12 +30,13 @@ impl Entry {
     }
 
     pub(super) fn new(record: Record) -> Self {
-        let Record { sequence, previous, stored_at, source, kind, subject, body, device, private_data } = record;
+        let Record { sequence, previous, stored_at, source, kind, subject, body, device, private_data, destination } =
+            record;
         // A clock that was set back makes an event new, not one of the future.
         let age = Duration::try_from(Timestamp::now().duration_since(stored_at)).unwrap_or_default();
         let stored_at = Instant::now().checked_sub(age).unwrap_or_else(Instant::now);
         let json = events::with_sequence(&body, sequence).into();
-        Self { sequence, source, kind, subject, json, previous, stored_at, device, private_data }
+        Self { sequence, source, kind, subject, json, previous, stored_at, device, private_data, destination }
     }
 
     pub fn passes(&self, filter: &Filter) -> bool {

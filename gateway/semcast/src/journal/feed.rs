@@ -9,7 +9,7 @@ use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use futures_util::FutureExt;
 use semcast_sdk::data::Gap;
-use semcast_sdk::{Filter, Sequence};
+use semcast_sdk::{Destination, Filter, Sequence};
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep_until};
 use tokio_tungstenite::tungstenite::Utf8Bytes;
@@ -40,6 +40,14 @@ pub struct Audience {
     pub delay: Duration,
     /// These were due under an earlier delay, and a longer one does not make them news again.
     pub due_through: Sequence,
+    /// Which of the two it is. `None` for the owner.
+    pub side: Option<Destination>,
+}
+
+impl Audience {
+    pub fn is_meant(&self, destination: Option<Destination>) -> bool {
+        self.side.zip(destination).is_none_or(|(side, destination)| side == destination)
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -150,7 +158,7 @@ impl Feed {
         let audience = audience.borrow_and_update();
         let is_wanted = match &entry.device {
             Some(device) => *device == audience.device,
-            None => entry.passes(&audience.filter),
+            None => entry.passes(&audience.filter) && audience.is_meant(entry.destination),
         };
         (is_wanted && entry.passes(&self.filter)).then(|| {
             entry.stored_at + if entry.sequence > audience.due_through { audience.delay } else { Duration::ZERO }

@@ -114,6 +114,7 @@ impl Journal {
             let earlier = self.store.run(move |db| table::latest(db, &entry.source, &entry.kind, due)).await?;
             known.extend(earlier.map(|record| Arc::new(Entry::new(record))));
         }
+        known.retain(|entry| audience.is_meant(entry.destination));
         known.sort_by_key(|entry| entry.sequence);
         Ok((due, known))
     }

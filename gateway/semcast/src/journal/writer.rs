@@ -80,7 +80,21 @@ impl Writer {
                 let (body, previous) = (events::to_json(&event), std::mem::replace(&mut previous, sequence));
                 let device = event.extensions.get(events::FOR_DEVICE).and_then(|id| id.as_str()).map(String::from);
                 let (source, kind, subject) = (event.source, event.kind, event.subject);
-                (Record { sequence, previous, stored_at, source, kind, subject, body, device, private_data }, receipt)
+                (
+                    Record {
+                        sequence,
+                        previous,
+                        stored_at,
+                        source,
+                        kind,
+                        subject,
+                        body,
+                        device,
+                        private_data,
+                        destination: event.destination,
+                    },
+                    receipt,
+                )
             })
             .unzip();
         let stored = self.write(&records).await;

@@ -37,8 +37,12 @@ pub struct Health(Mutex<OutletInfo>);
 impl Queue {
     pub async fn open(name: &str, spec: &OutletSpec, context: &Context) -> Result<Self, StoreError> {
         let (filter, delay_ms, journal) = (spec.filter.clone(), spec.delay_ms, context.journal.clone());
-        let audience =
-            Audience { filter: filter.clone(), delay: Duration::from_millis(delay_ms.into()), ..Audience::default() };
+        let audience = Audience {
+            filter: filter.clone(),
+            delay: Duration::from_millis(delay_ms.into()),
+            side: Some(semcast_sdk::Destination::Devices),
+            ..Audience::default()
+        };
         let feed = journal
             .feed(Filter::default(), Start::After(journal.head()), Some(watch::channel(audience.clone()).1))
             .await?;

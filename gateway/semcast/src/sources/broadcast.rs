@@ -3,25 +3,28 @@
 use std::time::Duration;
 
 use semcast_sem::Reason;
-use semcast_signal::{Follow, Signal, Span};
+use semcast_signal::{Carrier, Follow, Signal, Span};
 use semcast_timeline::{Due, MAX_WAITING, Timeline, Timing};
 use tokio::time::{Instant, sleep_until};
-use tracing::{info, warn};
+use tracing::{debug, info, warn};
 
+use super::applications::Applications;
 use super::{Faults, Stage, Status};
 use crate::events;
+use crate::interactive::Command;
 use crate::lane::{Accepted, Lane};
 
 pub struct Broadcast {
     pub stage: Stage,
+    applications: Applications,
     timeline: Timeline<Accepted>,
     /// While a recording plays at its real pace: when the stream's present moment is on screen.
     pace: Option<Instant>,
 }
 
 impl Broadcast {
-    pub fn new(lane: Lane) -> Self {
-        Self { stage: Stage::new(lane), timeline: Timeline::default(), pace: None }
+    pub fn new(lane: Lane, applications: Applications) -> Self {
+        Self { stage: Stage::new(lane), applications, timeline: Timeline::default(), pace: None }
     }
 
     pub fn start_pacing(&mut self) {
@@ -45,7 +48,9 @@ impl Broadcast {
             Signal::Programme(programme) => {
                 let start = programme.start.as_ref().map(|start| start.timestamp());
                 self.timeline.handle_programme_start(programme.service, start);
+                let (service, event_id) = (Some(programme.service), programme.event_id);
                 lane.announce(events::programme(source, *programme)).await;
+                self.applications.send(service, self.timeline.now(service), Command::Programme(event_id)).await;
             }
             Signal::Message(message, when) => {
                 let (service, identity) = (message.service, message.identity);
@@ -61,11 +66,15 @@ impl Broadcast {
                     self.timeline.handle_message(service, identity, when, accepted);
                 }
             }
+            Signal::App(service, signal) => {
+                self.applications.send(service, self.timeline.now(service), Command::Signal(signal)).await
+            }
             Signal::Retimed(identity, when) => self.timeline.retime(identity, when),
             Signal::Retuned => {
                 let cancelled = self.timeline.retune();
                 info!(source, cancelled, "the stream is now another channel");
-                self.stage.leave_channel().await;
+                self.stage.close_all().await;
+                self.applications.retune().await;
                 status.up().await;
             }
             Signal::Following(service) => info!(source, service, "following"),
@@ -81,6 +90,7 @@ impl Broadcast {
         }
         if let Some(service) = touched {
             self.stage.settle(service, self.timeline.now(service)).await;
+            self.applications.tick(service, self.timeline.now(service)).await;
         }
     }
 
@@ -96,6 +106,12 @@ impl Broadcast {
     }
 
     async fn fire(&mut self, Due { mut item, media_time, timing }: Due<Accepted>) {
+        if item.message.carrier == Carrier::Trigger {
+            if let Err(fault) = self.applications.trigger(&item.message, media_time).await {
+                debug!(source = self.stage.lane.source(), %fault, "a caption command is no trigger");
+            }
+            return;
+        }
         item.message.media_time = media_time;
         match timing {
             Timing::Reached => {}

@@ -1,5 +1,6 @@
 //! Where messages come from.
 
+mod applications;
 mod broadcast;
 mod connection;
 mod delay;
@@ -29,34 +30,30 @@ use stream::Origin;
 pub use stream::{Report, Reports};
 use tokio::time::{Instant, sleep};
 
-use crate::fetch::Fetcher;
-use crate::lane::Lane;
-
 const FIRST_REDIAL: Duration = Duration::from_millis(500);
 const LAST_REDIAL: Duration = Duration::from_secs(30);
 /// A connection that lasted this long was good, and the back-off starts over.
 const STEADY: Duration = Duration::from_secs(10);
 
 /// Plays a source on the real clock: a file once, and a network source for ever.
-pub async fn follow(spec: SourceSpec, lane: Lane, fetcher: Fetcher, echoes: Echoes, reports: Reports) {
-    let mut player = Player::new(lane, &spec, &fetcher, Clock::Real(reports));
+pub async fn follow(input: Input, mut player: Player, echoes: Echoes) {
     player.echoes = echoes;
     let mut redial = FIRST_REDIAL;
     loop {
         let started = Instant::now();
         let played = async {
-            let connection = Connection::open(&spec.input, &player.origin).await?;
+            let connection = Connection::open(&input, &player.origin).await?;
             player.play(connection).await
         }
         .await;
         let interruption = played.err().unwrap_or_else(|| Interruption::new("ended", "the input has ended"));
-        if !spec.input.is_network() {
+        if !input.is_network() {
             player.finish().await;
             return player.status.down(interruption).await;
         }
         player.status.down(interruption).await;
         // Nothing is dialled for UDP, and datagrams that come meanwhile would be lost.
-        if started.elapsed() >= STEADY || matches!(spec.input, Input::Udp { .. }) {
+        if started.elapsed() >= STEADY || matches!(input, Input::Udp { .. }) {
             redial = FIRST_REDIAL;
         }
         sleep(redial).await;

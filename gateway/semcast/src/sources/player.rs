@@ -4,12 +4,14 @@ use indicatif::{ProgressBar, ProgressStyle};
 use semcast_signal::ts::Framing;
 use semcast_signal::{Demux, Follow, Reading, Signal, Summary};
 
+use super::applications::Applications;
 use super::broadcast::Broadcast;
 use super::kind::{self, Kind};
 use super::lines::{Line, Lines};
 use super::stream::{self, Origin, Parts, Reports, Start, decode_manifest};
 use super::{Connection, Echoes, Faults, Interruption, SourceSpec, Status};
 use crate::fetch::Fetcher;
+use crate::interactive::Desk;
 use crate::lane::Lane;
 use semcast_signal::manifest::MAX_MANIFEST;
 use semcast_signal::segment::MAX_SEGMENT;
@@ -30,14 +32,18 @@ pub struct Player {
 
 pub enum Clock {
     /// A recording plays at its own pace, and a stream at that of the player that reports on it.
-    Real(Reports),
+    Real(Reports, Desk),
     /// It is read as fast as it can be.
     Virtual(ProgressBar),
 }
 
 impl Player {
     pub fn new(lane: Lane, spec: &SourceSpec, fetcher: &Fetcher, clock: Clock) -> Self {
-        let is_real = matches!(clock, Clock::Real(_));
+        let is_real = matches!(clock, Clock::Real(..));
+        let applications = match &clock {
+            Clock::Real(_, desk) => Applications::Real(desk.clone()),
+            Clock::Virtual(_) => Applications::scanned(lane.clone(), fetcher.clone()),
+        };
         Self {
             status: Status::new(is_real.then(|| lane.clone())),
             faults: Faults::new(lane.source()),
@@ -47,7 +53,7 @@ impl Player {
             origin: Origin::new(spec, fetcher),
             clock,
             demux: None,
-            broadcast: Broadcast::new(lane.clone()),
+            broadcast: Broadcast::new(lane.clone(), applications),
             lane,
         }
     }
@@ -81,7 +87,7 @@ impl Player {
     async fn play_stream(&mut self, start: Start) -> Result<(), Interruption> {
         let parts = Parts { stage: &mut self.broadcast.stage, status: &mut self.status, faults: &mut self.faults };
         match &mut self.clock {
-            Clock::Real(reports) => {
+            Clock::Real(reports, _) => {
                 Box::pin(stream::follow(start, &self.origin, parts, reports, &mut self.echoes)).await
             }
             Clock::Virtual(progress) => {
@@ -111,7 +117,7 @@ impl Player {
             Some(demux) => demux.resume(framing),
             None => self.demux = Some(Demux::new(framing, self.follow).reading(self.reading)),
         }
-        if matches!(self.clock, Clock::Real(_)) && rest.recorded_size.is_some() {
+        if matches!(self.clock, Clock::Real(..)) && rest.recorded_size.is_some() {
             self.broadcast.start_pacing();
         }
         let mut next = Some(start.into());

@@ -10,6 +10,7 @@ use tokio::sync::{mpsc, watch};
 
 use super::echoes::{self, Echoes};
 use super::{Report, Reports, SourceSpec};
+use crate::interactive::Desk;
 use crate::journal::Journal;
 use crate::store::devices as table;
 use crate::store::events::last_signal_ids;
@@ -20,6 +21,8 @@ pub struct Roster {
     store: Store,
     journal: Journal,
     sources: Mutex<BTreeMap<String, Enrolled>>,
+    /// Also those of the API's own sources.
+    desks: Mutex<BTreeMap<String, Desk>>,
 }
 
 #[derive(Clone)]
@@ -31,7 +34,7 @@ struct Enrolled {
 
 impl Roster {
     pub fn new(store: Store, journal: Journal) -> Self {
-        Self { store, journal, sources: Mutex::default() }
+        Self { store, journal, sources: Mutex::default(), desks: Mutex::default() }
     }
 
     /// Gives the source's delay: the config's, or else the one last set through the API.
@@ -51,6 +54,15 @@ impl Roster {
     pub async fn echoes(&self, name: &str) -> Result<Echoes, StoreError> {
         let source = format!("/sources/{name}");
         self.store.run(move |db| last_signal_ids(db, &source, echoes::REMEMBERED)).await.map(Echoes::of)
+    }
+
+    /// Gives the source's desk, which `open` makes if it has none yet.
+    pub fn desk(&self, name: &str, open: impl FnOnce() -> Desk) -> Desk {
+        locked(&self.desks).entry(name.into()).or_insert_with(open).clone()
+    }
+
+    pub fn desks(&self) -> Vec<(String, Desk)> {
+        locked(&self.desks).clone().into_iter().collect()
     }
 
     /// Passes a player's report to its source.

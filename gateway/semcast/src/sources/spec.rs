@@ -28,6 +28,8 @@ pub struct SourceSpec {
     pub headers: HeaderMap,
     /// A stream stays paused until its player first reports.
     pub wait_for_player: bool,
+    /// An AIT that the broadcast does not carry itself.
+    pub ait: Option<Url>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -45,7 +47,7 @@ pub enum Input {
 impl SourceSpec {
     pub fn of(input: Input) -> Self {
         let (reading, headers) = Default::default();
-        Self { name: None, input, service: None, delay_ms: None, reading, headers, wait_for_player: false }
+        Self { name: None, input, service: None, delay_ms: None, reading, headers, wait_for_player: false, ait: None }
     }
 
     pub fn new(name: Option<String>, input: Input) -> Result<Self, String> {

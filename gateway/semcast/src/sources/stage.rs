@@ -73,7 +73,8 @@ impl Stage {
         self.services.get(&id)?.breaks.deadline()
     }
 
-    pub async fn leave_channel(&mut self) {
+    /// Nothing more will come that could end a break.
+    pub async fn close_all(&mut self) {
         self.forget();
         for (id, at) in self.services.iter().map(|(id, service)| (*id, service.at)).collect::<Vec<_>>() {
             self.settle_at_once(id, at).await;

@@ -4,9 +4,9 @@ use std::collections::HashSet;
 
 use jiff::Timestamp;
 use rusqlite::{Connection, OptionalExtension, Result, params};
-use semcast_sdk::Sequence;
+use semcast_sdk::{Destination, Sequence};
 
-use super::{synced, timestamp};
+use super::{from_json, synced, timestamp, to_json};
 
 /// What one replay reads at a time, so that it holds neither much memory nor the database for long.
 const PAGE_EVENTS: u32 = 128;
@@ -27,6 +27,7 @@ pub struct Record {
     pub device: Option<String>,
     /// The message that an sEM came from.
     pub private_data: Vec<u8>,
+    pub destination: Option<Destination>,
 }
 
 impl Record {
@@ -58,8 +59,11 @@ pub fn reserve(db: &Connection, through: Sequence) -> Result<()> {
 
 pub fn append(db: &mut Connection, records: &[Record]) -> Result<()> {
     let transaction = db.transaction()?;
-    let mut insert = transaction.prepare_cached("INSERT INTO events VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9)")?;
-    for Record { sequence, previous, stored_at, source, kind, subject, body, device, private_data } in records {
+    let mut insert =
+        transaction.prepare_cached("INSERT INTO events VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10)")?;
+    for Record { sequence, previous, stored_at, source, kind, subject, body, device, private_data, destination } in
+        records
+    {
         let (sequence, previous) = (to_sql(*sequence), to_sql(*previous));
         insert.execute(params![
             sequence,
@@ -70,7 +74,8 @@ pub fn append(db: &mut Connection, records: &[Record]) -> Result<()> {
             subject,
             body,
             device,
-            private_data
+            private_data,
+            to_json(destination)?
         ])?;
     }
     drop(insert);
@@ -145,6 +150,7 @@ fn read(row: &rusqlite::Row) -> Result<Record> {
         body: row.get(6)?,
         device: row.get(7)?,
         private_data: row.get(8)?,
+        destination: from_json(row, 9)?,
     })
 }
 

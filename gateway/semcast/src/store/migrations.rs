@@ -50,6 +50,7 @@ const STEPS: &[&str] = &[
     INSERT INTO gateway VALUES (lower(hex(randomblob(6))));
 ",
     "CREATE TABLE subjects (subject TEXT PRIMARY KEY) STRICT;",
+    "ALTER TABLE events ADD destination TEXT NOT NULL DEFAULT 'null';",
 ];
 
 pub(super) fn apply(db: &mut Connection) -> anyhow::Result<()> {

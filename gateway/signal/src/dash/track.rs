@@ -135,8 +135,11 @@ impl Track {
         let runs = match (child("SegmentTimeline"), number("duration").filter(|&length| length > 0)) {
             (Some(timeline), _) => runs(timeline),
             (None, Some(length)) => vec![Run { time: offset, length, count: i128::MAX, index: 0 }],
-            (None, None) => vec![Run { time: offset, length: u64::MAX.into(), count: 1, index: 0 }],
+            (None, None) => vec![Run { time: offset, length: i128::from(timescale) << 40, count: 1, index: 0 }],
         };
+        if runs.iter().any(|run| scaled(run.length, timescale).as_millis() < 1) {
+            return Err("a Representation's segments last under a millisecond; skipped".into());
+        }
         let part = |name: &str, range| resolve(&base, name).map(|url| Resource { url, range });
         let init = match (get("initialization"), child("Initialization")) {
             (Some(template), _) => Some(part(&named(&template), None)?),

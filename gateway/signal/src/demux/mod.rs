@@ -1,5 +1,6 @@
 //! From the bytes of a broadcast to its messages, programmes and clocks.
 
+mod applications;
 mod cues;
 mod guide;
 mod messages;
@@ -9,6 +10,7 @@ mod services;
 mod signal;
 mod stream_events;
 
+pub use applications::AppSignal;
 use multiplex::{Multiplex, Place};
 pub use services::Follow;
 pub use signal::{Fault, FaultKind, Programme, ServiceSummary, Signal, Summary};
@@ -63,6 +65,7 @@ impl Demux {
     pub fn finish(&mut self) -> Vec<Signal> {
         self.cut(&[], true);
         self.multiplex.finish();
+        self.multiplex.flush_video();
         std::mem::take(&mut self.multiplex.out)
     }
 

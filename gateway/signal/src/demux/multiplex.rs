@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeSet, VecDeque};
 
+use super::applications::{self, Applications};
 use super::cues::Cues;
 use super::guide::{self, Guide};
 use super::messages::{Context, Messages, Origin};
@@ -9,9 +10,10 @@ use super::pids::{Pids, Role};
 use super::services::{Change, Follow, Services};
 use super::stream_events::StreamEvents;
 use super::{Fault, FaultKind, ServiceSummary, Signal, Summary};
-use crate::arib::{EventSection, Listing, Sit, StreamName, service_names, time};
-use crate::dvb::Carousel;
+use crate::arib::{Listing, Sit, StreamName, service_names, time};
+use crate::carousel::{Carousel, Piece};
 use crate::ts::{Assembled, Packet, Pat, Pmt, Section, crc};
+use crate::{Carrier, Label, Message, ait, atsc};
 use crate::{When, id3, scte35};
 
 /// Event sections held while the PMTs are on their way. That many with no table at all show a stream without any.
@@ -31,6 +33,8 @@ pub(super) struct Multiplex {
     pub guide: Guide,
     stream_events: StreamEvents,
     cues: Cues,
+    carousel: Carousel,
+    applications: Applications,
     messages: Messages,
     /// Whether to look for event sections on PIDs that no PMT has listed yet.
     unsettled: bool,
@@ -51,6 +55,8 @@ impl Multiplex {
             guide: Guide::default(),
             stream_events: StreamEvents::default(),
             cues: Cues::default(),
+            carousel: Carousel::default(),
+            applications: Applications::default(),
             messages: Messages::default(),
             unsettled: true,
             early: VecDeque::new(),
@@ -90,14 +96,18 @@ impl Multiplex {
             slot.role = Some(Role::Events);
         }
         let Some(role) = slot.role else { return };
+        if role == Role::Video {
+            if slot.is_collecting || packet.starts_unit() {
+                self.handle_video(pid, Some(packet));
+            }
+            return;
+        }
         if role == Role::Tags {
             return self.handle_tags(place, packet);
         }
 
         let mut assembled = Vec::new();
-        // Only DVB names its events in the carousel, which is most of a data stream.
-        let skips = |table_id| self.guide.is_isdb && matches!(table_id, Carousel::INDEX_TABLE | Carousel::BLOCK_TABLE);
-        let wanted = |table_id| Role::of_table(table_id) == Some(role) && !skips(table_id);
+        let wanted = |table_id| Role::of_table(table_id) == Some(role);
         self.pids.assemblers.entry(pid).or_default().push(packet, wanted, &mut assembled);
         for item in assembled {
             match item {
@@ -148,7 +158,11 @@ impl Multiplex {
                 data.map(|stream| (stream.pid, self.pids.slots[usize::from(stream.pid)].scrambled)).collect()
             }),
         };
-        Summary { services: ids.into_iter().map(describe).collect(), ..self.messages.counts.clone() }
+        let mut caption_blocks = std::collections::BTreeMap::new();
+        for (&service, count) in self.pids.videos.values().flat_map(|video| &video.captions.blocks) {
+            *caption_blocks.entry(service).or_default() += count;
+        }
+        Summary { caption_blocks, services: ids.into_iter().map(describe).collect(), ..self.messages.counts.clone() }
     }
 
     fn read_section(&mut self, place: Place, bytes: &[u8]) -> Result<(), FaultKind> {
@@ -190,9 +204,11 @@ impl Multiplex {
                 }
             }
             Role::Partial => self.read_sit(Sit::parse(&section)?),
-            Role::Events if table_id == EventSection::TABLE_ID => self.route_events(place, bytes),
-            Role::Events if !self.guide.is_isdb => self.stream_events.carousel.handle(place.pid, &section)?,
-            Role::Events | Role::Tags | Role::Programmes | Role::Time => {}
+            Role::Events if matches!(table_id, Carousel::INDEX_TABLE | Carousel::BLOCK_TABLE) => {
+                self.read_carousel(place.pid, &section)?
+            }
+            Role::Events => self.route_events(place, bytes),
+            Role::Video | Role::Tags | Role::Programmes | Role::Time => {}
         }
         Ok(())
     }
@@ -207,6 +223,59 @@ impl Multiplex {
         }
         self.guide.announce(&self.services, &mut self.out);
         self.out.extend(sit.time.and_then(|time| self.guide.region().instant(time)).map(Signal::TimeOfDay));
+    }
+
+    /// `None` at the end of the input. A trigger goes out as a silent message, so that it waits for its picture.
+    fn handle_video(&mut self, pid: u16, packet: Option<Packet<'_>>) {
+        let Some(video) = self.pids.videos.get_mut(&pid) else { return };
+        let pictures = match packet {
+            Some(packet) => video.pictures.push(packet, video.stream_type),
+            None => video.pictures.finish(video.stream_type),
+        };
+        self.pids.slots[usize::from(pid)].is_collecting = video.pictures.is_collecting();
+        for (pts, triplets) in pictures {
+            for (text, is_direct) in video.captions.push(pts, &triplets) {
+                let labels = is_direct.then_some(("direct", Label::Number(1))).into_iter().collect();
+                let message = Message {
+                    service: Some(video.service),
+                    is_silent: true,
+                    labels,
+                    ..Message::new(Carrier::Trigger, text.into())
+                };
+                self.out.push(Signal::Message(message.into(), When::Pts(pts)));
+            }
+        }
+    }
+
+    /// No more pictures will come before those that are held.
+    pub fn flush_video(&mut self) {
+        self.pids.videos.keys().copied().collect::<Vec<_>>().into_iter().for_each(|pid| self.handle_video(pid, None));
+    }
+
+    fn read_carousel(&mut self, pid: Option<u16>, section: &Section<'_>) -> Result<(), FaultKind> {
+        let origin = pid.and_then(|pid| self.pids.origins.get(&pid));
+        // A data carousel's files go by their component, which only the PMT tells; it comes round again.
+        if origin.is_none() && (self.guide.is_isdb || !self.services.is_empty() && pid.is_some()) {
+            return Ok(());
+        }
+        let (service, tags) = (origin.and_then(|origin| origin.services.first().copied()), self.guide.reading.tags);
+        let component = origin.and_then(Origin::component_tag).unwrap_or_default();
+        let signals = match self.carousel.handle(pid, section)? {
+            Some(Piece::Index(data_event, private)) => self
+                .applications
+                .handle_index(pid, component, section, (data_event, private), tags)
+                .into_iter()
+                .collect(),
+            Some(Piece::Module(module)) if module.bytes.starts_with(b"BIOP") => {
+                // It reads up to the module's end, and that is no fault.
+                let _ = self.stream_events.names.read_objects(&module.bytes);
+                Vec::new()
+            }
+            Some(Piece::Module(module)) => applications::files(component, &module, tags),
+            None => Vec::new(),
+        };
+        self.out.extend(signals.into_iter().map(|signal| Signal::App(service, signal)));
+        Ok(())
     }
 
     fn handle_tags(&mut self, place: Place, packet: Packet<'_>) {
@@ -224,7 +293,7 @@ impl Multiplex {
     }
 
     /// The descriptors of an event section say whether it is ARIB's or DVB's, so both read it.
-    fn read_events(&mut self, bytes: &[u8], origin: &Origin) -> Result<Vec<FaultKind>, FaultKind> {
+    fn read_events(&mut self, pid: Option<u16>, bytes: &[u8], origin: &Origin) -> Result<Vec<FaultKind>, FaultKind> {
         if bytes[0] == scte35::TABLE_ID {
             let pmt = self.services.pmts().find(|pmt| origin.services.first() == Some(&pmt.service));
             let now = pmt.and_then(|pmt| self.pids.slots[usize::from(pmt.pcr_pid)].last_pcr);
@@ -233,6 +302,11 @@ impl Multiplex {
         }
         let (section, context) =
             (Section::parse(bytes)?, Context { stream_id: self.services.stream_id(), region: self.guide.region() });
+        if matches!(section.table_id, ait::TABLE_ID | atsc::TABLE_ID) {
+            let signal = self.applications.handle_table(pid, &section, self.guide.reading.tags)?;
+            self.out.extend(signal.map(|signal| Signal::App(origin.services.first().copied(), signal)));
+            return Ok(Vec::new());
+        }
         let mut faults = self.messages.handle(&section, origin, context, &mut self.out);
         faults.extend(self.stream_events.handle(&section, origin, context, &mut self.messages.counts, &mut self.out));
         Ok(faults)
@@ -249,7 +323,7 @@ impl Multiplex {
             }
         };
         if let Some(origin) = origin {
-            for kind in self.read_events(bytes, &origin).unwrap_or_else(|kind| vec![kind]) {
+            for kind in self.read_events(place.pid, bytes, &origin).unwrap_or_else(|kind| vec![kind]) {
                 self.fault(place, kind);
             }
         } else if !self.unsettled {
@@ -287,7 +361,7 @@ impl Multiplex {
             Change::Channel => {
                 self.pids = Pids::new(&self.services);
                 let reading = self.guide.reading;
-                (self.guide, self.stream_events, self.cues) = Default::default();
+                (self.guide, self.stream_events, self.cues, self.carousel, self.applications) = Default::default();
                 self.guide.reading = reading;
                 self.messages.forget();
                 self.early.clear();

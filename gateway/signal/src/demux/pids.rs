@@ -4,8 +4,10 @@ use std::collections::HashMap;
 
 use super::messages::Origin;
 use super::services::{ONE_SEGMENT_PMT_PIDS, Services};
+use crate::ait;
 use crate::arib::{EventSection, Listing, SDT, SDT_PID, SIT, SIT_PID, StreamName, time};
-use crate::dvb::Carousel;
+use crate::atsc::{self, Captions, Pictures};
+use crate::carousel::Carousel;
 use crate::ts::pes::TagAssembler;
 use crate::ts::{Assembler, NULL_PID, Pat, Pmt};
 use crate::{Stamp, scte35};
@@ -24,6 +26,8 @@ pub(super) enum Role {
     Events,
     /// ID3 in PES packets, which are no tables.
     Tags,
+    /// Only for the triggers in its captions.
+    Video,
 }
 
 impl Role {
@@ -35,9 +39,12 @@ impl Role {
             Listing::TABLE_ID => Some(Self::Programmes),
             time::TDT | time::TOT => Some(Self::Time),
             SIT => Some(Self::Partial),
-            EventSection::TABLE_ID | scte35::TABLE_ID | Carousel::INDEX_TABLE | Carousel::BLOCK_TABLE => {
-                Some(Self::Events)
-            }
+            ait::TABLE_ID
+            | atsc::TABLE_ID
+            | EventSection::TABLE_ID
+            | scte35::TABLE_ID
+            | Carousel::INDEX_TABLE
+            | Carousel::BLOCK_TABLE => Some(Self::Events),
             _ => None,
         }
     }
@@ -49,9 +56,19 @@ pub(super) struct Slot {
     pub role: Option<Role>,
     /// A followed service takes its clock from here.
     pub is_clock: bool,
+    /// The packets that go on with a picture are wanted.
+    pub is_collecting: bool,
     pub last_pcr: Option<Stamp>,
     pub scrambled: u64,
     pub scrambling_reported: bool,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Video {
+    pub service: u16,
+    pub stream_type: u8,
+    pub pictures: Pictures,
+    pub captions: Captions,
 }
 
 #[derive(Debug)]
@@ -59,6 +76,7 @@ pub(super) struct Pids {
     pub slots: Vec<Slot>,
     pub assemblers: HashMap<u16, Assembler>,
     pub tags: HashMap<u16, TagAssembler>,
+    pub videos: HashMap<u16, Video>,
     /// The data streams of followed services.
     pub origins: HashMap<u16, Origin>,
 }
@@ -69,6 +87,7 @@ impl Pids {
             slots: vec![Slot::default(); PID_COUNT],
             assemblers: HashMap::new(),
             tags: HashMap::new(),
+            videos: HashMap::new(),
             origins: HashMap::new(),
         };
         pids.assign(services);
@@ -107,6 +126,20 @@ impl Pids {
         }
         self.assemblers.retain(|&pid, _| self.slots[usize::from(pid)].role.is_some());
         self.tags.retain(|&pid, _| self.slots[usize::from(pid)].role == Some(Role::Tags));
+
+        let mut before = std::mem::take(&mut self.videos);
+        for pmt in services.followed() {
+            let video = pmt.streams.iter().find(|stream| Pictures::is_video(stream.kind));
+            if let Some(stream) = video.filter(|stream| self.slots[usize::from(stream.pid)].role.is_none()) {
+                self.slot(stream.pid).role = Some(Role::Video);
+                let video = Video {
+                    service: pmt.service,
+                    stream_type: stream.kind,
+                    ..before.remove(&stream.pid).unwrap_or_default()
+                };
+                self.videos.insert(stream.pid, video);
+            }
+        }
 
         let before = std::mem::take(&mut self.origins);
         for pmt in services.followed() {

@@ -24,6 +24,8 @@ pub enum Signal {
     Programme(Box<Programme>),
     /// A message that is no repeat.
     Message(Box<Message>, When),
+    /// About the applications of a service.
+    App(Option<u16>, super::AppSignal),
     /// An earlier message came again with another time.
     Retimed(Identity, When),
     /// The stream is now another channel; nothing that the last one said still holds.
@@ -125,6 +127,8 @@ pub struct Summary {
     pub last_npt_reference: Option<NptReference>,
     /// Sections of table 0x3D that no followed service lists.
     pub sections_not_followed: u64,
+    /// CEA-708 service blocks, by caption service.
+    pub caption_blocks: std::collections::BTreeMap<u8, u64>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::messages::{Context, Origin};
 use super::{FaultKind, Signal, Summary};
 use crate::arib::StreamName;
-use crate::dvb::{self, Carousel};
+use crate::dvb::{self, Names};
 use crate::ts::Section;
 use crate::{Carrier, Identity, Label, Message, When};
 
@@ -13,7 +13,7 @@ const MAX_REMEMBERED: usize = 1 << 15;
 
 #[derive(Debug, Default)]
 pub(super) struct StreamEvents {
-    pub carousel: Carousel,
+    pub names: Names,
     /// The last version and body of each section.
     versions: HashMap<(StreamName, u16, u8), (u8, Identity)>,
 }
@@ -52,7 +52,7 @@ impl StreamEvents {
             message.labels.push(("messageversion", Label::Number(version.into())));
             message
                 .details
-                .extend(self.carousel.name(id, origin.component_tag()).map(|name| ("name".into(), name.into())));
+                .extend(self.names.name(id, origin.component_tag()).map(|name| ("name".into(), name.into())));
             out.push(Signal::Message(origin.label(message).into(), When::Now));
         }
         None

@@ -1,9 +1,9 @@
 //! DVB and HbbTV: stream events, their names, and text.
 
-mod carousel;
+mod names;
 mod text;
 
-pub(crate) use carousel::Carousel;
+pub(crate) use names::Names;
 pub use text::TextTable;
 pub(crate) use text::decode;
 

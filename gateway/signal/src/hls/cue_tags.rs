@@ -9,6 +9,19 @@ use crate::{Carrier, Identity, MediaTime, Message, Span, SpanKind};
 
 pub(super) fn read(media: &Media, joining: bool, found: &mut Found) {
     let mut open: Option<usize> = None;
+    if media.has_missed_cues
+        && !media.cue_tags.first().is_some_and(|(segment, line)| *segment == 0 && line.contains("-CONT"))
+    {
+        let identity = Identity::of(&[b"missed", &media.epoch.to_be_bytes(), &media.first_sequence.to_be_bytes()]);
+        let (spans, media_time) = (vec![Span::Close { kind: SpanKind::Tag, id: 0 }], Some(media.start));
+        found.add(Timed::new(Message {
+            spans,
+            media_time,
+            identity: Some(identity),
+            is_silent: true,
+            ..Message::new(Carrier::Cue, Vec::new())
+        }));
+    }
     for (index, (segment, line)) in media.cue_tags.iter().enumerate() {
         let ((tag, value), at) = (line.split_once(':').unwrap_or((line, "")), media.start_of(*segment));
         let place = [media.epoch, media.first_sequence + *segment as u64].map(u64::to_be_bytes).concat();

@@ -36,6 +36,8 @@ pub struct Media {
     pub end: MediaTime,
     /// Rises when the encoder restarts, and sequence numbers with it.
     pub epoch: u64,
+    /// Segments went by unseen, and a break may have begun or ended among them.
+    has_missed_cues: bool,
     /// Each line, with the index of the segment that follows it.
     cue_tags: Vec<(usize, String)>,
     date_ranges: Vec<(usize, String)>,
@@ -80,7 +82,7 @@ impl Media {
     pub fn messages(&self, joining: bool) -> Found {
         let mut found = Found { faults: self.faults.clone(), ..Found::default() };
         date_ranges::read(self, &mut found);
-        cue_tags::read(self, joining, &mut found);
+        cue_tags::read(self, joining || self.has_missed_cues, &mut found);
         found
     }
 

@@ -64,7 +64,9 @@ impl SegmentReader {
         for signal in signals {
             match signal {
                 Signal::Pcr { pcr, .. } => now = Some(self.time_of(pcr)).max(first),
-                Signal::Message(mut message, when) if contents.found.messages.len() < MAX_EVENTS => {
+                Signal::Message(mut message, when)
+                    if contents.found.messages.len() < MAX_EVENTS && !message.is_silent =>
+                {
                     message.media_time = if let When::Pts(pts) = when { Some(self.time_of(pts)) } else { now };
                     // A cancellation has to come before the time of what it withdraws.
                     let cancels = message.spans.iter().any(|span| matches!(span, Span::Cancel { .. }));

@@ -8,17 +8,18 @@ use crate::{Malformed, Stamp, id3};
 pub(crate) struct Header {
     stream_id: u8,
     pub pts: Option<Stamp>,
-    size: usize,
+    pub dts: Option<Stamp>,
+    pub size: usize,
 }
 
 impl Header {
     pub fn parse(payload: &[u8]) -> Option<Self> {
         let [0, 0, 1, stream_id, _, _, _, flags, length] = *payload.first_chunk::<9>()? else { return None };
-        let stamp = payload[9..].first_chunk::<5>().filter(|_| flags & 0x80 != 0).map(|bytes| {
-            let [a, b, c, d, e] = bytes.map(u64::from);
-            Stamp::new((a >> 1 & 7) << 30 | b << 22 | c >> 1 << 15 | d << 7 | e >> 1)
-        });
-        Some(Self { stream_id, pts: stamp, size: 9 + usize::from(length) })
+        let stamp = |at: usize, flag: u8| {
+            let [a, b, c, d, e] = payload.get(at..)?.first_chunk::<5>().filter(|_| flags & flag != 0)?.map(u64::from);
+            Some(Stamp::new((a >> 1 & 7) << 30 | b << 22 | c >> 1 << 15 | d << 7 | e >> 1))
+        };
+        Some(Self { stream_id, pts: stamp(9, 0x80), dts: stamp(14, 0x40), size: 9 + usize::from(length) })
     }
 
     pub fn is_media(&self) -> bool {

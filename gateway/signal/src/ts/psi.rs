@@ -94,9 +94,9 @@ impl Stream {
         matches!(self.kind, 0x0B..=0x0D)
     }
 
-    /// Whether it holds messages of any carrier.
+    /// Whether it holds messages of any carrier, or private sections such as an AIT.
     pub fn has_messages(&self) -> bool {
-        self.is_data() || self.is_metadata() || self.kind == crate::scte35::STREAM_TYPE
+        self.is_data() || self.is_metadata() || matches!(self.kind, 0x05 | crate::scte35::STREAM_TYPE)
     }
 
     /// Whether it holds timed ID3. Some muxers mark that as private data, with a descriptor to say so.

@@ -123,9 +123,10 @@ impl Dash {
             let from = after(&track.key).max(oldest);
             let segment = match track.index.as_ref().and_then(|index| self.indexes.get(index)) {
                 Some(parts) => Ok(parts.get(parts.partition_point(|part| part.end <= from))?.clone()),
-                None => {
-                    track.segments(from).find(|segment| segment.as_ref().map_or(true, |segment| segment.end > from))?
-                }
+                None => track
+                    .segments(from)
+                    .take(4)
+                    .find(|segment| segment.as_ref().map_or(true, |segment| segment.end > from))?,
             };
             let part = |DashSegment { resource, start, end }| Part {
                 track: track.key.clone(),

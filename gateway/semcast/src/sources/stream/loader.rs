@@ -169,7 +169,10 @@ impl<'a> Loader<'a> {
         let known = std::mem::replace(&mut self.known_faults, faults.iter().cloned().collect());
         faults.into_iter().filter(|fault| !known.contains(fault)).for_each(|fault| self.fault("manifest", fault));
         let mut shared = locked(self.shared);
-        shared.anchor = self.manifest.anchor();
+        (shared.anchor, shared.end) = (
+            self.manifest.anchor(),
+            self.manifest.end().and(self.manifest.edge()).filter(|_| !self.manifest.is_live()),
+        );
         let refused = shared.playout.list(messages, self.manifest.edge().unwrap_or(MediaTime::MIN));
         drop(shared);
         self.added(refused);

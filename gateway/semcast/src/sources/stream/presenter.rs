@@ -18,12 +18,17 @@ use crate::sources::{Echoes, Stage};
 /// A report that is further than this from where the picture should be is a seek.
 const SEEK: SignedDuration = SignedDuration::from_secs(2);
 
+/// A player that has ended may report a position a frame or two short of the end.
+const NEARLY: SignedDuration = SignedDuration::from_millis(100);
+
 /// What the loader and the presenter both work on. They run in one task.
 #[derive(Default)]
 pub struct Shared {
     /// Holds `None` for a prefetch.
     pub playout: Playout<Option<Conversion>>,
     pub anchor: Option<(Timestamp, MediaTime)>,
+    /// Where the presentation ends, if it says.
+    pub end: Option<MediaTime>,
     /// Counts tuning in, seeks and restarts.
     pub jumps: u64,
     pub is_catching_up: bool,
@@ -110,8 +115,19 @@ impl<'a> Presenter<'a> {
                 }
                 self.fire_due(now, has_jumped, echoes).await;
                 self.stage.settle(None, now).await;
+                let end = {
+                    let shared = locked(self.shared);
+                    shared.end.filter(|_| shared.is_drained()).map(|end| end + -NEARLY)
+                };
+                if end.is_some_and(|end| end <= now) {
+                    self.stage.finish().await;
+                    self.stage.close_all().await;
+                }
                 let shared = locked(self.shared);
-                let deadline = shared.playout.deadline().into_iter().chain(self.stage.deadline(None)).min();
+                let deadline = [shared.playout.deadline(), self.stage.deadline(None), end.filter(|&end| end > now)]
+                    .into_iter()
+                    .flatten()
+                    .min();
                 wait = deadline
                     .zip(shared.playhead)
                     .and_then(|(deadline, playhead)| playhead.wait_for(deadline, uptime()));

@@ -1,0 +1,160 @@
+//! Finds the caption data of each picture of a video stream, and puts it in presentation order.
+
+use crate::Stamp;
+use crate::ts::Packet;
+use crate::ts::pes::Header;
+
+/// Caption data comes before a picture's first slice, and so within this of its start.
+const MAX_LEAD: usize = 8 << 10;
+/// More than any encoder reorders.
+const MAX_HELD: usize = 32;
+const MPEG_2: u8 = 0x02;
+const H_264: u8 = 0x1B;
+const IN_SEI: &[u8] = b"\xB5\x00\x31GA94\x03";
+
+#[derive(Debug, Default)]
+pub(crate) struct Pictures {
+    start: Vec<u8>,
+    /// How much of `start` has been searched for a slice.
+    searched: usize,
+    /// In presentation order.
+    held: Vec<(Stamp, Vec<u8>)>,
+    last_pts: Stamp,
+}
+
+impl Pictures {
+    pub fn is_video(stream_type: u8) -> bool {
+        matches!(stream_type, MPEG_2 | H_264 | 0x24)
+    }
+
+    /// Whether it wants the packets that go on with a picture.
+    pub fn is_collecting(&self) -> bool {
+        !self.start.is_empty()
+    }
+
+    /// Gives the triplets of each picture that no later one will come before.
+    pub fn push(&mut self, packet: Packet<'_>, stream_type: u8) -> Vec<(Stamp, Vec<u8>)> {
+        let mut out = if packet.starts_unit() { self.read(stream_type) } else { Vec::new() };
+        if packet.starts_unit() || self.is_collecting() {
+            self.start.extend_from_slice(packet.payload().unwrap_or_default());
+            let from = std::mem::replace(&mut self.searched, self.start.len().saturating_sub(3)).max(4);
+            let has_slice = self
+                .start
+                .get(from..)
+                .unwrap_or_default()
+                .windows(4)
+                .any(|code| code[..3] == [0, 0, 1] && is_slice(code[3], stream_type));
+            if has_slice || self.start.len() >= MAX_LEAD {
+                out.extend(self.read(stream_type));
+            }
+        }
+        out
+    }
+
+    pub fn finish(&mut self, stream_type: u8) -> Vec<(Stamp, Vec<u8>)> {
+        [self.read(stream_type), std::mem::take(&mut self.held)].concat()
+    }
+
+    fn read(&mut self, stream_type: u8) -> Vec<(Stamp, Vec<u8>)> {
+        let start = std::mem::take(&mut self.start);
+        self.searched = 0;
+        let Some(header) = Header::parse(&start) else { return Vec::new() };
+        let pts = header.pts.unwrap_or(self.last_pts);
+        // After a jump, what is held belongs to the time before it.
+        let has_jumped = pts.since(std::mem::replace(&mut self.last_pts, pts)).abs() > 10 * Stamp::HZ;
+        let mut out = if has_jumped { std::mem::take(&mut self.held) } else { Vec::new() };
+        let triplets = triplets(start.get(header.size..).unwrap_or_default(), stream_type);
+        if !triplets.is_empty() {
+            self.held.insert(self.held.partition_point(|(held, _)| held.since(pts) <= 0), (pts, triplets));
+        }
+        let shown = self.held.partition_point(|(held, _)| held.since(header.dts.unwrap_or(pts)) <= 0);
+        out.extend(self.held.drain(..shown.max(self.held.len().saturating_sub(MAX_HELD))));
+        out
+    }
+}
+
+fn is_slice(code: u8, stream_type: u8) -> bool {
+    match stream_type {
+        MPEG_2 => (0x01..=0xAF).contains(&code),
+        H_264 => (1..=5).contains(&(code & 0x1F)),
+        _ => code >> 1 < 32,
+    }
+}
+
+fn triplets(stream: &[u8], stream_type: u8) -> Vec<u8> {
+    let starts: Vec<_> =
+        (0..stream.len()).filter(|&at| stream[at..].starts_with(&[0, 0, 1])).chain([stream.len()]).collect();
+    let mut all = Vec::new();
+    for unit in starts.windows(2).map(|pair| &stream[pair[0] + 3..pair[1]]) {
+        let messages = match (stream_type, unit) {
+            (MPEG_2, _) => unit.strip_prefix(b"\xB2GA94\x03").map(Vec::from).into_iter().collect(),
+            (H_264, [kind, rest @ ..]) if kind & 0x1F == 6 => in_sei(rest),
+            (0x24, [kind, _, rest @ ..]) if matches!(kind >> 1, 39 | 40) => in_sei(rest),
+            _ => Vec::new(),
+        };
+        for data in messages {
+            if let [flags, _, rest @ ..] = &data[..] {
+                all.extend(rest.chunks_exact(3).take(usize::from(flags & 0x1F)).flatten());
+            }
+        }
+    }
+    all
+}
+
+fn in_sei(escaped: &[u8]) -> Vec<Vec<u8>> {
+    let is_escape = |at: usize| at >= 2 && escaped[at - 2..=at] == [0, 0, 3];
+    let plain: Vec<u8> = (0..escaped.len()).filter(|&at| !is_escape(at)).map(|at| escaped[at]).collect();
+    let (mut rest, mut found) = (&plain[..], Vec::new());
+    let number = |rest: &mut &[u8]| {
+        let full = rest.iter().take_while(|&&byte| byte == 0xFF).count();
+        rest.split_off(..=full).map(|bytes| 255 * full + usize::from(bytes[full]))
+    };
+    while let (Some(kind), Some(body)) = (number(&mut rest), number(&mut rest).and_then(|size| rest.split_off(..size)))
+    {
+        found.extend(body.strip_prefix(IN_SEI).filter(|_| kind == 4).map(Vec::from));
+    }
+    found
+}
+
+/// An H.264 unit whose captions hold one trigger, for the start of a picture. `None` past 52 characters.
+pub fn caption_unit(trigger: &str) -> Option<Vec<u8>> {
+    let segments: Vec<_> = trigger.as_bytes().chunks(26).collect();
+    let kinds = [&[3][..], &[0, 2]].get(segments.len().checked_sub(1)?).copied()?;
+    let mut unit = vec![0, 0, 0, 1, 6];
+    for (segment, kind) in segments.into_iter().zip(kinds) {
+        let size = segment.len() as u8;
+        let mut packet =
+            [&[(size + 7) / 2, 0xC0 | (size + 4), 0x10, 0x98, kind << 6 | 0x20 | (size + 1), 0][..], segment].concat();
+        packet.resize(packet.len().next_multiple_of(2), 0);
+        let triplets = packet
+            .chunks(2)
+            .enumerate()
+            .flat_map(|(index, pair)| [if index == 0 { 0xFF } else { 0xFE }, pair[0], pair[1]]);
+        let body = [IN_SEI, &[0xC0 | (packet.len() / 2) as u8, 0xFF], &triplets.collect::<Vec<_>>(), &[0xFF]].concat();
+        unit.extend([4, body.len() as u8].into_iter().chain(body));
+    }
+    unit.push(0x80);
+    Some(unit)
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::atsc::Captions;
+
+    proptest! {
+        #[test]
+        fn a_trigger_of_one_or_two_segments_reads_back(trigger in "[!-~]{1,52}") {
+            let read = Captions::default().push(Stamp::new(0), &triplets(&caption_unit(&trigger).unwrap(), H_264));
+            prop_assert_eq!(read, [(trigger, false)]);
+        }
+
+        #[test]
+        fn a_broken_unit_costs_only_itself(noise in prop::collection::vec(prop::sample::select(&[0, 1, 3, 4, 6, 0xFF][..]), 0..40)) {
+            let stream = [noise, caption_unit("a/b").unwrap()].concat();
+            prop_assert_eq!(Captions::default().push(Stamp::new(0), &triplets(&stream, H_264)).len(), 1);
+        }
+    }
+}

@@ -1,0 +1,335 @@
+//! Interactive programmes: triggers set a clock and point into tables, whose events drive applications.
+//!
+//! `now` is any clock that runs at the picture's pace. After each call, drain [`Engine::poll`], and call it again at
+//! [`Engine::deadline`].
+
+mod activate;
+mod lifetimes;
+mod segments;
+
+use std::collections::VecDeque;
+
+use jiff::{SignedDuration, Timestamp};
+use lifetimes::Owner;
+pub use lifetimes::{App, Lifetimes, State};
+use segments::{Key, MAX_SEGMENTS, Segment};
+use semcast_signal::atsc::{Dialect, Digits, EventRef, LiveTriggers, Tables, Trigger};
+use semcast_signal::{MediaTime, Message};
+use url::Url;
+
+use crate::Schedule;
+
+/// How long an activation waits for its table.
+const TABLE_PATIENCE: SignedDuration = SignedDuration::from_secs(30);
+/// A time base that is further than this from the clock is a jump, which skips what lies between.
+const JUMP: SignedDuration = SignedDuration::from_secs(2);
+/// What was due this long before its table came still fires.
+const FETCH_GRACE: SignedDuration = SignedDuration::from_secs(5);
+/// On air, an activation without a time is a repeat this soon after itself.
+const REPEATS_WITHIN: SignedDuration = SignedDuration::from_secs(10);
+const MAX_PENDING: usize = 256;
+
+#[derive(Debug)]
+pub enum Effect {
+    /// An application changed state.
+    App(App),
+    /// An event's data, or with a reason an event that could not be found.
+    Message(Box<Message>, Option<Missing>),
+    /// Get this locator's tables, and answer with [`Engine::handle_tables`].
+    Fetch(String),
+    /// Get a file ahead of its use.
+    Prefetch(Url),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Missing {
+    Event,
+    Table,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Arrival {
+    /// From a signal or a live server, which both repeat themselves.
+    OnAir,
+    /// Through the API.
+    Sent,
+    /// For direct execution.
+    Direct,
+}
+
+#[derive(Debug, Default)]
+pub struct Engine {
+    pub lifetimes: Lifetimes,
+    capabilities: Vec<String>,
+    random: u64,
+    /// The present one first, and then by how lately they were named.
+    segments: VecDeque<Segment>,
+    has_segment: bool,
+    /// The last time base, and when it came. Its radix is the present table's.
+    base: Option<(Digits, MediaTime)>,
+    /// Since when the clock has run without a jump, and the tables have been the same.
+    watched_since: MediaTime,
+    pending: VecDeque<(Trigger, Arrival, MediaTime)>,
+    last_untimed: VecDeque<(EventRef, MediaTime)>,
+    diffused: Schedule<(EventRef, Option<SignedDuration>)>,
+    effects: VecDeque<Effect>,
+}
+
+impl Engine {
+    /// `seed` decides this receiver's share of each spread and diffusion.
+    pub fn new(capabilities: Vec<String>, seed: u64) -> Self {
+        Self { capabilities, random: seed, ..Self::default() }
+    }
+
+    pub fn handle_trigger(&mut self, trigger: Trigger, arrival: Arrival, now: MediaTime) {
+        self.advance(now);
+        if arrival == Arrival::Direct {
+            return self.execute_directly(trigger);
+        }
+        let clock_before = self.clock(now);
+        self.enter_segment(&trigger.locator, now);
+        let fetch_at = now + self.share(trigger.spread);
+        let segment = &mut self.segments[0];
+        let is_asked =
+            segment.asked_for.is_some_and(|(version, at)| Some(version) == trigger.version && now < at + FETCH_GRACE);
+        let differs =
+            segment.tpt.as_ref().is_some_and(|tpt| trigger.version.is_some() && trigger.version != tpt.version)
+                && !is_asked;
+        if (segment.tpt.is_none() && segment.fetch_at.is_none()) || differs {
+            segment.asked_for = trigger.version.map(|version| (version, fetch_at));
+            segment.want(fetch_at);
+        }
+        if let Some(digits) = trigger.media_time.clone().filter(|digits| digits.read(self.dialect()).is_some()) {
+            self.base = Some((digits, now));
+            if self.clock(now).zip(clock_before).is_none_or(|(after, before)| (after - before).abs() > JUMP) {
+                self.watched_since = now;
+                self.segments[0].rewind();
+            }
+        }
+        if trigger.event.is_some() {
+            if self.pending.len() == MAX_PENDING {
+                self.pending.pop_front().inspect(|(oldest, ..)| self.pass_on(oldest, Missing::Table));
+            }
+            self.pending.push_back((trigger, arrival, now));
+        }
+    }
+
+    /// The answer to a fetch; `None` if it failed. `today` places the tables' expiry.
+    pub fn handle_tables(&mut self, locator: &str, tables: Option<Tables>, now: MediaTime, today: Timestamp) {
+        self.advance(now);
+        let Some(index) = self.segments.iter().position(|segment| segment.locator == locator) else { return };
+        self.segments[index].is_fetching = false;
+        match tables {
+            Some(tables) => self.adopt(Some(index), tables, now, today),
+            None => self.segments[index].fail(now),
+        }
+    }
+
+    /// Tables that came in the broadcast, under their own ids. They are never fetched.
+    pub fn handle_broadcast_tables(&mut self, tables: Tables, now: MediaTime, today: Timestamp) {
+        self.advance(now);
+        self.adopt(None, tables, now, today);
+    }
+
+    /// The channel has changed.
+    pub fn retune(&mut self) {
+        self.lifetimes.retune();
+        (self.segments, self.has_segment, self.base, self.pending, self.last_untimed, self.diffused) =
+            Default::default();
+    }
+
+    pub fn poll(&mut self, now: MediaTime) -> Option<Effect> {
+        if self.effects.is_empty() {
+            self.advance(now);
+        }
+        self.effects.pop_front()
+    }
+
+    pub fn deadline(&self, now: MediaTime) -> Option<MediaTime> {
+        let times = self
+            .present()
+            .and_then(Segment::next_time)
+            .into_iter()
+            .chain(self.next_segment().map(|index| self.segments[index].begin));
+        let on_clock = times.min().zip(self.clock(now)).map(|(time, clock)| now + (time - clock));
+        let tables = self.segments.iter().flat_map(|segment| [segment.fetch_at, segment.expires]);
+        tables
+            .chain([
+                on_clock,
+                self.diffused.next_due(),
+                self.pending.front().map(|&(.., since)| since + TABLE_PATIENCE),
+            ])
+            .flatten()
+            .min()
+    }
+
+    /// The media clock.
+    pub fn clock(&self, now: MediaTime) -> Option<SignedDuration> {
+        self.base.as_ref().and_then(|(digits, at)| Some(digits.read(self.dialect())? + (now - *at)))
+    }
+
+    /// The present segment's server of live triggers.
+    pub fn live_triggers(&self) -> Option<&LiveTriggers> {
+        self.present()?.tpt.as_ref()?.live.as_ref()
+    }
+
+    fn present(&self) -> Option<&Segment> {
+        self.segments.front().filter(|_| self.has_segment)
+    }
+
+    /// While a segment's own table is on its way, that of the one before it is the best guess.
+    fn dialect(&self) -> Dialect {
+        self.segments.iter().find_map(|segment| segment.tpt.as_ref()).map(|tpt| tpt.dialect).unwrap_or_default()
+    }
+
+    fn advance(&mut self, now: MediaTime) {
+        for (index, segment) in self.segments.iter_mut().enumerate() {
+            if segment.expires.is_some_and(|at| at <= now) {
+                segment.expire();
+                if index == 0 {
+                    self.lifetimes.release(|app| matches!(app.owner, Owner::Segment(_)), "expired");
+                }
+            }
+            // Only the present segment's tables are kept up.
+            if segment.fetch_at.take_if(|at| *at <= now).is_some()
+                && (index == 0 || segment.asked_for.is_none() && segment.tpt.is_none() && segment.is_first_try())
+            {
+                segment.is_fetching = true;
+                self.effects.push_back(Effect::Fetch(segment.locator.clone()));
+            }
+        }
+        self.take_pending(now);
+        loop {
+            let (clock, next) = (self.clock(now), self.next_segment());
+            let boundary = next.map(|index| self.segments[index].begin).filter(|&begin| Some(begin) <= clock);
+            while let Some((time, target)) = boundary.or(clock).and_then(|until| self.pop_due(until, now)) {
+                self.fire(target, Some(time), now);
+            }
+            let Some(index) = next.filter(|_| boundary.is_some()) else { break };
+            let watched_since = self.watched_since;
+            self.enter_segment(&self.segments[index].locator.clone(), now);
+            self.watched_since = watched_since;
+        }
+        while let Some((target, time)) = self.diffused.pop_due(now) {
+            self.act(target, time);
+        }
+        self.flush_changes();
+    }
+
+    fn pop_due(&mut self, until: SignedDuration, now: MediaTime) -> Option<Key> {
+        let joined = self.clock(self.watched_since)?.min(self.clock(now)?);
+        self.segments.front_mut().filter(|_| self.has_segment)?.pop_due(until, joined)
+    }
+
+    /// The segment that the clock runs into next, where one clock spans several.
+    fn next_segment(&self) -> Option<usize> {
+        let present = self.present().filter(|present| present.tpt.is_some())?;
+        let later = self
+            .segments
+            .iter()
+            .enumerate()
+            .filter(|(_, segment)| segment.is_coming && segment.tpt.is_some() && segment.begin > present.begin);
+        later.min_by_key(|(_, segment)| segment.begin).map(|(index, _)| index)
+    }
+
+    fn enter_segment(&mut self, locator: &str, now: MediaTime) {
+        if self.present().is_some_and(|present| present.locator == locator) {
+            return;
+        }
+        std::mem::take(&mut self.pending).iter().for_each(|(trigger, ..)| self.pass_on(trigger, Missing::Table));
+        let index = self.segment_index(locator);
+        let mut segment = self.segments.remove(index).unwrap_or_default();
+        segment.rewind();
+        segment.is_coming = false;
+        segment.fetch_at = segment
+            .tpt
+            .as_ref()
+            .and_then(|tpt| tpt.update_period)
+            .filter(|_| !segment.comes_by_air)
+            .map(|period| now + period);
+        self.segments.push_front(segment);
+        (self.has_segment, self.watched_since, self.diffused) = (true, now, Schedule::default());
+        self.release_strangers("segment");
+    }
+
+    fn segment_index(&mut self, locator: &str) -> usize {
+        self.segments.iter().position(|segment| segment.locator == locator).unwrap_or_else(|| {
+            self.segments.truncate(MAX_SEGMENTS - 1);
+            let index = self.segments.len().min(1);
+            self.segments.insert(index, Segment::new(locator));
+            index
+        })
+    }
+
+    /// `asked` is the segment that the first TPT is for, whatever its id.
+    fn adopt(&mut self, asked: Option<usize>, tables: Tables, now: MediaTime, today: Timestamp) {
+        let asked = asked.map(|index| self.segments[index].locator.clone());
+        for (number, tpt) in tables.tpts.into_iter().take(MAX_SEGMENTS / 2).enumerate() {
+            let locator = asked.clone().filter(|_| number == 0).unwrap_or_else(|| tpt.id.clone());
+            let amt = tables.amts.iter().find(|amt| amt.segment == tpt.id || (amt.segment.is_empty() && number == 0));
+            let (index, life) =
+                (self.segment_index(&locator), tpt.expires.map(|expires| today.duration_until(expires)));
+            let usable = tpt.apps.iter().filter(|app| self.is_usable(&tpt, app));
+            let content: Vec<_> = usable.flat_map(|app| app.content.iter().cloned()).take(MAX_PENDING).collect();
+            self.effects.extend(content.into_iter().map(Effect::Prefetch));
+            let is_present = index == 0 && self.has_segment;
+            let segment = &mut self.segments[index];
+            let is_update = segment.tpt.is_some();
+            (segment.comes_by_air, segment.is_coming) =
+                (asked.is_none(), !is_present && (segment.is_coming || !is_update));
+            segment.adopt(tpt, amt, now, life);
+            if is_present {
+                self.watched_since = self.watched_since.max(if is_update { now } else { now + -FETCH_GRACE });
+                self.release_strangers(if is_update { "table" } else { "segment" });
+            }
+        }
+        if asked.is_none() || self.present().map(|present| &present.locator) == asked.as_ref() {
+            for locator in tables.coming.iter().take(MAX_SEGMENTS / 4) {
+                let index = self.segment_index(locator);
+                let segment = &mut self.segments[index];
+                if segment.tpt.is_none() {
+                    segment.want(now);
+                }
+            }
+        }
+    }
+
+    fn take_pending(&mut self, now: MediaTime) {
+        while let Some((trigger, arrival, since)) = self.pending.pop_front() {
+            let (dialect, segment) = (self.dialect(), &mut self.segments[0]);
+            let awaits_version = trigger.version.is_some()
+                && segment.tpt.as_ref().is_some_and(|tpt| tpt.version != trigger.version)
+                && segment.is_about_to_change(now);
+            let is_overdue = now >= since + TABLE_PATIENCE;
+            if (segment.tpt.is_none() || awaits_version) && !is_overdue {
+                return self.pending.push_front((trigger, arrival, since));
+            }
+            let Some(target) = trigger.event.map(|target| segment.complete(target)) else { continue };
+            match trigger.event_time.as_ref().map(|digits| digits.read(dialect)) {
+                _ if segment.tpt.is_none() => self.pass_on(&trigger, Missing::Table),
+                Some(Some(time)) => segment.activate((time, target)),
+                Some(None) => self.pass_on(&trigger, Missing::Event),
+                None if arrival == Arrival::OnAir && self.is_repeat(target, since) => {}
+                None => self.fire(target, None, now),
+            }
+        }
+    }
+
+    fn is_repeat(&mut self, target: EventRef, now: MediaTime) -> bool {
+        let is_repeat = self.last_untimed.iter().any(|&(known, at)| known == target && now < at + REPEATS_WITHIN);
+        self.last_untimed.retain(|&(known, _)| known != target);
+        self.last_untimed.push_front((target, now));
+        self.last_untimed.truncate(MAX_PENDING);
+        is_repeat
+    }
+
+    /// A random part of `whole`.
+    fn share(&mut self, whole: Option<SignedDuration>) -> SignedDuration {
+        self.random = self.random.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+        whole.unwrap_or_default().mul_f64((self.random >> 40) as f64 / f64::from(1 << 24))
+    }
+
+    fn flush_changes(&mut self) {
+        self.effects.extend(self.lifetimes.changes.drain(..).map(Effect::App));
+    }
+}

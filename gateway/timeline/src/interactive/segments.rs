@@ -1,0 +1,147 @@
+//! The tables of each segment, when to fetch them, and what has fired from them.
+
+use std::collections::{BTreeSet, HashSet, VecDeque};
+
+use jiff::SignedDuration;
+use semcast_signal::MediaTime;
+use semcast_signal::atsc::{Activation, Amt, EventRef, Tpt};
+
+pub(super) const MAX_SEGMENTS: usize = 16;
+const MAX_SPENT: usize = 1 << 16;
+const FIRST_RETRY: SignedDuration = SignedDuration::from_secs(1);
+const LAST_RETRY: SignedDuration = SignedDuration::from_secs(60);
+
+/// An event, and the media time at which it is to fire.
+pub(super) type Key = (SignedDuration, EventRef);
+
+#[derive(Debug, Default)]
+pub(super) struct Segment {
+    pub locator: String,
+    pub tpt: Option<Tpt>,
+    pub begin: SignedDuration,
+    /// The AMT's entries that have yet to be judged, latest first.
+    pub activations: Vec<Activation>,
+    all_activations: Vec<Activation>,
+    /// Set by triggers.
+    pub timed: BTreeSet<Key>,
+    pub expires: Option<MediaTime>,
+    pub fetch_at: Option<MediaTime>,
+    pub is_fetching: bool,
+    /// The version for which it was last fetched, so that a server which lags is not asked by every trigger.
+    pub asked_for: Option<(u8, MediaTime)>,
+    pub comes_by_air: bool,
+    /// It was fetched ahead, and has not been on yet.
+    pub is_coming: bool,
+    failures: u32,
+    /// Fired, or moved to another time.
+    spent: HashSet<Key>,
+    spent_order: VecDeque<Key>,
+}
+
+impl Segment {
+    pub fn new(locator: &str) -> Self {
+        Self { locator: locator.into(), ..Self::default() }
+    }
+
+    pub fn adopt(&mut self, tpt: Tpt, amt: Option<&Amt>, now: MediaTime, life: Option<SignedDuration>) {
+        self.fetch_at = tpt.update_period.filter(|_| !self.comes_by_air).map(|period| now + period);
+        // One that arrives expired is used until the next trigger has it fetched again.
+        self.expires = life.map(|life| now + if life.is_positive() { life } else { LAST_RETRY });
+        (self.tpt, self.failures, self.begin) = (Some(tpt), 0, amt.map(|amt| amt.begin).unwrap_or_default());
+        let entries = amt.iter().flat_map(|amt| &amt.activations);
+        self.all_activations =
+            entries.map(|entry| Activation { target: self.complete(entry.target), ..*entry }).rev().collect();
+        self.all_activations.sort_by_key(|entry| std::cmp::Reverse(entry.start));
+        self.rewind();
+    }
+
+    /// The clock has jumped, so every entry is judged again.
+    pub fn rewind(&mut self) {
+        self.activations.clone_from(&self.all_activations);
+    }
+
+    pub fn expire(&mut self) {
+        (self.tpt, self.expires, self.activations, self.all_activations) = Default::default();
+    }
+
+    pub fn want(&mut self, at: MediaTime) {
+        if !self.is_fetching && !self.comes_by_air && (self.failures == 0 || self.fetch_at.is_none()) {
+            self.fetch_at = Some(self.fetch_at.map_or(at, |planned| planned.min(at)));
+        }
+    }
+
+    pub fn is_first_try(&self) -> bool {
+        self.failures == 0
+    }
+
+    /// Whether a fetch for a version that a trigger named is planned or under way.
+    pub fn is_about_to_change(&self, now: MediaTime) -> bool {
+        self.is_first_try()
+            && (self.is_fetching || self.asked_for.is_some_and(|(_, at)| self.fetch_at.is_some() && now <= at))
+    }
+
+    pub fn fail(&mut self, now: MediaTime) {
+        self.fetch_at = Some(now + (FIRST_RETRY * (1 << self.failures.min(6))).min(LAST_RETRY));
+        self.failures += 1;
+    }
+
+    /// Fills in what the table leaves no doubt about, so that two spellings of an event are one.
+    pub fn complete(&self, target: EventRef) -> EventRef {
+        let apps = self.tpt.iter().flat_map(|tpt| &tpt.apps).filter(|app| target.app.is_none_or(|id| id == app.id));
+        let mut found =
+            apps.filter_map(|app| Some((app.id, app.events.iter().find(|event| event.id == target.event)?)));
+        let (Some((app, event)), None) = (found.next(), found.next()) else { return target };
+        let only_data = if let [(id, _)] = event.data[..] { id } else { None };
+        EventRef { app: Some(app), data: target.data.or(only_data), ..target }
+    }
+
+    /// A new time moves the activation that waits, if there is one.
+    pub fn activate(&mut self, key @ (time, target): Key) {
+        let is_listed = self.all_activations.iter().any(|entry| (entry.start, entry.target) == key);
+        if self.spent.contains(&key) || self.timed.contains(&key) || self.timed.len() >= MAX_SPENT {
+            return;
+        }
+        let listed = self.activations.iter().map(|entry| (entry.start, entry.target));
+        let waiting =
+            self.timed.iter().copied().chain(listed).filter(|other| other.1 == target && !self.spent.contains(other));
+        if let Some(moved) = waiting.min_by_key(|(other, _)| (*other - time).abs()).filter(|_| !is_listed) {
+            self.timed.remove(&moved);
+            self.spend(moved);
+        }
+        self.timed.insert(key);
+    }
+
+    /// Says whether it had not been spent before.
+    pub fn spend(&mut self, key: Key) -> bool {
+        let is_new = self.spent.insert(key);
+        self.spent_order.extend(is_new.then_some(key));
+        if self.spent_order.len() > MAX_SPENT {
+            self.spent_order.pop_front().inspect(|oldest| _ = self.spent.remove(oldest));
+        }
+        is_new
+    }
+
+    /// The next activation that is due at `clock`, for a viewer who has watched since `joined`.
+    pub fn pop_due(&mut self, clock: SignedDuration, joined: SignedDuration) -> Option<Key> {
+        loop {
+            let timed = self.timed.first().copied().filter(|(time, _)| *time <= clock);
+            let key = match self.activations.pop_if(|entry| entry.start <= timed.map_or(clock, |(time, _)| time)) {
+                Some(entry) if entry.end < joined => continue,
+                Some(entry) => (entry.start, entry.target),
+                None => self.timed.take(&timed?)?,
+            };
+            if self.spend(key) {
+                return Some(key);
+            }
+        }
+    }
+
+    pub fn next_time(&self) -> Option<SignedDuration> {
+        self.timed
+            .first()
+            .map(|(time, _)| *time)
+            .into_iter()
+            .chain(self.activations.last().map(|entry| entry.start))
+            .min()
+    }
+}
