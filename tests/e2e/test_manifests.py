@@ -412,6 +412,7 @@ def test_segments_too_short_to_have_a_time_are_a_warning(tmp_path):
     (tmp_path / "a.mpd").write_text("""<MPD mediaPresentationDuration="PT10S"><Period>
         <EventStream schemeIdUri="a"><Event id="own"/></EventStream>
         <AdaptationSet><InbandEventStream schemeIdUri="b"/><Representation id="r"/>
-        <SegmentTemplate media="$Number$" timescale="18446744073709551615" duration="1"/></AdaptationSet></Period></MPD>""")
+        <SegmentTemplate media="$Number$" timescale="18446744073709551615" duration="1"/>
+        </AdaptationSet></Period></MPD>""")
     events, warnings = scan(tmp_path / "a.mpd")
     assert [event["messageid"] for event in events] == ["own"] and "under a millisecond" in warnings

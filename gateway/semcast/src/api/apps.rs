@@ -83,6 +83,9 @@ pub async fn list(caller: Caller, api: Shared) -> Answer<Vec<App>> {
 pub async fn start(caller: Caller, api: Shared, body: Body<Start>) -> Result<StatusCode, ApiError> {
     caller.require(Role::Tv)?;
     let asked = body?.0;
+    if asked.termination_flag_tag.is_some_and(|flag| !(1..=8).contains(&flag)) {
+        return Err(ApiError::bad_request("termination_flag_tag is from 1 to 8"));
+    }
     let desk = desk(&api, asked.source.as_deref(), asked.app.as_deref().or(asked.replace.as_deref()))?;
     let scope = asked
         .time_scope

@@ -60,6 +60,13 @@ pub fn write(show: &Show, event_id: u16) -> Result<Vec<u8>, TooLong> {
     let mut writer = PacketWriter::default();
     for step in 0..=show.seconds * STEPS_A_SECOND {
         let (now, millis) = (Stamp::new(step * Stamp::HZ as u64 / STEPS_A_SECOND), step * 1000 / STEPS_A_SECOND);
+        if step % (STEPS_A_SECOND / 2) == 0 {
+            tables.iter().for_each(|(pid, section)| writer.section(*pid, section));
+            let on_air = show.cues.iter().rposition(|(second, _)| *second <= step / STEPS_A_SECOND + LEAD_SECONDS);
+            if let Some(number) = on_air {
+                writer.section(DATA_PID, &cue_section(&show.cues[number], number as u8)?);
+            }
+        }
         if let Some(locator) = show.locator.as_ref().filter(|_| millis % 1000 == 0) {
             if millis / 1000 + 2 < show.seconds {
                 // Each round is a segment of its own, so that its events fire again. The slice ends the picture.
@@ -72,13 +79,6 @@ pub fn write(show: &Show, event_id: u16) -> Result<Vec<u8>, TooLong> {
                     ..listing.clone()
                 };
                 tables[2].1 = next.to_section(STREAM_ID, 1)?;
-            }
-        }
-        if step % (STEPS_A_SECOND / 2) == 0 {
-            tables.iter().for_each(|(pid, section)| writer.section(*pid, section));
-            let on_air = show.cues.iter().rposition(|(second, _)| *second <= step / STEPS_A_SECOND + LEAD_SECONDS);
-            if let Some(number) = on_air {
-                writer.section(DATA_PID, &cue_section(&show.cues[number], number as u8)?);
             }
         }
         writer.pcr(PCR_PID, now);

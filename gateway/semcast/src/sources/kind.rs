@@ -1,6 +1,7 @@
 //! Tells what an input is from its content.
 
 use semcast_sem::text;
+use semcast_signal::manifest::is_html;
 use semcast_signal::segment::is_lone_segment;
 use semcast_signal::ts::Framing;
 
@@ -16,6 +17,7 @@ pub enum Kind {
     Lines,
     Dash,
     Hls,
+    Ait,
     /// MP4 or packed audio.
     Segment,
 }
@@ -53,6 +55,9 @@ impl Kind {
         if sample.trim_start().starts_with('<') && (sample.contains("<MPD") || sample.contains(":MPD ")) {
             return Some(Self::Dash);
         }
+        if sample.trim_start().starts_with('<') && sample.contains("ApplicationList") {
+            return Some(Self::Ait);
+        }
         if is_lone_segment(start) {
             return Some(Self::Segment);
         }
@@ -71,7 +76,7 @@ fn describe(start: &[u8]) -> &'static str {
     let sample = sample(start).trim_start().to_ascii_lowercase();
     if sample.is_empty() {
         "it is empty"
-    } else if sample.starts_with('<') && sample.contains("html") {
+    } else if is_html(&sample) {
         "it is an HTML page, not a stream"
     } else if sample.starts_with('[') {
         "it looks like a JSON array; write one message on each line"

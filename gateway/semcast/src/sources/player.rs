@@ -1,8 +1,9 @@
 //! Reads one source's bytes into its lane. `scan` and `serve` differ only in the clock.
 
 use indicatif::{ProgressBar, ProgressStyle};
+use semcast_signal::atsc::MAX_TABLES;
 use semcast_signal::ts::Framing;
-use semcast_signal::{Demux, Follow, Reading, Signal, Summary};
+use semcast_signal::{AppSignal, Demux, Follow, Reading, Signal, Summary, ait};
 
 use super::applications::Applications;
 use super::broadcast::Broadcast;
@@ -70,6 +71,16 @@ impl Player {
             Kind::Broadcast(framing) => self.play_broadcast(framing, start, connection).await,
             Kind::Lines => self.play_lines(start, connection).await,
             Kind::Segment => self.play_stream(Start::Segment(connection.read_rest(start, MAX_SEGMENT).await?)).await,
+            Kind::Ait => {
+                let read = ait::parse_file(
+                    &connection.read_rest(start, MAX_TABLES).await?,
+                    connection.url().as_ref(),
+                    self.reading.tags,
+                );
+                let applications = read.map_err(|fault| Interruption::new("unrecognised", fault))?;
+                self.handle(vec![Signal::App(None, AppSignal::Ait { table: "input".into(), applications })]).await;
+                Ok(())
+            }
             Kind::Dash | Kind::Hls => {
                 let text = decode_manifest(&connection.read_rest(start, MAX_MANIFEST).await?);
                 // Standard input has no folder, so under this base only whole URLs can be used.

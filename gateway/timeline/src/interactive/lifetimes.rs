@@ -121,8 +121,9 @@ impl Lifetimes {
         }
     }
 
+    /// Programmes without ids are each taken to be new.
     pub fn handle_programme(&mut self, event_id: Option<u16>) {
-        if self.programme.replace(event_id).is_some() {
+        if self.programme.replace(event_id).is_some_and(|before| before != event_id || event_id.is_none()) {
             self.end_scope(|scope| scope == Scope::Programme, "program");
         }
     }

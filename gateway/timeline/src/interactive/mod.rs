@@ -87,7 +87,14 @@ impl Engine {
             return self.execute_directly(trigger);
         }
         let clock_before = self.clock(now);
-        self.enter_segment(&trigger.locator, now);
+        let time = trigger.media_time.as_ref().and_then(|digits| digits.read(self.dialect()));
+        let stays = self.present().is_some_and(|present| {
+            present.brought_by.as_ref() == Some(&trigger.locator)
+                && time.is_none_or(|time| time + JUMP >= present.begin)
+        });
+        if !stays {
+            self.enter_segment(&trigger.locator, now);
+        }
         let fetch_at = now + self.share(trigger.spread);
         let segment = &mut self.segments[0];
         let is_asked =
@@ -95,11 +102,15 @@ impl Engine {
         let differs =
             segment.tpt.as_ref().is_some_and(|tpt| trigger.version.is_some() && trigger.version != tpt.version)
                 && !is_asked;
-        if (segment.tpt.is_none() && segment.fetch_at.is_none()) || differs {
+        if (segment.tpt.is_none() && segment.fetch_at.is_none()) || (differs && !stays) {
             segment.asked_for = trigger.version.map(|version| (version, fetch_at));
             segment.want(fetch_at);
         }
-        if let Some(digits) = trigger.media_time.clone().filter(|digits| digits.read(self.dialect()).is_some()) {
+        if let Some(digits) = trigger
+            .media_time
+            .clone()
+            .filter(|digits| self.segments[0].tpt.is_none() || digits.read(self.dialect()).is_some())
+        {
             self.base = Some((digits, now));
             if self.clock(now).zip(clock_before).is_none_or(|(after, before)| (after - before).abs() > JUMP) {
                 self.watched_since = now;
@@ -277,6 +288,7 @@ impl Engine {
             let is_update = segment.tpt.is_some();
             (segment.comes_by_air, segment.is_coming) =
                 (asked.is_none(), !is_present && (segment.is_coming || !is_update));
+            segment.brought_by = asked.clone().filter(|_| number > 0);
             segment.adopt(tpt, amt, now, life);
             if is_present {
                 self.watched_since = self.watched_since.max(if is_update { now } else { now + -FETCH_GRACE });

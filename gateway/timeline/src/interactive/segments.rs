@@ -32,6 +32,8 @@ pub(super) struct Segment {
     pub comes_by_air: bool,
     /// It was fetched ahead, and has not been on yet.
     pub is_coming: bool,
+    /// The locator whose reply brought it. A service may keep that one locator for all its segments.
+    pub brought_by: Option<String>,
     failures: u32,
     /// Fired, or moved to another time.
     spent: HashSet<Key>,
