@@ -1,3 +1,4 @@
+import type { App, Launch, OnSource, TriggerOptions } from "./apps.js";
 import { SemcastError } from "./errors.js";
 import type { PlainEvent, Programme, SemEvent, Sequence } from "./events.js";
 import { type FollowOptions, follow } from "./follow.js";
@@ -113,6 +114,37 @@ export class Client {
     return follow({ dial, checkToken: () => this.me() }, video, options);
   }
 
+  /** Sends a trigger as a TV, such as `tv.example/quiz?m=3e8`. */
+  async trigger(trigger: string, options: TriggerOptions = {}): Promise<void> {
+    await this.#call("/v1/triggers", { ...options, trigger });
+  }
+
+  /** The applications for this role that are not released. */
+  apps(): Promise<App[]> {
+    return this.#call("/v1/apps");
+  }
+
+  /** Starts a listed application, as a TV. A `tv.app` event tells the outcome, here and below. */
+  async startApp(app: string, { source }: OnSource = {}): Promise<void> {
+    await this.#call("/v1/apps", { app, source });
+  }
+
+  /** Starts an application of an AIT, as a TV. */
+  async startAit(aitUri: string, launch: Launch = {}): Promise<void> {
+    await this.#call("/v1/apps", { ...launch, ait_uri: aitUri });
+  }
+
+  /** Starts an application of an AIT and ends `app`, as a TV. */
+  async replaceApp(app: string, aitUri: string, launch: Launch = {}): Promise<void> {
+    await this.#call("/v1/apps", { ...launch, ait_uri: aitUri, replace: app });
+  }
+
+  /** Releases an application, as a TV. */
+  async stopApp(app: string, { source }: OnSource = {}): Promise<void> {
+    const query = new URLSearchParams(source === undefined ? { app } : { app, source });
+    await this.#call(`/v1/apps?${query}`, undefined, "DELETE");
+  }
+
   /** Each source's state, programme and last `tv.sem`. */
   now(): Promise<Now> {
     return this.#call("/v1/now");
@@ -123,7 +155,7 @@ export class Client {
     return this.#call("/v1/me");
   }
 
-  #call<T>(path: string, body?: unknown): Promise<T> {
-    return call(this.#platform, this.url, path, { token: this.#token, body });
+  #call<T>(path: string, body?: unknown, method?: "DELETE"): Promise<T> {
+    return call(this.#platform, this.url, path, { token: this.#token, body, method });
   }
 }

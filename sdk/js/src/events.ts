@@ -1,3 +1,5 @@
+import type { AppState } from "./apps.js";
+
 /** 20 digits, so two of them compare as strings. */
 export type Sequence = string;
 
@@ -28,6 +30,10 @@ export interface Envelope<Type extends string, Data> {
   programid?: string;
   dataschema?: string;
   destination?: "tv" | "devices";
+  /** The application that a message is for. */
+  app?: string;
+  /** Of a trigger that is handed to a directly executed application. */
+  contentid?: string;
   /** Why a message was not converted. */
   reason?: string;
   data: Data;
@@ -51,10 +57,7 @@ export type SemEvent<Sem = unknown> = Envelope<"tv.sem", Sem>;
 export type PlainEvent = Envelope<"tv.message", { base64: string; text?: string; reason?: string; detail?: string }>;
 export type ProgrammeEvent = Envelope<"tv.programme", Programme>;
 export type BreakEvent = Envelope<"tv.break", { state: "start" | "end"; duration?: number | null }>;
-export type AppEvent = Envelope<
-  "tv.app",
-  { app: string; name?: string; url?: string; state: "ready" | "active" | "suspended" | "released"; cause?: string }
->;
+export type AppEvent = Envelope<"tv.app", AppState>;
 export type ContentEvent = Envelope<"tv.content", { locator: string | null; position?: number | null }>;
 export type SourceEvent = Envelope<"tv.source", { state: "up" | "down"; reason: string; detail?: string }>;
 /** Events in this range, both ends included, are no longer kept. It passes every filter. */

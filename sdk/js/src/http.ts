@@ -8,6 +8,7 @@ export interface Call {
   token?: string;
   /** Makes it a POST. */
   body?: unknown;
+  method?: "DELETE";
 }
 
 /** The address without its last slash. A bare `host:port` means `http`. */
@@ -20,12 +21,13 @@ export function baseUrl(url: string): string {
 }
 
 /** The answer's JSON, or null for an empty 202. */
-export async function call<T>(platform: Platform, base: string, path: string, { token, body }: Call): Promise<T> {
+export async function call<T>(platform: Platform, base: string, path: string, options: Call): Promise<T> {
+  const { token, body, method = body === undefined ? "GET" : "POST" } = options;
   if (token !== undefined && !/^[ -~]+$/.test(token)) {
     throw new SemcastError("unauthorized", "the token is empty, or holds characters that no token has");
   }
   const request: HttpRequest = {
-    method: body === undefined ? "GET" : "POST",
+    method,
     headers: {
       ...(token && { authorization: `Bearer ${token}` }),
       ...(body !== undefined && { "content-type": "application/json" }),

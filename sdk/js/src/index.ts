@@ -1,6 +1,7 @@
 import { browser } from "./browser-platform.js";
 import { Client, type Credentials, type Offer, type Paired, pairOn } from "./client.js";
 
+export type { App, AppState, Launch, OnSource, TriggerOptions } from "./apps.js";
 export type { Client, Credentials, Labels, Me, Now, Offer, Paired, Role } from "./client.js";
 export { type ErrorKind, SemcastError } from "./errors.js";
 export type {

@@ -7,6 +7,7 @@ from collections.abc import Coroutine
 from ssl import SSLContext
 from typing import Any, Generic, Self, TypeVar, Unpack
 
+from ._apps import Launch
 from ._client import TIMEOUT, AsyncClient, Pairing, PrivateData
 from ._discovery import Gateway, async_find
 from ._events import Event
@@ -118,6 +119,30 @@ class Client:
     def send(self, private_data: PrivateData) -> Event | None:
         """Sends a message as a TV, and gives its stored event; None for a prefetch. It is never retried."""
         return _run(self._client.send(private_data))
+
+    def trigger(self, trigger: str, *, direct: bool = False, source: str | None = None) -> None:
+        """Sends a trigger as a TV, such as `tv.example/quiz?m=3e8`. With `direct`, its locator is the application."""
+        _run(self._client.trigger(trigger, direct=direct, source=source))
+
+    def apps(self) -> list[dict[str, Any]]:
+        """The applications for this role that are not released: the JSON of `/v1/apps`."""
+        return _run(self._client.apps())
+
+    def start_app(self, app: str, *, source: str | None = None) -> None:
+        """Starts a listed application, as a TV. An `App` event tells the outcome, here and below."""
+        _run(self._client.start_app(app, source=source))
+
+    def start_ait(self, ait_uri: str, **launch: Unpack[Launch]) -> None:
+        """Starts an application of an AIT, as a TV."""
+        _run(self._client.start_ait(ait_uri, **launch))
+
+    def replace_app(self, app: str, ait_uri: str, **launch: Unpack[Launch]) -> None:
+        """Starts an application of an AIT and ends `app`, as a TV."""
+        _run(self._client.replace_app(app, ait_uri, **launch))
+
+    def stop_app(self, app: str, *, source: str | None = None) -> None:
+        """Releases an application, as a TV."""
+        _run(self._client.stop_app(app, source=source))
 
     def now(self) -> dict[str, Any]:
         """What is on now: the JSON of `/v1/now`."""

@@ -6,7 +6,9 @@ import os
 from dataclasses import dataclass, field
 from ssl import SSLContext
 from typing import Any, Unpack
+from urllib.parse import urlencode
 
+from ._apps import Launch
 from ._endpoint import Endpoint
 from ._events import Event, event_of
 from ._replies import AsyncReplies
@@ -28,6 +30,10 @@ def _setting(given: str | None, name: str) -> str:
     if not (value := (given or os.environ.get(f"SEMCAST_{name.upper()}", "")).strip()):
         raise ValueError(f"no {name} was given, and SEMCAST_{name.upper()} is not set")
     return value
+
+
+def _given(**fields: object) -> dict[str, object]:
+    return {name: value for name, value in fields.items() if value is not None}
 
 
 class AsyncClient:
@@ -80,6 +86,30 @@ class AsyncClient:
             body = {"private_data": private_data}
         answer = await self._request("POST", "/v1/messages", **body)
         return event_of(answer) if "id" in answer else None
+
+    async def trigger(self, trigger: str, *, direct: bool = False, source: str | None = None) -> None:
+        """Sends a trigger as a TV, such as `tv.example/quiz?m=3e8`. With `direct`, its locator is the application."""
+        await self._request("POST", "/v1/triggers", **_given(trigger=trigger, direct=direct, source=source))
+
+    async def apps(self) -> list[dict[str, Any]]:
+        """The applications for this role that are not released: the JSON of `/v1/apps`."""
+        return await asyncio.to_thread(self._endpoint.listing, "/v1/apps")
+
+    async def start_app(self, app: str, *, source: str | None = None) -> None:
+        """Starts a listed application, as a TV. An `App` event tells the outcome, here and below."""
+        await self._request("POST", "/v1/apps", **_given(app=app, source=source))
+
+    async def start_ait(self, ait_uri: str, **launch: Unpack[Launch]) -> None:
+        """Starts an application of an AIT, as a TV."""
+        await self._request("POST", "/v1/apps", **_given(ait_uri=ait_uri, **launch))
+
+    async def replace_app(self, app: str, ait_uri: str, **launch: Unpack[Launch]) -> None:
+        """Starts an application of an AIT and ends `app`, as a TV."""
+        await self._request("POST", "/v1/apps", **_given(replace=app, ait_uri=ait_uri, **launch))
+
+    async def stop_app(self, app: str, *, source: str | None = None) -> None:
+        """Releases an application, as a TV."""
+        await self._request("DELETE", f"/v1/apps?{urlencode(_given(app=app, source=source))}")
 
     async def now(self) -> dict[str, Any]:
         """What is on now: the JSON of `/v1/now`."""

@@ -11,7 +11,7 @@ from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import InvalidStatus, WebSocketException
 
 from ._errors import Refused, Unreachable, error_of
-from ._json import encode, object_of
+from ._json import encode, object_of, objects_of
 
 MAX_FRAME = 16 << 20
 
@@ -35,6 +35,19 @@ class Endpoint:
 
     def request(self, method: str, path: str, **body: object) -> dict[str, Any]:
         """Blocks. The answer may be empty where the gateway only accepted the request."""
+        status, text = self._exchange(method, path, body)
+        if not (answer := object_of(text)) and status != 202:
+            raise self._no_gateway(status)
+        return answer
+
+    def listing(self, path: str) -> list[dict[str, Any]]:
+        """Blocks, for a route that answers with an array of objects."""
+        status, text = self._exchange("GET", path, {})
+        if (answer := objects_of(text)) is None:
+            raise self._no_gateway(status)
+        return answer
+
+    def _exchange(self, method: str, path: str, body: dict[str, object]) -> tuple[int, bytes]:
         content = encode(**body) if body else None
         connection = (
             http.client.HTTPSConnection(self._host, timeout=self._timeout, context=self._ssl)
@@ -53,9 +66,7 @@ class Endpoint:
             raise self._unreachable(error) from error
         if response.status >= 300:
             raise error_of(response.status, text)
-        if not (answer := object_of(text)) and response.status != 202:
-            raise Refused(response.status, "bad_answer", f"{self.url} does not answer as a semcast gateway")
-        return answer
+        return response.status, text
 
     async def dial(self, path: str) -> ClientConnection:
         tls: dict[str, Any] = {"ssl": self._ssl} if self._is_tls and self._ssl else {}
@@ -75,6 +86,9 @@ class Endpoint:
             raise error_of(error.response.status_code, error.response.body or b"") from None
         except (OSError, EOFError, WebSocketException) as error:
             raise self._unreachable(error) from error
+
+    def _no_gateway(self, status: int) -> Refused:
+        return Refused(status, "bad_answer", f"{self.url} does not answer as a semcast gateway")
 
     def _unreachable(self, error: Exception) -> Unreachable:
         return Unreachable(f"no answer from {self.url}: {str(error) or type(error).__name__}")

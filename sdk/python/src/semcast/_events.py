@@ -188,6 +188,11 @@ class App(Event):
     def cause(self) -> str | None:
         return self._field("cause", str)
 
+    @property
+    def autostart(self) -> bool | None:
+        """False for one that waits, when ready, for the viewer to start it."""
+        return self._field("autostart", bool)
+
 
 class Content(Event):
     """`tv.content`: content was recognised, or lost."""
