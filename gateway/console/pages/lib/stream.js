@@ -16,8 +16,13 @@ function showLink(up) {
   byId("down").hidden = up;
 }
 
-/** @param {Record<string, string>} query @param {(event: TvEvent) => void} onEvent @param {AbortSignal} signal */
-export function listen(query, onEvent, signal) {
+/**
+ * @param {Record<string, string>} query
+ * @param {(event: TvEvent) => void} onEvent
+ * @param {AbortSignal} signal
+ * @param {() => void} [onOpen]
+ */
+export function listen(query, onEvent, signal, onOpen) {
   /** @type {WebSocket | undefined} */
   let socket;
   /** @type {string | undefined} */
@@ -40,6 +45,7 @@ export function listen(query, onEvent, signal) {
     socket.onopen = () => {
       wait = FIRST_RETRY_MS;
       showLink(true);
+      onOpen?.();
     };
     socket.onmessage = ({ data }) => {
       /** @type {TvEvent} */

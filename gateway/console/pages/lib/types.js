@@ -12,6 +12,19 @@
  * @property {string} [reason]
  * @property {string} [privatedata]
  * @property {boolean} [replayed]
+ * @property {string} [app]
+ * @property {"tv" | "devices"} [destination]
+ */
+
+/**
+ * @typedef {object} App
+ * @property {string} source
+ * @property {string} app
+ * @property {string | null} name
+ * @property {string | null} url
+ * @property {"ready" | "active" | "suspended" | "released"} state
+ * @property {boolean} autostart
+ * @property {"tv" | "devices" | null} destination
  */
 
 /**

@@ -9,6 +9,7 @@ const MOST_FIELDS = 12;
 const TOLD_ELSEWHERE = {
   "tv.programme": ["title", "genre_codes"],
   "tv.source": ["state"],
+  "tv.app": ["name", "state"],
   "tv.message": ["base64"],
 };
 const CLOCK = new Intl.DateTimeFormat([], { timeStyle: "medium", hourCycle: "h23" });
@@ -27,7 +28,7 @@ export const seconds = (ms) => `${ms / 1000} s`;
 export const plural = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 /** @param {unknown} value */
 export const pretty = (value) => JSON.stringify(value, null, 2);
-/** @param {TvEvent} event */
+/** @param {{source: string}} event */
 export const sourceOf = (event) => event.source.replace("/sources/", "");
 /** @param {TvEvent} event @returns {string | undefined} */
 export const failureOf = (event) => (event.type === "tv.message" ? (event.reason ?? event.data?.reason) : undefined);
@@ -51,6 +52,8 @@ export function headline(event) {
       return clip(event.data.title || "New programme");
     case "tv.source":
       return `Source ${event.data.state}`;
+    case "tv.app":
+      return `${clip(event.data.name || "Application", 80)} is ${event.data.state}`;
     case "tv.gap":
       return "Some events are no longer kept";
     default:

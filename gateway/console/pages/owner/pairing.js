@@ -43,6 +43,8 @@ onSubmit("invite", async () => {
   const link = typed("offer-link", HTMLAnchorElement);
   link.href = made.url;
   link.textContent = `${link.host}${link.pathname}`;
+  typed("offer-stage", HTMLAnchorElement).href = `${link.origin}/stage${link.hash}`;
+  byId("offer-tv").hidden = made.role !== "tv";
   byId("offer-code").textContent = made.code;
   byId("offer-loopback").hidden = !LOOPBACK.test(link.hostname);
   byId("offer").hidden = false;

@@ -1,11 +1,13 @@
 // The phone page: pairs, and then listens as a device.
 
-import { messageOf, onSubmit, say } from "../lib/action.js";
-import { hasStatus, request } from "../lib/api.js";
+import { onSubmit, say } from "../lib/action.js";
+import { watchApps } from "../lib/apps.js";
 import { byId, input } from "../lib/dom.js";
 import { api, begin } from "../lib/login.js";
 import { recall, remember, takeFromLink } from "../lib/memory.js";
+import { pair } from "../lib/pair.js";
 import { listen } from "../lib/stream.js";
+import { offer } from "./apps.js";
 import * as delay from "./delay.js";
 import * as stage from "./stage.js";
 import "./reply.js";
@@ -38,18 +40,19 @@ async function refresh() {
   delay.show(me.device.delay_ms);
 }
 
-/** @param {TvEvent} event */
-function onEvent(event) {
-  stage.add(event);
-  delay.saw(event);
-}
-
 /** @param {string} token */
 function start(token) {
   const signal = begin(token, revoked);
   stage.clear();
   delay.reset();
-  listen({ last: String(stage.KEPT) }, onEvent, signal);
+  const apps = watchApps(offer, signal);
+  /** @param {TvEvent} event */
+  function onEvent(event) {
+    stage.add(event);
+    delay.saw(event);
+    apps.saw(event);
+  }
+  listen({ last: String(stage.KEPT) }, onEvent, signal, apps.refresh);
   const timer = setInterval(() => document.hidden || refresh(), REFRESH_MS);
   signal.addEventListener("abort", () => clearInterval(timer));
   refresh();
@@ -57,11 +60,7 @@ function start(token) {
 }
 
 onSubmit("pair", async () => {
-  const body = { code: input("code").value.trim().toUpperCase(), name: input("name").value.trim() };
-  const { token } = await request(null, "POST", "/v1/pair", body).catch((error) => {
-    if (hasStatus(error, 401)) throw new Error("That code is wrong, used or expired. Ask for a new one.");
-    throw new Error(hasStatus(error, 429) ? "Too many wrong codes. Wait a little, and try again." : messageOf(error));
-  });
+  const token = await pair(input("code").value, input("name").value);
   remember(KEY, token);
   input("code").value = "";
   start(token);

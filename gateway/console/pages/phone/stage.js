@@ -2,6 +2,7 @@
 
 import { byId, el, facts, fill } from "../lib/dom.js";
 import { clock, failureOf, fields, headline, isMessage } from "../lib/words.js";
+import * as question from "./question.js";
 
 /** @import { TvEvent } from "../lib/types.js" */
 
@@ -24,6 +25,7 @@ export function add(event) {
   current = event;
 
   const title = headline(event);
+  const quiz = question.draw(event);
   const stage = byId("stage");
   // An old goal is neither flashed nor read out.
   stage.setAttribute("aria-live", event.replayed ? "off" : "polite");
@@ -31,10 +33,9 @@ export function add(event) {
     stage,
     el(
       "div",
-      event.replayed ? "scene" : "scene fresh",
+      quiz ? "scene quiz" : event.replayed ? "scene" : "scene fresh",
       el("span", "label", `${event.replayed ? "Earlier, " : ""}${clock(event.time)}`),
-      el("h2", title.length > LONG_HEADLINE ? "long" : "", title),
-      facts(fields(event)),
+      ...(quiz ?? [el("h2", title.length > LONG_HEADLINE ? "long" : "", title), facts(fields(event))]),
     ),
   );
   // A browser refuses to vibrate before the first touch.
