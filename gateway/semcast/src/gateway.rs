@@ -129,7 +129,7 @@ impl Gateway {
             tokio::spawn(stop.clone().run_until_cancelled_owned(desk.clone().follow_ait(url)));
         }
         spec.reading.tags = self.apps.tags;
-        let player = Player::new(lane, &spec, &self.fetcher, Clock::Real(reports, desk));
+        let player = Player::new(lane, &spec, &self.fetcher, Clock::Real(reports, desk.into()));
         let following = sources::follow(spec.input, player, echoes);
         tokio::spawn(stop.run_until_cancelled_owned(following));
         Ok(())

@@ -37,7 +37,7 @@ pub(super) struct Director {
 
 enum Clock {
     /// With a desk for the live trigger server to write to.
-    Real(Instant, Desk),
+    Real(Instant, Box<Desk>),
     Stream(MediaTime),
 }
 
@@ -54,7 +54,7 @@ impl Director {
             listed,
             fetches: JoinSet::new(),
             clock: if is_real {
-                Clock::Real(Instant::now(), desk.clone())
+                Clock::Real(Instant::now(), desk.clone().into())
             } else {
                 Clock::Stream(MediaTime::default())
             },
@@ -186,7 +186,7 @@ impl Director {
         let wanted = self.engine.live_triggers();
         if wanted != self.live.as_ref().map(|(server, _)| server) {
             let follow = |server: &LiveTriggers| {
-                live::follow(server.clone(), self.media_clock.subscribe(), self.fetcher.clone(), desk.clone())
+                live::follow(server.clone(), self.media_clock.subscribe(), self.fetcher.clone(), Desk::clone(desk))
             };
             self.live = wanted.map(|server| (server.clone(), AbortOnDropHandle::new(tokio::spawn(follow(server)))));
         }

@@ -33,7 +33,7 @@ pub struct Player {
 
 pub enum Clock {
     /// A recording plays at its own pace, and a stream at that of the player that reports on it.
-    Real(Reports, Desk),
+    Real(Reports, Box<Desk>),
     /// It is read as fast as it can be.
     Virtual(ProgressBar),
 }
@@ -42,7 +42,7 @@ impl Player {
     pub fn new(lane: Lane, spec: &SourceSpec, fetcher: &Fetcher, clock: Clock) -> Self {
         let is_real = matches!(clock, Clock::Real(..));
         let applications = match &clock {
-            Clock::Real(_, desk) => Applications::Real(desk.clone()),
+            Clock::Real(_, desk) => Applications::Real(Desk::clone(desk)),
             Clock::Virtual(_) => Applications::scanned(lane.clone(), fetcher.clone()),
         };
         Self {
