@@ -33,6 +33,19 @@ impl Framer {
         while let Some(stride) = self.stride.filter(|_| self.lost_at.is_none()).or_else(|| self.search(last, &mut emit))
         {
             while let Some(packet) = self.buffer.get(self.next..self.next + PACKET_SIZE).filter(|p| p[0] == SYNC) {
+                // Damage can move the rhythm onto an arrival stamp that starts like a packet.
+                match if stride == 192 && packet[4] == SYNC {
+                    self.run(self.next + 4, stride, SYNCS_TO_LOCK, last)
+                } else {
+                    Some(false)
+                } {
+                    Some(false) => {}
+                    Some(true) => {
+                        self.next += 4;
+                        continue;
+                    }
+                    None => break,
+                }
                 emit(Piece::Whole { offset: self.base + self.next as u64, bytes: packet });
                 self.next += stride;
             }
@@ -153,6 +166,13 @@ mod tests {
         }
         framer.push(&[], true, &mut emit);
         (numbers, skips)
+    }
+
+    #[test]
+    fn damage_that_moves_the_rhythm_onto_the_stamps_costs_one_packet() {
+        let mut records = records(20, 192);
+        records[8].extend([0; 4]);
+        assert_eq!(read(&records.concat(), 100).0, (0..20).collect::<Vec<_>>());
     }
 
     proptest! {
