@@ -268,6 +268,15 @@ def test_an_application_in_a_carousel_is_served_in_isolation(serve, web, channel
     assert set(web.hits) == {"/channel"}
 
 
+def test_an_application_is_not_started_before_its_page_has_come(serve, channel):
+    ait, files = modules().values()
+    channel.air.carousel(modules={0: ait, 1: files}, lost=[1]).offer("half")
+    channel.air.carousel(modules={0: ait, 1: files}).offer("whole")
+    _, events = tune_in(serve, channel)
+    assert ("7.1", "active") not in changes(through_change(events, "half", "ready", "name"))
+    assert ("7.1", "active") in changes(through_change(events, "whole", "ready", "name"))
+
+
 @pytest.mark.parametrize("claimed_size", [None, 2000])
 def test_a_module_that_inflates_past_the_cap_is_dropped(claimed_size):
     files = {"app.ait": ("application/X-arib-ait+xml", CAROUSEL_AIT), "fill": ("text/plain", bytes(40 * 2**20))}
