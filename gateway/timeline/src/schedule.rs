@@ -43,6 +43,10 @@ impl<T> Schedule<T> {
         self.items.first_key_value().map(|((due, _), _)| *due)
     }
 
+    pub fn last_due(&self, is_wanted: impl Fn(&T) -> bool) -> Option<MediaTime> {
+        self.items.iter().rfind(|(_, item)| is_wanted(item)).map(|((due, _), _)| *due)
+    }
+
     /// Visits items in order.
     pub fn retain(&mut self, mut keep: impl FnMut(MediaTime, &T) -> bool) {
         self.items.retain(|(due, _), item| keep(*due, item));

@@ -78,8 +78,7 @@ impl Content {
     pub fn prefetch(&self, url: Url, fetcher: &Fetcher) {
         let (this, fetcher, path) =
             (self.clone(), fetcher.clone(), url[Position::BeforeHost..Position::AfterPath].to_owned());
-        let Some(place) = self.waiting.clone().try_acquire_owned().ok().filter(|_| !self.items.contains_key(&path))
-        else {
+        let Ok(place) = self.waiting.clone().try_acquire_owned() else {
             return;
         };
         tokio::spawn(async move {

@@ -5,6 +5,7 @@ use std::time::Duration;
 use jiff::{SignedDuration, Timestamp};
 use semcast_sdk::data::{App, AppState};
 use semcast_sem::Reason;
+use semcast_signal::ait::{Application, Control};
 use semcast_signal::atsc::{LiveTriggers, Tables};
 use semcast_signal::{AppSignal, MediaTime};
 use semcast_timeline::interactive::{self, Effect, Engine, Missing, State};
@@ -20,6 +21,8 @@ use crate::lane::Lane;
 use crate::sources::Faults;
 use crate::{events, secret};
 
+const MAX_EARLY_AITS: usize = 64;
+
 type Fetched = (String, Result<Tables, String>);
 
 pub(super) struct Director {
@@ -30,6 +33,8 @@ pub(super) struct Director {
     faults: Faults,
     listed: watch::Sender<Vec<App>>,
     fetches: JoinSet<Fetched>,
+    /// AITs that would start an application whose page the carousel has yet to bring.
+    early_aits: Vec<(String, Vec<Application>)>,
     clock: Clock,
     live: Option<(LiveTriggers, AbortOnDropHandle<()>)>,
     media_clock: watch::Sender<(Duration, Instant)>,
@@ -53,6 +58,7 @@ impl Director {
             content: desk.content.clone(),
             listed,
             fetches: JoinSet::new(),
+            early_aits: Vec::new(),
             clock: if is_real {
                 Clock::Real(Instant::now(), desk.clone().into())
             } else {
@@ -99,13 +105,20 @@ impl Director {
             Command::Retuned => {
                 self.engine.retune();
                 self.content.leave_channel();
+                self.early_aits.clear();
             }
-            Command::Signal(AppSignal::Ait { table, applications }) => lifetimes.handle_ait(&table, applications),
+            Command::Signal(AppSignal::Ait { table, applications }) => {
+                self.early_aits.retain(|(known, _)| *known != table);
+                self.early_aits.truncate(MAX_EARLY_AITS - 1);
+                self.early_aits.push((table, applications));
+                self.release_aits();
+            }
             Command::Signal(AppSignal::Index { component, data_event, quit_bits, app_event }) => {
                 lifetimes.handle_index(component, data_event, quit_bits, app_event)
             }
             Command::Signal(AppSignal::File { path, content_type, bytes }) if matches!(self.clock, Clock::Real(..)) => {
-                self.content.keep(&path, File { content_type, bytes: bytes.into() })
+                self.content.keep(&path, File { content_type, bytes: bytes.into() });
+                self.release_aits();
             }
             Command::Signal(AppSignal::File { .. }) => {}
             Command::Signal(AppSignal::Tables(bytes)) => match Tables::parse(&bytes, None) {
@@ -170,6 +183,20 @@ impl Director {
             }
         }
         self.keep_live();
+    }
+
+    fn release_aits(&mut self) {
+        let is_real = matches!(self.clock, Clock::Real(..));
+        let lacks_page = |entry: &Application| {
+            let page = entry
+                .url
+                .as_ref()
+                .filter(|url| is_real && url.scheme() == "arib-dc" && entry.control == Control::Autostart);
+            page.is_some_and(|url| self.content.get(url.path().trim_start_matches('/')).is_none())
+        };
+        for (table, applications) in self.early_aits.extract_if(.., |(_, entries)| !entries.iter().any(lacks_page)) {
+            self.engine.lifetimes.handle_ait(&table, applications);
+        }
     }
 
     fn take_tables(&mut self, (locator, tables): Fetched) {

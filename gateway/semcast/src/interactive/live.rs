@@ -15,6 +15,8 @@ use crate::fetch::{FetchError, Fetcher, without_secrets};
 /// A server that is silent this long is asked again.
 const HOLD: Duration = Duration::from_mins(5);
 const MIN_PERIOD: Duration = Duration::from_millis(100);
+/// For a server that should hold the request, and answers at once with nothing.
+const IDLE_PERIOD: Duration = Duration::from_secs(1);
 const LAST_RETRY: Duration = Duration::from_secs(30);
 const MAX_WORD: usize = 4096;
 
@@ -24,6 +26,7 @@ pub async fn follow(server: LiveTriggers, clock: watch::Receiver<(Duration, Inst
     loop {
         let (mut url, (reading, at), asked) = (server.url.clone(), *clock.borrow(), Instant::now());
         url.query_pairs_mut().append_pair("mt", &format!("{:x}", (reading + at.elapsed()).as_millis()));
+        let mut was_idle = true;
         let ask = async {
             let Ok(answer) = timeout(HOLD, fetcher.open(url, HeaderMap::new())).await else { return Ok(()) };
             let (mut answer, mut word) = (answer?, Vec::new());
@@ -44,6 +47,7 @@ pub async fn follow(server: LiveTriggers, clock: watch::Receiver<(Duration, Inst
                     if !byte.is_ascii_whitespace() {
                         word.extend((word.len() < MAX_WORD).then_some(byte));
                     } else if let Ok(trigger) = String::from_utf8_lossy(&std::mem::take(&mut word)).parse::<Trigger>() {
+                        was_idle = false;
                         desk.send(Command::Trigger(trigger, Arrival::OnAir)).await;
                     }
                 }
@@ -62,6 +66,6 @@ pub async fn follow(server: LiveTriggers, clock: watch::Receiver<(Duration, Inst
         } else {
             retry = MIN_PERIOD;
         }
-        sleep_until(asked + period.unwrap_or_default().max(MIN_PERIOD)).await;
+        sleep_until(asked + period.or(was_idle.then_some(IDLE_PERIOD)).unwrap_or_default().max(MIN_PERIOD)).await;
     }
 }

@@ -4,12 +4,14 @@ use crate::Stamp;
 use crate::ts::Packet;
 use crate::ts::pes::Header;
 
-/// Caption data comes before a picture's first slice, and so within this of its start.
+/// Caption data comes before a picture's first slice; in H.265 it may also follow the last.
 const MAX_LEAD: usize = 8 << 10;
+const MAX_PICTURE: usize = 4 << 20;
 /// More than any encoder reorders.
 const MAX_HELD: usize = 32;
 const MPEG_2: u8 = 0x02;
 const H_264: u8 = 0x1B;
+const H_265: u8 = 0x24;
 const IN_SEI: &[u8] = b"\xB5\x00\x31GA94\x03";
 
 #[derive(Debug, Default)]
@@ -24,7 +26,7 @@ pub(crate) struct Pictures {
 
 impl Pictures {
     pub fn is_video(stream_type: u8) -> bool {
-        matches!(stream_type, MPEG_2 | H_264 | 0x24)
+        matches!(stream_type, MPEG_2 | H_264 | H_265)
     }
 
     /// Whether it wants the packets that go on with a picture.
@@ -38,13 +40,15 @@ impl Pictures {
         if packet.starts_unit() || self.is_collecting() {
             self.start.extend_from_slice(packet.payload().unwrap_or_default());
             let from = std::mem::replace(&mut self.searched, self.start.len().saturating_sub(3)).max(4);
-            let has_slice = self
-                .start
-                .get(from..)
-                .unwrap_or_default()
-                .windows(4)
-                .any(|code| code[..3] == [0, 0, 1] && is_slice(code[3], stream_type));
-            if has_slice || self.start.len() >= MAX_LEAD {
+            let has_slice = || {
+                self.start
+                    .get(from..)
+                    .unwrap_or_default()
+                    .windows(4)
+                    .any(|code| code[..3] == [0, 0, 1] && is_slice(code[3], stream_type))
+            };
+            let limit = if stream_type == H_265 { MAX_PICTURE } else { MAX_LEAD };
+            if self.start.len() >= limit || (stream_type != H_265 && has_slice()) {
                 out.extend(self.read(stream_type));
             }
         }
@@ -74,11 +78,7 @@ impl Pictures {
 }
 
 fn is_slice(code: u8, stream_type: u8) -> bool {
-    match stream_type {
-        MPEG_2 => (0x01..=0xAF).contains(&code),
-        H_264 => (1..=5).contains(&(code & 0x1F)),
-        _ => code >> 1 < 32,
-    }
+    if stream_type == MPEG_2 { (0x01..=0xAF).contains(&code) } else { (1..=5).contains(&(code & 0x1F)) }
 }
 
 fn triplets(stream: &[u8], stream_type: u8) -> Vec<u8> {
@@ -89,7 +89,7 @@ fn triplets(stream: &[u8], stream_type: u8) -> Vec<u8> {
         let messages = match (stream_type, unit) {
             (MPEG_2, _) => unit.strip_prefix(b"\xB2GA94\x03").map(Vec::from).into_iter().collect(),
             (H_264, [kind, rest @ ..]) if kind & 0x1F == 6 => in_sei(rest),
-            (0x24, [kind, _, rest @ ..]) if matches!(kind >> 1, 39 | 40) => in_sei(rest),
+            (H_265, [kind, _, rest @ ..]) if matches!(kind >> 1, 39 | 40) => in_sei(rest),
             _ => Vec::new(),
         };
         for data in messages {

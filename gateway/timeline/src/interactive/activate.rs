@@ -10,16 +10,17 @@ use super::{App, Effect, Engine, MAX_PENDING, Missing, Owner, State};
 impl Engine {
     pub(super) fn fire(&mut self, target: EventRef, time: Option<SignedDuration>, now: MediaTime) {
         let time = time.or(self.clock(now));
-        match self.find(target).and_then(|(_, event)| event.diffusion) {
-            Some(diffusion) if diffusion.is_positive() && self.diffused.len() < MAX_PENDING => {
-                let due = now + self.share(Some(diffusion));
-                self.diffused.add(due, (target, time));
-            }
-            _ => self.act(target, time),
+        let diffusion = self.find(target).and_then(|(_, event)| event.diffusion);
+        // An application's events keep their order, however long each is held.
+        let behind = self.diffused.last_due(|(other, _)| other.app == target.app);
+        match behind.max(diffusion.map(|diffusion| now + self.share(Some(diffusion)))) {
+            Some(due) if self.diffused.len() < MAX_PENDING => self.diffused.add(due, (target, time)),
+            _ => self.act(target, time, true),
         }
     }
 
-    pub(super) fn act(&mut self, target: EventRef, time: Option<SignedDuration>) {
+    /// One that is not new changes state again, and tells nothing.
+    pub(super) fn act(&mut self, target: EventRef, time: Option<SignedDuration>, is_new: bool) {
         let Some(segment) = self.present() else { return };
         let name = [target.app, Some(target.event)]
             .into_iter()
@@ -35,7 +36,11 @@ impl Engine {
         let found = self
             .find(target)
             .filter(|(_, event)| target.data.is_none() || event.data.iter().any(|(id, _)| *id == target.data));
-        let Some((listed, event)) = found else { return self.tell(message, Some(Missing::Event)) };
+        let Some((listed, event)) = found else {
+            return if is_new {
+                self.tell(message, Some(Missing::Event))
+            };
+        };
         if !segment.tpt.as_ref().is_some_and(|tpt| self.is_usable(tpt, listed)) {
             return;
         }
@@ -76,7 +81,7 @@ impl Engine {
         if let Some(state) = state {
             self.lifetimes.enter(app, state, cause);
         }
-        if data.is_some() || action == Action::StreamEvent {
+        if is_new && (data.is_some() || action == Action::StreamEvent) {
             self.tell(Message { bytes: data.unwrap_or_default(), destination, ..message }, None);
         }
     }
@@ -84,7 +89,9 @@ impl Engine {
     /// With no table, the locator is the application, and it gets every trigger.
     pub(super) fn execute_directly(&mut self, trigger: Trigger) {
         let (id, url) = (trigger.locator.clone(), web_url(None, &format!("http://{}", trigger.locator)));
-        self.lifetimes.release(|app| app.owner == Owner::Direct && app.id != id, "segment");
+        (self.has_segment, self.diffused) = Default::default();
+        std::mem::take(&mut self.pending).iter().for_each(|(waiting, ..)| self.pass_on(waiting, Missing::Table));
+        self.lifetimes.release(|app| matches!(app.owner, Owner::Direct | Owner::Segment(_)) && app.id != id, "segment");
         self.lifetimes.enter(
             App { id: id.clone(), url, autostart: true, owner: Owner::Direct, ..App::default() },
             State::Active,

@@ -101,9 +101,10 @@ impl Lifetimes {
         self.release(|app| app.owner == owner && control(&app.id).is_none(), "left_ait");
         let is_new =
             |entry: &&Application| !before.iter().any(|old| (id_of(old), old.control) == (id_of(entry), entry.control));
-        let starters = entries.iter().filter(|entry| entry.control == Control::Autostart && entry.url.is_some());
-        let first = starters.rev().max_by_key(|entry| entry.priority).filter(is_new);
-        for entry in entries.iter().filter(is_new).filter(|entry| entry.control != Control::Kill) {
+        let first = starter(&entries).filter(|first| starter(&before).is_none_or(|old| id_of(old) != id_of(first)));
+        for entry in
+            entries.iter().filter(|entry| (is_new(entry) || Some(*entry) == first) && entry.control != Control::Kill)
+        {
             let app = App::listed(entry, owner.clone());
             let rival = self.all().find(|other| {
                 other.state == State::Active
@@ -219,4 +220,10 @@ impl App {
 
 fn id_of(entry: &Application) -> String {
     format!("{}.{}", entry.organisation, entry.id)
+}
+
+/// Of those that start by themselves, the first with the highest priority.
+fn starter(entries: &[Application]) -> Option<&Application> {
+    let starters = entries.iter().filter(|entry| entry.control == Control::Autostart && entry.url.is_some());
+    starters.rev().max_by_key(|entry| entry.priority)
 }

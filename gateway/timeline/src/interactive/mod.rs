@@ -65,9 +65,9 @@ pub struct Engine {
     /// The present one first, and then by how lately they were named.
     segments: VecDeque<Segment>,
     has_segment: bool,
-    /// The last time base, and when it came. Its radix is the present table's.
-    base: Option<(Digits, MediaTime)>,
-    /// Since when the clock has run without a jump, and the tables have been the same.
+    /// The last time base, when it came, and the locator whose table gives its radix.
+    base: Option<(Digits, MediaTime, String)>,
+    /// Since when the clock has run without a jump.
     watched_since: MediaTime,
     pending: VecDeque<(Trigger, Arrival, MediaTime)>,
     last_untimed: VecDeque<(EventRef, MediaTime)>,
@@ -92,28 +92,29 @@ impl Engine {
             present.brought_by.as_ref() == Some(&trigger.locator)
                 && time.is_none_or(|time| time + JUMP >= present.begin)
         });
+        // A table that does not say how long it holds is fetched again when its segment comes back.
+        let is_old =
+            |segment: &Segment| segment.locator == trigger.locator && !segment.is_coming && segment.expires.is_none();
+        let comes_back = !stays && self.segments.iter().skip(self.has_segment.into()).any(is_old);
         if !stays {
             self.enter_segment(&trigger.locator, now);
         }
-        let fetch_at = now + self.share(trigger.spread);
-        let segment = &mut self.segments[0];
+        let (fetch_at, index) = (now + self.share(trigger.spread), self.segment_index(&trigger.locator));
+        let segment = &mut self.segments[index];
         let is_asked =
             segment.asked_for.is_some_and(|(version, at)| Some(version) == trigger.version && now < at + FETCH_GRACE);
         let differs =
             segment.tpt.as_ref().is_some_and(|tpt| trigger.version.is_some() && trigger.version != tpt.version)
                 && !is_asked;
-        if (segment.tpt.is_none() && segment.fetch_at.is_none()) || (differs && !stays) {
+        if (segment.tpt.is_none() && segment.fetch_at.is_none()) || differs || comes_back {
             segment.asked_for = trigger.version.map(|version| (version, fetch_at));
             segment.want(fetch_at);
         }
-        if let Some(digits) = trigger
-            .media_time
-            .clone()
-            .filter(|digits| self.segments[0].tpt.is_none() || digits.read(self.dialect()).is_some())
-        {
-            self.base = Some((digits, now));
+        let is_readable = |digits: &Digits| segment.dialect.is_none_or(|dialect| digits.read(dialect).is_some());
+        if let Some(digits) = trigger.media_time.clone().filter(is_readable) {
+            self.base = Some((digits, now, trigger.locator.clone()));
             if self.clock(now).zip(clock_before).is_none_or(|(after, before)| (after - before).abs() > JUMP) {
-                self.watched_since = now;
+                (self.watched_since, self.segments[0].revised_at) = (now, None);
                 self.segments[0].rewind();
             }
         }
@@ -174,9 +175,13 @@ impl Engine {
             .min()
     }
 
-    /// The media clock.
+    /// The media clock. Another segment's time base counts only for one that says where on that clock it begins.
     pub fn clock(&self, now: MediaTime) -> Option<SignedDuration> {
-        self.base.as_ref().and_then(|(digits, at)| Some(digits.read(self.dialect())? + (now - *at)))
+        let ((digits, at, locator), present) = (self.base.as_ref()?, self.present()?);
+        let dialect =
+            self.segments.iter().find(|segment| segment.locator == *locator).and_then(|segment| segment.dialect);
+        let reading = digits.read(dialect.unwrap_or_default())? + (now - *at);
+        (present.locator == *locator || present.begin.is_positive()).then_some(reading)
     }
 
     /// The present segment's server of live triggers.
@@ -188,9 +193,8 @@ impl Engine {
         self.segments.front().filter(|_| self.has_segment)
     }
 
-    /// While a segment's own table is on its way, that of the one before it is the best guess.
     fn dialect(&self) -> Dialect {
-        self.segments.iter().find_map(|segment| segment.tpt.as_ref()).map(|tpt| tpt.dialect).unwrap_or_default()
+        self.present().and_then(|present| present.dialect).unwrap_or_default()
     }
 
     fn advance(&mut self, now: MediaTime) {
@@ -201,10 +205,11 @@ impl Engine {
                     self.lifetimes.release(|app| matches!(app.owner, Owner::Segment(_)), "expired");
                 }
             }
-            // Only the present segment's tables are kept up.
-            if segment.fetch_at.take_if(|at| *at <= now).is_some()
-                && (index == 0 || segment.asked_for.is_none() && segment.tpt.is_none() && segment.is_first_try())
-            {
+            // Only the present segment's tables are kept up; another's are fetched ahead once, or for a new version.
+            let is_wanted =
+                index == 0 || (segment.is_first_try() && (segment.tpt.is_none() || segment.asked_for.is_some()));
+            if segment.fetch_at.take_if(|at| *at <= now).is_some() && is_wanted {
+                segment.asked_for = segment.asked_for.filter(|_| index == 0);
                 segment.is_fetching = true;
                 self.effects.push_back(Effect::Fetch(segment.locator.clone()));
             }
@@ -213,8 +218,8 @@ impl Engine {
         loop {
             let (clock, next) = (self.clock(now), self.next_segment());
             let boundary = next.map(|index| self.segments[index].begin).filter(|&begin| Some(begin) <= clock);
-            while let Some((time, target)) = boundary.or(clock).and_then(|until| self.pop_due(until, now)) {
-                self.fire(target, Some(time), now);
+            while let Some(((time, target), is_new)) = boundary.or(clock).and_then(|until| self.pop_due(until, now)) {
+                if is_new { self.fire(target, Some(time), now) } else { self.act(target, Some(time), false) }
             }
             let Some(index) = next.filter(|_| boundary.is_some()) else { break };
             let watched_since = self.watched_since;
@@ -222,12 +227,12 @@ impl Engine {
             self.watched_since = watched_since;
         }
         while let Some((target, time)) = self.diffused.pop_due(now) {
-            self.act(target, time);
+            self.act(target, time, true);
         }
         self.flush_changes();
     }
 
-    fn pop_due(&mut self, until: SignedDuration, now: MediaTime) -> Option<Key> {
+    fn pop_due(&mut self, until: SignedDuration, now: MediaTime) -> Option<(Key, bool)> {
         let joined = self.clock(self.watched_since)?.min(self.clock(now)?);
         self.segments.front_mut().filter(|_| self.has_segment)?.pop_due(until, joined)
     }
@@ -251,7 +256,7 @@ impl Engine {
         let index = self.segment_index(locator);
         let mut segment = self.segments.remove(index).unwrap_or_default();
         segment.rewind();
-        segment.is_coming = false;
+        (segment.is_coming, segment.is_resuming, segment.revised_at) = (false, true, None);
         segment.fetch_at = segment
             .tpt
             .as_ref()
@@ -282,16 +287,24 @@ impl Engine {
                 (self.segment_index(&locator), tpt.expires.map(|expires| today.duration_until(expires)));
             let usable = tpt.apps.iter().filter(|app| self.is_usable(&tpt, app));
             let content: Vec<_> = usable.flat_map(|app| app.content.iter().cloned()).take(MAX_PENDING).collect();
-            self.effects.extend(content.into_iter().map(Effect::Prefetch));
+            if self.segments[index].tpt.as_ref().is_none_or(|old| old.version != tpt.version) {
+                self.effects.extend(content.into_iter().map(Effect::Prefetch));
+            }
             let is_present = index == 0 && self.has_segment;
             let segment = &mut self.segments[index];
             let is_update = segment.tpt.is_some();
             (segment.comes_by_air, segment.is_coming) =
                 (asked.is_none(), !is_present && (segment.is_coming || !is_update));
-            segment.brought_by = asked.clone().filter(|_| number > 0);
+            if number > 0 {
+                segment.brought_by.clone_from(&asked);
+            }
             segment.adopt(tpt, amt, now, life);
             if is_present {
-                self.watched_since = self.watched_since.max(if is_update { now } else { now + -FETCH_GRACE });
+                if is_update {
+                    self.segments[0].revised_at = self.clock(now);
+                } else {
+                    self.watched_since = self.watched_since.max(now + -FETCH_GRACE);
+                }
                 self.release_strangers(if is_update { "table" } else { "segment" });
             }
         }
@@ -300,6 +313,7 @@ impl Engine {
                 let index = self.segment_index(locator);
                 let segment = &mut self.segments[index];
                 if segment.tpt.is_none() {
+                    segment.brought_by.clone_from(&asked);
                     segment.want(now);
                 }
             }
@@ -308,10 +322,13 @@ impl Engine {
 
     fn take_pending(&mut self, now: MediaTime) {
         while let Some((trigger, arrival, since)) = self.pending.pop_front() {
+            let is_changing = |segment: &Segment| {
+                segment.locator == trigger.locator
+                    && segment.tpt.as_ref().is_some_and(|tpt| tpt.version != trigger.version)
+                    && segment.is_about_to_change(now)
+            };
+            let awaits_version = trigger.version.is_some() && self.segments.iter().any(is_changing);
             let (dialect, segment) = (self.dialect(), &mut self.segments[0]);
-            let awaits_version = trigger.version.is_some()
-                && segment.tpt.as_ref().is_some_and(|tpt| tpt.version != trigger.version)
-                && segment.is_about_to_change(now);
             let is_overdue = now >= since + TABLE_PATIENCE;
             if (segment.tpt.is_none() || awaits_version) && !is_overdue {
                 return self.pending.push_front((trigger, arrival, since));

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashSet, VecDeque};
 
 use jiff::SignedDuration;
 use semcast_signal::MediaTime;
-use semcast_signal::atsc::{Activation, Amt, EventRef, Tpt};
+use semcast_signal::atsc::{Activation, Amt, Dialect, EventRef, Tpt};
 
 pub(super) const MAX_SEGMENTS: usize = 16;
 const MAX_SPENT: usize = 1 << 16;
@@ -18,7 +18,13 @@ pub(super) type Key = (SignedDuration, EventRef);
 pub(super) struct Segment {
     pub locator: String,
     pub tpt: Option<Tpt>,
+    /// Of its last table, even one that has expired.
+    pub dialect: Option<Dialect>,
     pub begin: SignedDuration,
+    /// The clock when its tables last changed. What was over by then is not new.
+    pub revised_at: Option<SignedDuration>,
+    /// The viewer is back, so entries that have fired and are still in force bring their applications back.
+    pub is_resuming: bool,
     /// The AMT's entries that have yet to be judged, latest first.
     pub activations: Vec<Activation>,
     all_activations: Vec<Activation>,
@@ -49,6 +55,7 @@ impl Segment {
         self.fetch_at = tpt.update_period.filter(|_| !self.comes_by_air).map(|period| now + period);
         // One that arrives expired is used until the next trigger has it fetched again.
         self.expires = life.map(|life| now + if life.is_positive() { life } else { LAST_RETRY });
+        self.dialect = Some(tpt.dialect);
         (self.tpt, self.failures, self.begin) = (Some(tpt), 0, amt.map(|amt| amt.begin).unwrap_or_default());
         let entries = amt.iter().flat_map(|amt| &amt.activations);
         self.all_activations =
@@ -63,7 +70,7 @@ impl Segment {
     }
 
     pub fn expire(&mut self) {
-        (self.tpt, self.expires, self.activations, self.all_activations) = Default::default();
+        (self.tpt, self.expires, self.timed, self.activations, self.all_activations) = Default::default();
     }
 
     pub fn want(&mut self, at: MediaTime) {
@@ -123,17 +130,24 @@ impl Segment {
         is_new
     }
 
-    /// The next activation that is due at `clock`, for a viewer who has watched since `joined`.
-    pub fn pop_due(&mut self, clock: SignedDuration, joined: SignedDuration) -> Option<Key> {
+    /// The next activation that is due at `clock`, for a viewer who has watched since `joined`, and whether it is new.
+    pub fn pop_due(&mut self, clock: SignedDuration, joined: SignedDuration) -> Option<(Key, bool)> {
+        let joined = joined.max(self.revised_at.unwrap_or(SignedDuration::MIN));
         loop {
             let timed = self.timed.first().copied().filter(|(time, _)| *time <= clock);
-            let key = match self.activations.pop_if(|entry| entry.start <= timed.map_or(clock, |(time, _)| time)) {
-                Some(entry) if entry.end < joined => continue,
-                Some(entry) => (entry.start, entry.target),
-                None => self.timed.take(&timed?)?,
-            };
-            if self.spend(key) {
-                return Some(key);
+            let (key, is_listed) =
+                match (self.activations.pop_if(|entry| entry.start <= timed.map_or(clock, |(time, _)| time)), timed) {
+                    (Some(entry), _) if entry.end < joined => continue,
+                    (Some(entry), _) => ((entry.start, entry.target), true),
+                    (None, Some(timed)) => (self.timed.take(&timed)?, false),
+                    (None, None) => {
+                        self.is_resuming = false;
+                        return None;
+                    }
+                };
+            let is_new = self.spend(key);
+            if is_new || (is_listed && self.is_resuming) {
+                return Some((key, is_new));
             }
         }
     }
