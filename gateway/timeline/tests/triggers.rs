@@ -392,3 +392,26 @@ proptest! {
         prop_assert_eq!(tv.at(60_000).take(), expected);
     }
 }
+
+#[test]
+fn after_an_advert_an_application_comes_back_and_its_data_does_not() {
+    let mut tv = tuned(decimal(A, 1, "a") + &amt(A, &[(1, 0, 600_000), (2, 0, 600_000)]));
+    tv.publish(B, decimal(B, 1, "b")).trigger("tv.test/a?m=1000").saw(&[(0, STARTED), (0, "a2")]);
+    tv.at(1000).trigger("tv.test/b?m=0").saw(&[(1000, "1 Released by segment")]);
+    tv.at(31_000).trigger("tv.test/a?m=60000").saw(&[(31_000, STARTED)]);
+}
+
+#[test]
+fn a_new_segment_is_not_judged_on_the_last_ones_clock() {
+    let mut tv = tuned(decimal(A, 1, "a"));
+    tv.publish(B, decimal(B, 1, "b") + &amt(B, &[(2, 50_000, 200_000)])).trigger("tv.test/a?m=100000");
+    tv.trigger("tv.test/b?e=1.1").at(500).trigger("tv.test/b?m=500").saw(&[(0, STARTED)]);
+    tv.at(60_000).saw(&[(50_000, "b2")]);
+}
+
+#[test]
+fn an_event_does_not_overtake_one_that_is_diffused() {
+    let mut tv = tuned(decimal(A, 1, "a").replace(r#"action="execute""#, r#"action="execute" diffusion="3""#));
+    let log = tv.trigger("tv.test/a?e=1.1").trigger("tv.test/a?e=1.9").at(3000).take();
+    assert_eq!(log.iter().map(|(_, what)| &**what).collect::<Vec<_>>(), [STARTED, "1 Released by terminate"]);
+}
