@@ -1,5 +1,9 @@
 //! Finds the caption data of each picture of a video stream, and puts it in presentation order.
 
+use std::sync::LazyLock;
+
+use memchr::memmem::Finder;
+
 use crate::Stamp;
 use crate::ts::Packet;
 use crate::ts::pes::Header;
@@ -13,6 +17,8 @@ const MPEG_2: u8 = 0x02;
 const H_264: u8 = 0x1B;
 const H_265: u8 = 0x24;
 const IN_SEI: &[u8] = b"\xB5\x00\x31GA94\x03";
+
+static START_CODE: LazyLock<Finder> = LazyLock::new(|| Finder::new(&[0, 0, 1]));
 
 #[derive(Debug, Default)]
 pub(crate) struct Pictures {
@@ -40,12 +46,12 @@ impl Pictures {
         if packet.starts_unit() || self.is_collecting() {
             self.start.extend_from_slice(packet.payload().unwrap_or_default());
             let from = std::mem::replace(&mut self.searched, self.start.len().saturating_sub(3)).max(4);
+            let unsearched = self.start.get(from..).unwrap_or_default();
             let has_slice = || {
-                self.start
-                    .get(from..)
-                    .unwrap_or_default()
-                    .windows(4)
-                    .any(|code| code[..3] == [0, 0, 1] && is_slice(code[3], stream_type))
+                START_CODE
+                    .find_iter(unsearched)
+                    .filter_map(|at| unsearched.get(at + 3))
+                    .any(|&code| is_slice(code, stream_type))
             };
             let limit = if stream_type == H_265 { MAX_PICTURE } else { MAX_LEAD };
             if self.start.len() >= limit || (stream_type != H_265 && has_slice()) {
@@ -82,8 +88,7 @@ fn is_slice(code: u8, stream_type: u8) -> bool {
 }
 
 fn triplets(stream: &[u8], stream_type: u8) -> Vec<u8> {
-    let starts: Vec<_> =
-        (0..stream.len()).filter(|&at| stream[at..].starts_with(&[0, 0, 1])).chain([stream.len()]).collect();
+    let starts: Vec<_> = START_CODE.find_iter(stream).chain([stream.len()]).collect();
     let mut all = Vec::new();
     for unit in starts.windows(2).map(|pair| &stream[pair[0] + 3..pair[1]]) {
         let messages = match (stream_type, unit) {
