@@ -10,7 +10,7 @@ use std::time::Duration;
 use anyhow::{Context, anyhow, ensure};
 use bytesize::ByteSize;
 use semcast_sem::text;
-use semcast_signal::{Reading, Standard, TextTable};
+use semcast_signal::{Standard, TextTable};
 use serde::de::Error;
 use serde::{Deserialize, Deserializer};
 
@@ -22,7 +22,7 @@ use crate::interactive;
 use crate::journal::Retention;
 use crate::net::tls;
 use crate::outlets::{MqttTable, OutletSpec, RosbridgeTable, WebhookTable};
-use crate::sources::{Input, SourceSpec, header};
+use crate::sources::{Input, SourceSpec, SourceTable};
 
 pub const DEFAULT_PORT: u16 = 8244;
 const MAX_FILE: u64 = 1 << 20;
@@ -120,44 +120,6 @@ impl From<AppsTable> for interactive::Settings {
 struct JournalTable {
     max_age: Option<Written<Duration>>,
     max_size: Option<Written<ByteSize>>,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct SourceTable {
-    name: Option<String>,
-    input: Written<Input>,
-    service: Option<u16>,
-    delay_ms: Option<DelayMs>,
-    standard: Option<Written<Standard>>,
-    dvb_text: Option<Written<TextTable>>,
-    #[serde(default)]
-    headers: BTreeMap<String, String>,
-    #[serde(default)]
-    wait_for_player: bool,
-    ait: Option<String>,
-}
-
-impl SourceTable {
-    fn check(self, folder: &Path) -> Result<SourceSpec, String> {
-        let input = match self.input.0 {
-            Input::File(path) => Input::File(folder.join(path)),
-            other => other,
-        };
-        Ok(SourceSpec {
-            service: self.service,
-            delay_ms: self.delay_ms.map(|delay| delay.0),
-            reading: Reading {
-                standard: self.standard.map(|standard| standard.0),
-                dvb_text: self.dvb_text.map(|table| table.0).unwrap_or_default(),
-                ..Reading::default()
-            },
-            headers: self.headers.iter().map(|(name, value)| header(name, value)).collect::<Result<_, _>>()?,
-            wait_for_player: self.wait_for_player,
-            ait: self.ait.map(|url| url.parse()).transpose().map_err(|error| format!("ait is not a URL: {error}"))?,
-            ..SourceSpec::new(self.name, input)?
-        })
-    }
 }
 
 impl Settings {

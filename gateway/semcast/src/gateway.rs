@@ -21,7 +21,7 @@ use crate::fetch::Fetcher;
 use crate::interactive::{self, Desk};
 use crate::journal::Journal;
 use crate::lane::{Lanes, MAX_QUEUED};
-use crate::net::tls;
+use crate::net::{self, tls};
 use crate::outlets::{self, Outlets};
 use crate::secret::TokenHash;
 use crate::sources::{self, API_SOURCE, Clock, Player, Roster, SourceSpec, TEST_SOURCE, TV_SOURCE};
@@ -47,7 +47,7 @@ pub struct Gateway {
 impl Gateway {
     /// Serves the API. Sources are added with [`follow`](Self::follow).
     pub async fn start(settings: &Settings, folder: &DataDir, claim: Claim, owner_token: &str) -> anyhow::Result<Self> {
-        let listener = api::bind(settings.listen).with_context(|| format!("cannot listen on {}", settings.listen))?;
+        let listener = net::bind(settings.listen).with_context(|| format!("cannot listen on {}", settings.listen))?;
         let tls = settings.tls.as_ref().map(tls::acceptor).transpose()?;
         let store = Store::open(&folder.database()?)?;
         let (journal, sink, writer) = Journal::open(store.clone(), settings.retention).await?;
@@ -92,7 +92,7 @@ impl Gateway {
         for lane in [&api.posted, &api.from_tv] {
             api.sources.desk(lane.source(), || Desk::open(lane.clone(), &fetcher, &settings.apps, true));
         }
-        tokio::spawn(api::serve(listener, tls, api.clone()));
+        tokio::spawn(net::serve(listener, tls, api::router(api.clone()), api.connections.clone(), api.stop.clone()));
         tokio::spawn(sweep(definitions));
         let gateway = Self {
             address,

@@ -10,10 +10,10 @@ use semcast_sdk::Role;
 use tokio::sync::{OwnedSemaphorePermit, watch};
 
 use super::request::Query;
-use super::server::Peer;
 use super::{Api, ApiError};
 use crate::devices::Member;
 use crate::journal::Audience;
+use crate::net::Peer;
 use crate::secret::TokenHash;
 
 /// A request with any good token.

@@ -2,7 +2,7 @@
 
 mod apps;
 mod auth;
-mod console;
+pub mod console;
 mod definitions;
 mod devices;
 mod events;
@@ -11,8 +11,7 @@ mod now;
 mod origin;
 mod pairing;
 mod problem;
-mod request;
-mod server;
+pub mod request;
 mod sources;
 mod tv;
 mod upgrade;
@@ -25,8 +24,7 @@ use axum::http::StatusCode;
 use axum::http::header::CONTENT_TYPE;
 use axum::routing::{get, patch, post};
 pub use origin::{Origin, Pages};
-use problem::ApiError;
-pub use server::{bind, serve};
+pub use problem::ApiError;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
@@ -60,7 +58,7 @@ pub struct Api {
 type Shared = axum::extract::State<Arc<Api>>;
 type Answer<T> = Result<axum::Json<T>, ApiError>;
 
-fn router(api: Arc<Api>) -> Router {
+pub fn router(api: Arc<Api>) -> Router {
     Router::new()
         .route("/v1/events", get(events::listen))
         .route("/v1/messages", post(messages::post))

@@ -9,10 +9,10 @@ use serde::Deserialize;
 
 use super::auth::Owner;
 use super::request::JsonBody;
-use super::server::Peer;
 use super::{Answer, ApiError, Shared};
 use crate::devices::CODE_LIFETIME;
 use crate::net;
+use crate::net::Peer;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]

@@ -10,6 +10,7 @@ mod remote;
 mod scan;
 mod send;
 mod serve;
+mod source_options;
 mod summary;
 mod terminal;
 
@@ -18,13 +19,12 @@ use std::process::ExitCode;
 
 use clap::{Args, Parser, Subcommand};
 use semcast_sdk::Filter;
-use semcast_signal::{Standard, TextTable};
+use source_options::SourceOptions;
 use tokio::signal::unix::{SignalKind, signal};
 
 use crate::config::{FetchTimeout, Setting, Settings};
 use crate::convert::{BindingSpec, WORKER_COMMAND};
 use crate::fetch::AllowedHost;
-use crate::sources::{SourceSpec, header};
 
 /// Turns the event messages of a TV signal into events that any device understands.
 #[derive(Parser)]
@@ -69,23 +69,6 @@ struct FetchOptions {
     /// Give plain messages of a scheme or a carrier to a definition of your own, as in id3=now-playing.js
     #[arg(long, value_name = "KEY=FILE")]
     bind: Vec<BindingSpec>,
-}
-
-/// How sources are read.
-#[derive(Args)]
-struct SourceOptions {
-    /// The service of a multiplex [default: all in a scan, else the first]
-    #[arg(long, value_name = "N")]
-    service: Option<u16>,
-    /// Read a multiplex's text and times as arib or dvb [default: told from the stream]
-    #[arg(long)]
-    standard: Option<Standard>,
-    /// The table of DVB text that names none, such as ISO-8859-2 [default: ISO 6937]
-    #[arg(long, value_name = "TABLE")]
-    dvb_text: Option<TextTable>,
-    /// Send this with each request to a source's own host
-    #[arg(long, value_name = "NAME: VALUE")]
-    header: Vec<String>,
 }
 
 #[derive(Args)]
@@ -140,24 +123,6 @@ impl Command {
         // A name look-up that hangs must not keep the process.
         runtime.shutdown_background();
         result
-    }
-}
-
-impl SourceOptions {
-    /// What a source's own table says comes first.
-    fn apply(&self, spec: &mut SourceSpec) -> Result<(), WrongUsage> {
-        spec.service = spec.service.or(self.service);
-        spec.reading.standard = spec.reading.standard.or(self.standard);
-        if spec.reading.dvb_text == TextTable::default() {
-            spec.reading.dvb_text = self.dvb_text.unwrap_or_default();
-        }
-        for line in &self.header {
-            let (name, value) =
-                line.split_once(':').ok_or_else(|| WrongUsage("write a header as 'Name: value'".into()))?;
-            let (name, value) = header(name, value).map_err(WrongUsage)?;
-            spec.headers.entry(name).or_insert(value);
-        }
-        Ok(())
     }
 }
 

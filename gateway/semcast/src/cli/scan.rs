@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use anyhow::Context;
 use clap::Args;
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::ProgressBar;
 use semcast_sdk::Sequence;
 use tokio::sync::mpsc;
 use tokio::task::spawn_blocking;
@@ -19,7 +19,7 @@ use crate::events;
 use crate::fetch::Fetcher;
 use crate::journal::Submission;
 use crate::lane::Lanes;
-use crate::sources::{Clock, Connection, Input, Player, SourceSpec};
+use crate::sources::{Clock, Input, Player, SourceSpec};
 use crate::store::Store;
 
 /// Fewer than a source's fetches, so that no message spends its deadline waiting for a turn.
@@ -51,13 +51,8 @@ pub async fn run(Options { input, reading, fetch }: Options) -> anyhow::Result<(
     let (output_closed, shown) = (CancellationToken::new(), progress.clone());
     let on_close = output_closed.clone().drop_guard();
     let printer = spawn_blocking(move || print(finished, &shown).inspect_err(|_| drop(on_close)));
-    let play = async {
-        let connection = Connection::open(&input, &player.origin).await?;
-        show_progress(&progress, connection.recorded_size);
-        player.play(connection).await
-    };
     let played = tokio::select! {
-        played = play => played,
+        played = player.play(&input) => played,
         () = output_closed.cancelled() => Ok(()),
         () = stop_request()? => Ok(()),
     };
@@ -86,16 +81,4 @@ fn print(mut finished: mpsc::Receiver<Submission>, progress: &ProgressBar) -> io
         })?;
     }
     Ok(tally)
-}
-
-/// It shows only on a terminal.
-fn show_progress(progress: &ProgressBar, size: Option<u64>) {
-    let template = match size {
-        Some(size) => {
-            progress.set_length(size);
-            "{wide_bar} {bytes} of {total_bytes}, {eta} left"
-        }
-        None => "{spinner} {bytes} read",
-    };
-    progress.set_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()));
 }

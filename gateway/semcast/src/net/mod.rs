@@ -2,6 +2,7 @@
 
 mod dial;
 mod lobby;
+mod server;
 mod socket;
 mod stall;
 pub mod tls;
@@ -13,6 +14,7 @@ use std::time::Duration;
 
 pub use dial::{Dialled, dial};
 pub use lobby::{Lobby, Ticket};
+pub use server::{Peer, bind, serve};
 pub use socket::{PING_EVERY, Socket, socket_config};
 pub use stall::StallGuard;
 use tokio::time::Instant;

@@ -14,6 +14,7 @@ mod spec;
 mod stage;
 mod status;
 mod stream;
+mod table;
 
 use std::time::Duration;
 
@@ -28,6 +29,7 @@ use stage::Stage;
 use status::Status;
 use stream::Origin;
 pub use stream::{Report, Reports};
+pub use table::SourceTable;
 use tokio::time::{Instant, sleep};
 
 const FIRST_REDIAL: Duration = Duration::from_millis(500);
@@ -41,11 +43,7 @@ pub async fn follow(input: Input, mut player: Player, echoes: Echoes) {
     let mut redial = FIRST_REDIAL;
     loop {
         let started = Instant::now();
-        let played = async {
-            let connection = Connection::open(&input, &player.origin).await?;
-            player.play(connection).await
-        }
-        .await;
+        let played = player.play(&input).await;
         let interruption = played.err().unwrap_or_else(|| Interruption::new("ended", "the input has ended"));
         if !input.is_network() {
             player.finish().await;

@@ -10,7 +10,7 @@ use super::broadcast::Broadcast;
 use super::kind::{self, Kind};
 use super::lines::{Line, Lines};
 use super::stream::{self, Origin, Parts, Reports, Start, decode_manifest};
-use super::{Connection, Echoes, Faults, Interruption, SourceSpec, Status};
+use super::{Connection, Echoes, Faults, Input, Interruption, SourceSpec, Status};
 use crate::fetch::Fetcher;
 use crate::interactive::Desk;
 use crate::lane::Lane;
@@ -59,8 +59,12 @@ impl Player {
         }
     }
 
-    /// Reads a connection to its end.
-    pub async fn play(&mut self, mut connection: Connection) -> Result<(), Interruption> {
+    /// Opens an input, and reads it to its end.
+    pub async fn play(&mut self, input: &Input) -> Result<(), Interruption> {
+        let mut connection = Connection::open(input, &self.origin).await?;
+        if let Clock::Virtual(progress) = &self.clock {
+            show_progress(progress, connection.recorded_size);
+        }
         let (kind, start) = kind::detect(&mut connection).await?;
         self.status.up().await;
         // A recording is meant to play again from its start.
@@ -186,4 +190,16 @@ impl Player {
             progress.inc(chunk.len() as u64);
         }
     }
+}
+
+/// It shows only on a terminal.
+fn show_progress(progress: &ProgressBar, size: Option<u64>) {
+    let template = match size {
+        Some(size) => {
+            progress.set_length(size);
+            "{wide_bar} {bytes} of {total_bytes}, {eta} left"
+        }
+        None => "{spinner} {bytes} read",
+    };
+    progress.set_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()));
 }

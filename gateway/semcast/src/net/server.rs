@@ -20,10 +20,10 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::{sleep, timeout};
 use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
 use tracing::warn;
 
-use super::{Api, router};
-use crate::net::{Lobby, SEND_BUFFER, StallGuard, Ticket, met_limit, tls};
+use super::{Lobby, SEND_BUFFER, StallGuard, Ticket, met_limit, tls};
 
 const MAX_CONNECTIONS: u64 = 16_384;
 /// Descriptors that connections leave for the database, sources and fetches.
@@ -54,14 +54,21 @@ pub fn bind(address: SocketAddr) -> io::Result<TcpListener> {
     socket.listen(BACKLOG)
 }
 
-pub async fn serve(listener: TcpListener, tls: Option<TlsAcceptor>, api: Arc<Api>) {
+/// Until `stop`. Whoever stops it can wait on `connections`.
+pub async fn serve(
+    listener: TcpListener,
+    tls: Option<TlsAcceptor>,
+    router: Router,
+    connections: TaskTracker,
+    stop: CancellationToken,
+) {
     let (places, lobby) = (Arc::new(Semaphore::new(connection_limit())), Lobby::default());
-    let server = Server { router: router(api.clone()), tls, stop: api.stop.clone() };
-    while let Some(accepted) = api.stop.run_until_cancelled(listener.accept()).await {
+    let server = Server { router, tls, stop: stop.clone() };
+    while let Some(accepted) = stop.run_until_cancelled(listener.accept()).await {
         match accepted {
             Ok((stream, from)) => {
                 if let Some(place) = find_place(&places, &lobby).await {
-                    api.connections.spawn(server.clone().attend(stream, place, lobby.enter(from.ip())));
+                    connections.spawn(server.clone().attend(stream, place, lobby.enter(from.ip())));
                 }
             }
             Err(error) => {

@@ -1,0 +1,48 @@
+//! A `[[source]]` of the config file.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use semcast_signal::{Reading, Standard, TextTable};
+use serde::Deserialize;
+
+use super::{Input, SourceSpec, header};
+use crate::config::{DelayMs, Written};
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct SourceTable {
+    name: Option<String>,
+    input: Written<Input>,
+    service: Option<u16>,
+    delay_ms: Option<DelayMs>,
+    standard: Option<Written<Standard>>,
+    dvb_text: Option<Written<TextTable>>,
+    #[serde(default)]
+    headers: BTreeMap<String, String>,
+    #[serde(default)]
+    wait_for_player: bool,
+    ait: Option<String>,
+}
+
+impl SourceTable {
+    pub fn check(self, folder: &Path) -> Result<SourceSpec, String> {
+        let input = match self.input.0 {
+            Input::File(path) => Input::File(folder.join(path)),
+            other => other,
+        };
+        Ok(SourceSpec {
+            service: self.service,
+            delay_ms: self.delay_ms.map(|delay| delay.0),
+            reading: Reading {
+                standard: self.standard.map(|standard| standard.0),
+                dvb_text: self.dvb_text.map(|table| table.0).unwrap_or_default(),
+                ..Reading::default()
+            },
+            headers: self.headers.iter().map(|(name, value)| header(name, value)).collect::<Result<_, _>>()?,
+            wait_for_player: self.wait_for_player,
+            ait: self.ait.map(|url| url.parse()).transpose().map_err(|error| format!("ait is not a URL: {error}"))?,
+            ..SourceSpec::new(self.name, input)?
+        })
+    }
+}
