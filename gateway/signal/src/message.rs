@@ -102,6 +102,8 @@ pub enum Carrier {
     Cue,
     Scte35,
     Trigger,
+    Watermark,
+    Hybridcast,
 }
 
 impl Carrier {
@@ -117,6 +119,8 @@ impl Carrier {
             Self::Cue => "cue",
             Self::Scte35 => "scte35",
             Self::Trigger => "trigger",
+            Self::Watermark => "watermark",
+            Self::Hybridcast => "hybridcast",
         }
     }
 }

@@ -1,10 +1,14 @@
 //! The command line.
 
+mod acr;
+mod check;
 mod definitions;
 mod demo;
 mod devices;
 mod listen;
 mod logging;
+mod mux;
+mod origin;
 mod pair;
 mod remote;
 mod scan;
@@ -12,7 +16,7 @@ mod send;
 mod serve;
 mod source_options;
 mod summary;
-mod terminal;
+pub mod terminal;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -52,6 +56,14 @@ enum Command {
     Devices(devices::Options),
     /// List, preload or remove the definition files that a running gateway keeps
     Definitions(definitions::Options),
+    /// Check a definition, EM, TPT, AMT, AIT or cue sheet, and show the place of each fault
+    Check(check::Options),
+    /// Add a cue sheet's events to a transport stream, DASH or HLS
+    Mux(mux::Options),
+    /// Serve a folder's definitions and tables, and send live cues
+    Origin(origin::Options),
+    /// Index sound, and recognise clips of it
+    Acr(acr::Options),
 }
 
 /// Where definitions come from.
@@ -118,6 +130,10 @@ impl Command {
                 Self::Pair(options) => pair::run(options).await,
                 Self::Devices(options) => devices::run(options).await,
                 Self::Definitions(options) => definitions::run(options).await,
+                Self::Check(options) => check::run(options).await,
+                Self::Mux(options) => mux::run(options).await,
+                Self::Origin(options) => origin::run(options).await,
+                Self::Acr(options) => acr::run(options).await,
             }
         });
         // A name look-up that hangs must not keep the process.

@@ -1,0 +1,1 @@
+//! Audio fingerprints, and their index.

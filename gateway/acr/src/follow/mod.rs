@@ -1,0 +1,1 @@
+//! Stays in step with content that has been recognised.

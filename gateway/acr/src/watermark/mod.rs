@@ -1,0 +1,1 @@
+//! The video watermark of ATSC A/335 and A/336.

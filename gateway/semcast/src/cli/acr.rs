@@ -1,0 +1,10 @@
+//! `semcast acr`
+
+use clap::Args;
+
+#[derive(Args)]
+pub struct Options {}
+
+pub async fn run(_: Options) -> anyhow::Result<()> {
+    anyhow::bail!("this command is not built yet")
+}

@@ -1,0 +1,1 @@
+//! Hybridcast Connect, as a companion and as a receiver.

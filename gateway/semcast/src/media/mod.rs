@@ -1,0 +1,5 @@
+//! Sound and pictures, decoded by the user's `ffmpeg`.
+
+pub mod audio;
+pub mod ffmpeg;
+pub mod video;

@@ -1,0 +1,1 @@
+//! The top lines of pictures.

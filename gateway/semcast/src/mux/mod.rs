@@ -1,0 +1,1 @@
+//! Adds cues to media.

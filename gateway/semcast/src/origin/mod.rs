@@ -1,0 +1,1 @@
+//! The programme maker's server.

@@ -1,0 +1,1 @@
+//! Follows a source by its sound or its picture.

@@ -1,0 +1,1 @@
+//! A recording on a timeline, as one page.

@@ -1,0 +1,1 @@
+//! Finds the faults of a file, each with its place.
