@@ -18,11 +18,11 @@ use crate::api::{Origin, Pages};
 use crate::convert::BindingSpec;
 use crate::devices::checked_delay;
 use crate::fetch::{AllowedHost, Guard};
-use crate::interactive;
 use crate::journal::Retention;
 use crate::net::tls;
 use crate::outlets::{MqttTable, OutletSpec, RosbridgeTable, WebhookTable};
 use crate::sources::{Input, SourceSpec, SourceTable};
+use crate::{cluster, hybridcast, interactive};
 
 pub const DEFAULT_PORT: u16 = 8244;
 const MAX_FILE: u64 = 1 << 20;
@@ -43,6 +43,8 @@ pub struct Settings {
     pub outlets: Vec<OutletSpec>,
     pub bindings: Vec<BindingSpec>,
     pub apps: interactive::Settings,
+    pub hybridcast: hybridcast::Settings,
+    pub cluster: cluster::Settings,
 }
 
 impl Default for Settings {
@@ -60,6 +62,8 @@ impl Default for Settings {
             outlets: Vec::new(),
             bindings: Vec::new(),
             apps: interactive::Settings::default(),
+            hybridcast: hybridcast::Settings::default(),
+            cluster: cluster::Settings::default(),
         }
     }
 }
@@ -94,6 +98,8 @@ struct File {
     webhook: Vec<WebhookTable>,
     #[serde(default)]
     rosbridge: Vec<RosbridgeTable>,
+    #[serde(default)]
+    nats: cluster::Table,
 }
 
 #[derive(Default, Deserialize)]
@@ -145,6 +151,8 @@ impl Settings {
             outlets: outlets.collect::<anyhow::Result<_>>()?,
             bindings: file.bind.into_iter().map(|(key, path)| BindingSpec { key, file: folder.join(path) }).collect(),
             apps: file.apps.into(),
+            hybridcast: usual.hybridcast,
+            cluster: file.nats.check(folder).context("in [nats]")?,
             listen: file.listen.map_or(usual.listen, |listen| listen.0),
             data_dir: file.data_dir.map(|path| folder.join(path)),
             guard: Guard { allowed: file.allow_hosts.into_iter().map(|host| host.0).collect(), offline: file.offline },

@@ -18,6 +18,7 @@ use crate::convert::{Converter, Definitions, Downloader};
 use crate::data_dir::{Claim, DataDir};
 use crate::devices::{Devices, Nearby};
 use crate::fetch::Fetcher;
+use crate::hybridcast::Hybridcast;
 use crate::interactive::{self, Desk};
 use crate::journal::Journal;
 use crate::lane::{Lanes, MAX_QUEUED};
@@ -74,6 +75,7 @@ impl Gateway {
             stop: lanes.stop.clone(),
         };
         let api = Arc::new(Api {
+            hybridcast: Hybridcast::open(settings, &for_outlets).await?,
             outlets: Outlets::start(&settings.outlets, &for_outlets).await?,
             devices: Devices::open(store.clone(), journal.clone(), nearby, connections.clone(), lanes.stop.clone())
                 .await?,
@@ -92,6 +94,7 @@ impl Gateway {
         for lane in [&api.posted, &api.from_tv] {
             api.sources.desk(lane.source(), || Desk::open(lane.clone(), &fetcher, &settings.apps, true));
         }
+        Hybridcast::start(&api, &lanes).await?;
         tokio::spawn(net::serve(listener, tls, api::router(api.clone()), api.connections.clone(), api.stop.clone()));
         tokio::spawn(sweep(definitions));
         let gateway = Self {

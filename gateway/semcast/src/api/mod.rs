@@ -30,6 +30,7 @@ use tokio_util::task::TaskTracker;
 
 use crate::convert::Converter;
 use crate::devices::Devices;
+use crate::hybridcast::Hybridcast;
 use crate::journal::Journal;
 use crate::lane::Lane;
 use crate::metrics;
@@ -44,6 +45,7 @@ pub struct Api {
     pub devices: Arc<Devices>,
     pub sources: Roster,
     pub outlets: Outlets,
+    pub hybridcast: Hybridcast,
     pub pages: Pages,
     pub address: SocketAddr,
     pub tests: Lane,

@@ -99,7 +99,7 @@ struct FilterOptions {
 /// A mistake in the command line that its parser cannot see.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
-struct WrongUsage(String);
+pub struct WrongUsage(pub String);
 
 pub fn run() -> ExitCode {
     let result = if std::env::args_os().nth(1).is_some_and(|command| command == WORKER_COMMAND) {

@@ -11,6 +11,7 @@ use tracing::level_filters::LevelFilter;
 
 use super::{FetchOptions, SourceOptions, WrongUsage, logging, stop_request};
 use crate::api::Origin;
+use crate::cluster;
 use crate::config::{Setting, Settings};
 use crate::data_dir::DataDir;
 use crate::gateway::Gateway;
@@ -42,6 +43,8 @@ pub struct Options {
     /// Publish events, and a Home Assistant device, at mqtt[s]://[USER:PASSWORD@]HOST[:PORT]
     #[arg(long, value_name = "URL", env = "SEMCAST_MQTT", hide_env_values = true)]
     mqtt: Vec<String>,
+    #[command(flatten)]
+    cluster: cluster::Flags,
     /// Let web pages of this origin use the gateway, such as https://tv.example
     #[arg(long, value_name = "ORIGIN")]
     allow_origin: Vec<Origin>,
@@ -105,6 +108,7 @@ impl Options {
         settings.pages.names.extend(self.server_name);
         settings.tls = self.tls_cert.zip(self.tls_key).map(|(cert, key)| tls::Files { cert, key }).or(settings.tls);
         settings.discovery &= !self.no_discovery;
+        self.cluster.apply(&mut settings.cluster).map_err(WrongUsage)?;
         self.fetch.apply(&mut settings);
         Ok(settings)
     }
