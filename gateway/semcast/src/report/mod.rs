@@ -1,1 +1,5 @@
-//! A recording on a timeline, as one page.
+//! A recording's events on a timeline, as one web page.
+
+mod place;
+
+pub use place::{Place, Tracker};
