@@ -14,6 +14,7 @@ use crate::convert::{Conversion, Converter, Quota};
 use crate::events::{self, Draft};
 use crate::journal::{Entry, Receipt, Sink, Submission};
 use crate::metrics;
+use crate::report::{Place, Tracker};
 use crate::store::StoreError;
 
 /// Messages of one source that have fired and wait behind another's definition.
@@ -32,6 +33,7 @@ pub struct Lanes {
 
 #[derive(Clone)]
 pub struct Lane {
+    pub tracker: Tracker,
     source: Arc<str>,
     converter: Arc<Converter>,
     quota: Arc<Quota>,
@@ -56,7 +58,7 @@ pub enum Refusal {
 }
 
 enum Job {
-    Message { accepted: Box<Accepted>, fired: Instant, receipt: Option<Receipt> },
+    Message { accepted: Box<Accepted>, fired: Instant, receipt: Option<Receipt>, place: Place },
     Event(Box<Submission>),
 }
 
@@ -64,7 +66,13 @@ impl Lanes {
     pub fn open(&self, source: &str, capacity: usize) -> Lane {
         let (queue, jobs) = mpsc::channel(capacity);
         tokio::spawn(self.clone().run(source.into(), jobs));
-        Lane { source: source.into(), converter: self.converter.clone(), quota: Arc::default(), queue }
+        Lane {
+            tracker: Tracker::default(),
+            source: source.into(),
+            converter: self.converter.clone(),
+            quota: Arc::default(),
+            queue,
+        }
     }
 
     async fn run(self, source: String, mut jobs: mpsc::Receiver<Job>) {
@@ -84,10 +92,10 @@ impl Lanes {
             let mut submission = match job {
                 None => return,
                 Some(Job::Event(submission)) => *submission,
-                Some(Job::Message { accepted, fired, receipt }) => {
+                Some(Job::Message { accepted, fired, receipt, place }) => {
                     let submission = self.convert(&source, *accepted, &mut runaways).await;
                     metrics::CONVERSION_SECONDS.observe(fired.elapsed().as_secs_f64());
-                    Submission { fired, receipt, ..submission }
+                    Submission { fired, receipt, place, ..submission }
                 }
             };
             submission.event.time = Timestamp::now();
@@ -147,20 +155,25 @@ impl Lane {
 
     /// Waits for room. A lane that has stopped drops the message.
     pub async fn fire(&self, accepted: Accepted) {
-        let _ = self.queue.send(Job::Message { accepted: accepted.into(), fired: Instant::now(), receipt: None }).await;
+        let (fired, place) = (Instant::now(), self.tracker.place());
+        let _ = self.queue.send(Job::Message { accepted: accepted.into(), fired, receipt: None, place }).await;
     }
 
     /// Sends an event that is no message, in its place among them.
     pub async fn announce(&self, event: Draft) {
-        let _ = self.queue.send(Job::Event(Submission::new(event).into())).await;
+        let _ = self
+            .queue
+            .send(Job::Event(Submission { place: self.tracker.place(), ..Submission::new(event) }.into()))
+            .await;
     }
 
     /// Accepts and fires a message whose sender waits for an answer. `None` for a prefetch.
     pub fn submit(&self, message: Message) -> Result<Option<Stored>, Refusal> {
-        let place = self.reserve()?;
+        let room = self.reserve()?;
         Ok(self.accept(message).map(|accepted| {
             let (receipt, stored) = oneshot::channel();
-            place.send(Job::Message { accepted: accepted.into(), fired: Instant::now(), receipt: Some(receipt) });
+            let (fired, place) = (Instant::now(), Place::default());
+            room.send(Job::Message { accepted: accepted.into(), fired, receipt: Some(receipt), place });
             stored
         }))
     }

@@ -7,8 +7,7 @@ use semcast_sdk::{Destination, Device, DeviceState, Role, Sequence};
 use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore, watch};
 use tokio_util::sync::CancellationToken;
 
-use super::DeviceError;
-use super::replies::Allowance;
+use super::{Allowance, DeviceError};
 use crate::fetch::without_secrets;
 use crate::journal::Audience;
 use crate::locked;

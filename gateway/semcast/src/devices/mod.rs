@@ -17,6 +17,7 @@ use dialler::Dialler;
 use jiff::Timestamp;
 pub use member::Member;
 pub use nearby::Nearby;
+pub use replies::Allowance;
 use replies::Replies;
 use semcast_sdk::discovery::Sighting;
 use semcast_sdk::link::random_hex;
@@ -244,7 +245,7 @@ pub fn checked_delay(delay_ms: u32) -> Result<u32, String> {
     if u128::from(delay_ms) <= limit { Ok(delay_ms) } else { Err(format!("the limit of a delay is {limit} ms")) }
 }
 
-fn checked_name(name: &str) -> Result<String, DeviceError> {
+pub fn checked_name(name: &str) -> Result<String, DeviceError> {
     let name = name.trim();
     let is_fit = (1..=MAX_NAME).contains(&name.chars().count()) && !name.contains(char::is_control);
     is_fit
@@ -253,7 +254,7 @@ fn checked_name(name: &str) -> Result<String, DeviceError> {
 }
 
 /// For a name that the device chose, and nobody can be asked to correct.
-fn fitted_name(name: &str) -> String {
+pub fn fitted_name(name: &str) -> String {
     let printable: String = name.chars().filter(|one| !one.is_control()).take(MAX_NAME).collect();
     checked_name(&printable).unwrap_or_else(|_| "device".into())
 }

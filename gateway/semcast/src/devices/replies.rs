@@ -28,7 +28,22 @@ impl Default for Replies {
 impl Replies {
     /// Gives the number of apps that get it. `from` is `None` for the owner.
     pub fn send(&self, from: Option<&Member>, data: Value) -> Result<usize, DeviceError> {
-        let refusal = if from.is_some_and(|member| !locked(&member.replies).take(Instant::now())) {
+        let Some(member) = from else {
+            return self.send_as("owner".into(), "owner".into(), &mut Allowance::default(), data);
+        };
+        let name = locked(&member.row).name.clone();
+        self.send_as(member.id.clone(), name, &mut locked(&member.replies), data)
+    }
+
+    /// For a sender that is not paired, and keeps its own allowance.
+    pub fn send_as(
+        &self,
+        device: String,
+        name: String,
+        allowance: &mut Allowance,
+        data: Value,
+    ) -> Result<usize, DeviceError> {
+        let refusal = if !allowance.take(Instant::now()) {
             Some(DeviceError::TooManyReplies)
         } else {
             (data.to_string().len() > MAX_REPLY).then_some(DeviceError::ReplyTooLarge)
@@ -37,10 +52,6 @@ impl Replies {
             met_limit("replies", &refusal.to_string());
             return Err(refusal);
         }
-        let (device, name) = match from {
-            Some(member) => (member.id.clone(), locked(&member.row).name.clone()),
-            None => ("owner".into(), "owner".into()),
-        };
         let frame: TvFrame = TvFrame::Reply(Reply { device, name, data });
         Ok(self.0.send(events::to_json(&frame).into()).unwrap_or(0))
     }
@@ -52,7 +63,7 @@ impl Replies {
 
 /// One device's rate limit.
 #[derive(Default)]
-pub(super) struct Allowance {
+pub struct Allowance {
     /// When it will have earned back all that it has spent.
     rested_at: Option<Instant>,
 }

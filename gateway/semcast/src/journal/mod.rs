@@ -24,6 +24,7 @@ use tokio::time::Instant;
 use writer::Writer;
 
 use crate::events::Draft;
+use crate::report::Place;
 use crate::store::events as table;
 use crate::store::{Store, StoreError};
 
@@ -46,11 +47,13 @@ pub struct Submission {
     /// The message that an sEM came from.
     pub private_data: Vec<u8>,
     pub receipt: Option<Receipt>,
+    /// Where in a recording it happened, if its lane keeps track.
+    pub place: Place,
 }
 
 impl Submission {
     pub fn new(event: Draft) -> Self {
-        Self { event, fired: Instant::now(), private_data: Vec::new(), receipt: None }
+        Self { event, fired: Instant::now(), private_data: Vec::new(), receipt: None, place: Place::default() }
     }
 }
 
