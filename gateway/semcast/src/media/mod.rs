@@ -2,4 +2,5 @@
 
 pub mod audio;
 pub mod ffmpeg;
+pub mod index;
 pub mod video;
