@@ -45,7 +45,7 @@ impl Sound {
     /// Sound comes as fast as the input gives it: a file is not paced.
     pub async fn open(input: &Input) -> Result<Self, Error> {
         match input {
-            Input::Stdin => Self::of_bytes(Box::new(tokio::fs::File::from_std(own_stdin()?)), None).await,
+            Input::Stdin => Self::of_reader(tokio::fs::File::from_std(own_stdin()?)).await,
             Input::File(path) => {
                 let file = tokio::fs::File::open(path).await?;
                 let can_reopen = file.metadata().await?.is_file();
@@ -53,6 +53,10 @@ impl Sound {
             }
             Input::Url(_) | Input::Device { .. } => Self::through(input, None),
         }
+    }
+
+    pub async fn of_reader(bytes: impl AsyncRead + Send + Sync + Unpin + 'static) -> Result<Self, Error> {
+        Self::of_bytes(Box::new(bytes), None).await
     }
 
     /// How long it is, where its header says.
