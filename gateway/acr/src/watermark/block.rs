@@ -92,7 +92,7 @@ impl Joiner {
         }
         let pending = &mut self.pending[usize::from(is_long(block.id))];
         // A change of frame rate shows some frames twice.
-        if pending.get(usize::from(block.fragment)) == Some(&block) {
+        if block.fragment > 0 && pending.get(usize::from(block.fragment)) == Some(&block) {
             return None;
         }
         // Versions are not compared: the standard's own example changes them between fragments, and the CRC decides.
