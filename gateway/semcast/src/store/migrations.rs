@@ -51,6 +51,10 @@ const STEPS: &[&str] = &[
 ",
     "CREATE TABLE subjects (subject TEXT PRIMARY KEY) STRICT;",
     "ALTER TABLE events ADD destination TEXT NOT NULL DEFAULT 'null';",
+    "
+    ALTER TABLE journal ADD clock_offset INTEGER NOT NULL DEFAULT 0; -- ms from the wall clock to that of stored_at
+    ALTER TABLE journal ADD lost_through INTEGER NOT NULL DEFAULT 0; -- damage may have taken events up to here
+",
 ];
 
 pub(super) fn apply(db: &mut Connection) -> anyhow::Result<()> {

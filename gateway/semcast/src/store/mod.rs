@@ -25,7 +25,7 @@ pub struct Store(mpsc::Sender<Job>);
 
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("the database failed: {0}")]
-pub struct StoreError(String);
+pub struct StoreError(pub String);
 
 impl Store {
     pub fn open(path: &Path) -> anyhow::Result<Self> {
