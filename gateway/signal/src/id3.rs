@@ -75,6 +75,14 @@ pub fn message(bytes: &[u8]) -> Option<Message> {
     (!tag.is_plumbing()).then_some(message)
 }
 
+/// A tag that holds an EM as the text of a TXXX frame.
+pub fn tag_of(em: &[u8]) -> Vec<u8> {
+    let size = |bytes: &[u8]| [21, 14, 7, 0].map(|shift| (bytes.len() >> shift) as u8 & 0x7F);
+    let body = [b"\x03sEM\0", em].concat();
+    let frame = [&b"TXXX"[..], &size(&body), &[0, 0], &body].concat();
+    [&b"ID3\x04\0\0"[..], &size(&frame), &frame].concat()
+}
+
 impl Frame {
     fn timestamp(&self) -> Option<Stamp> {
         let (_, data) = self.owned().filter(|(owner, _)| owner == TIMESTAMP_OWNER)?;

@@ -12,7 +12,7 @@ pub mod dash;
 mod demux;
 mod dvb;
 pub mod hls;
-mod id3;
+pub mod id3;
 pub mod manifest;
 mod message;
 mod mime;

@@ -3,4 +3,13 @@
 //! Nothing here opens a file or a socket, or reads a clock.
 
 pub mod check;
+mod definition;
+mod fault;
+mod json;
+mod sheet;
 pub mod stream;
+pub mod tables;
+
+pub use definition::{Definition, DefinitionError};
+pub use fault::Fault;
+pub use sheet::{Cue, MAX_SHEET, Sheet, parse_time};

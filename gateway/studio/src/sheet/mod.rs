@@ -1,0 +1,116 @@
+//! Cue sheets, as spreadsheets save them or as JSON Lines.
+
+mod grid;
+mod lines;
+mod numbers;
+mod rows;
+#[cfg(test)]
+mod tests;
+mod time;
+
+use std::borrow::Cow;
+
+use encoding_rs::Encoding;
+use jiff::SignedDuration;
+use semcast_sem::{Sem, text};
+use serde_json::{Map, Value};
+pub use time::parse_time;
+
+use crate::Fault;
+
+/// Bytes of a sheet's file.
+pub const MAX_SHEET: usize = 8 << 20;
+/// An event's id has 16 bits.
+const MAX_CUES: usize = u16::MAX as usize;
+const MAX_FAULTS: usize = 100;
+const EVENT: &str = "event";
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Sheet {
+    /// In the sheet's order.
+    pub cues: Vec<Cue>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Cue {
+    /// From the first picture. `None` for a cue that an operator sends.
+    pub at: Option<SignedDuration>,
+    /// Of the file, from 1.
+    pub line: usize,
+    /// The sEM: `event` and the other columns.
+    pub data: Map<String, Value>,
+}
+
+impl Sheet {
+    /// `encoding` is for a file whose bytes fit several. A byte-order mark overrules it.
+    pub fn parse(bytes: &[u8], encoding: Option<&'static Encoding>) -> Result<Self, Vec<Fault>> {
+        let text = Self::text(bytes, encoding).map_err(|fault| vec![fault])?;
+        let mut reading = Reading::default();
+        if text.trim_start().starts_with('{') {
+            lines::read(&text, &mut reading)
+        } else {
+            rows::read(&text, &mut reading)
+        }
+        if reading.faults.is_empty() && reading.cues.is_empty() {
+            reading.faults.push(Fault::at_start("the sheet has no cues"));
+        }
+        reading.faults.truncate(MAX_FAULTS);
+        if reading.faults.is_empty() { Ok(Self { cues: reading.cues }) } else { Err(reading.faults) }
+    }
+
+    /// The text to which a fault's line and column refer.
+    pub fn text(bytes: &[u8], encoding: Option<&'static Encoding>) -> Result<String, Fault> {
+        if bytes.len() > MAX_SHEET {
+            return Err(Fault::at_start(format!("the sheet is over the limit of {} MiB", MAX_SHEET >> 20)));
+        }
+        if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xD0\xCF\x11\xE0") {
+            return Err(Fault::at_start("this is a workbook; save its sheet as CSV"));
+        }
+        let text: Cow<'_, str> = match encoding.map(|encoding| encoding.decode(bytes)) {
+            Some((text, _, false)) => text,
+            Some((text, encoding, true)) => {
+                let offset = text.find(char::REPLACEMENT_CHARACTER).unwrap_or_default();
+                return Err(Fault::within(&text, 1, offset, format!("this is not {}", encoding.name())));
+            }
+            None => text::decode(bytes, None)
+                .ok_or_else(|| Fault::at_start(format!("{}; --encoding names another", text::why_not(bytes))))?,
+        };
+        Ok(text.trim_start_matches('\u{FEFF}').replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"))
+    }
+
+    /// The time and index of each cue that has a time, in the order in which they fire.
+    pub fn timed(&self) -> Vec<(SignedDuration, usize)> {
+        let mut timed: Vec<_> =
+            self.cues.iter().enumerate().filter_map(|(index, cue)| Some((cue.at?, index))).collect();
+        timed.sort();
+        timed
+    }
+}
+
+impl Cue {
+    pub fn event(&self) -> &str {
+        self.data.get(EVENT).and_then(Value::as_str).unwrap_or_default()
+    }
+}
+
+#[derive(Default)]
+struct Reading {
+    cues: Vec<Cue>,
+    faults: Vec<Fault>,
+}
+
+impl Reading {
+    fn add(&mut self, cue: Cue) {
+        let fault = |what| Fault { line: cue.line, column: 1, what };
+        if self.cues.len() == MAX_CUES {
+            self.faults.push(fault(format!("the sheet has more than the limit of {MAX_CUES} cues")));
+        } else if let Err(failure) = Sem::parse(&serde_json::to_string(&cue.data).unwrap_or_default()) {
+            self.faults.push(fault(format!("no gateway would take this cue: {}", failure.detail)));
+        }
+        self.cues.push(cue);
+    }
+
+    fn is_over(&self) -> bool {
+        self.faults.len() >= MAX_FAULTS || self.cues.len() > MAX_CUES
+    }
+}

@@ -1,0 +1,151 @@
+//! A sheet as a TPT and an AMT. Each cue is an event of one application, with its sEM as the event's data.
+
+use std::fmt::Write;
+
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use jiff::SignedDuration;
+use quick_xml::escape::escape;
+use semcast_signal::atsc::{Dialect, EventRef, LiveTriggers, MAX_TABLES};
+use serde_json::json;
+use url::Url;
+
+use crate::json::literal;
+use crate::{Cue, Sheet};
+
+const APP: u16 = 1;
+const DATA: u16 = 1;
+/// For the headers of a multipart reply.
+const WRAPPING: usize = 1 << 10;
+const DECLARATION: &str = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n";
+
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    /// `host/path`
+    pub locator: String,
+    pub dialect: Dialect,
+    pub version: u8,
+    pub live: Option<LiveTriggers>,
+    /// Without an AMT, only triggers say when an event fires.
+    pub has_amt: bool,
+    /// How long after a cue someone who joins still gets it.
+    pub window: SignedDuration,
+    /// The application's page, if it has one.
+    pub app: Option<Url>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Written {
+    pub tpt: String,
+    pub amt: Option<String>,
+}
+
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+#[error("the tables would have {0} bytes, and the limit is 1 MiB; split the sheet")]
+pub struct TooLarge(pub usize);
+
+pub fn write(sheet: &Sheet, options: &Options) -> Result<Written, TooLarge> {
+    let written = Written { tpt: tpt(sheet, options), amt: options.has_amt.then(|| amt(sheet, options)) };
+    let size = written.tpt.len() + written.amt.as_ref().map_or(0, String::len);
+    if size + WRAPPING > MAX_TABLES { Err(TooLarge(size)) } else { Ok(written) }
+}
+
+/// The event of the sheet's cue with this index.
+pub fn event_of(index: usize) -> EventRef {
+    EventRef { app: Some(APP), event: index as u16 + 1, data: None }
+}
+
+/// A time as a trigger gives it.
+pub fn digits(time: SignedDuration, dialect: Dialect) -> String {
+    let millis = millis(time);
+    if dialect == Dialect::Application { millis.to_string() } else { format!("{millis:x}") }
+}
+
+impl Written {
+    /// One after the other, as a single file.
+    pub fn joined(&self) -> String {
+        self.tpt.clone() + self.amt.as_deref().unwrap_or_default().trim_start_matches(DECLARATION)
+    }
+}
+
+fn tpt(sheet: &Sheet, options: &Options) -> String {
+    let Options { locator, dialect, version, .. } = options;
+    let (protocol, locator) = (protocol(*dialect), escape(locator.as_str()));
+    let mut xml = format!("{DECLARATION}<TPT {protocol} id=\"{locator}\" tptVersion=\"{version}\">\n");
+    if let Some(LiveTriggers { url, poll_period }) = &options.live {
+        let period = poll_period.map(|period| format!(" pollPeriod=\"{}\"", period.as_secs())).unwrap_or_default();
+        let delivery = match (dialect, poll_period) {
+            (Dialect::Tdo, _) => "",
+            (Dialect::Application, Some(_)) => " deliveryType=\"short polling\"",
+            (Dialect::Application, None) => " deliveryType=\"long polling\"",
+        };
+        let _ = writeln!(xml, "  <LiveTrigger URL=\"{}\"{period}{delivery}/>", escape(url.as_str()));
+    }
+    let (app, entry) = if *dialect == Dialect::Tdo { ("TDO", " entry=\"true\"") } else { ("Application", "") };
+    let _ = writeln!(xml, "  <{app} appID=\"{APP}\" cookieSpace=\"0\">");
+    if let Some(url) = &options.app {
+        let _ = writeln!(xml, "    <URL{entry}>{}</URL>", escape(url.as_str()));
+    }
+    for (index, cue) in sheet.cues.iter().enumerate() {
+        let _ = writeln!(xml, "    {}", event(event_of(index).event, cue, options));
+    }
+    xml + &format!("  </{app}>\n</TPT>\n")
+}
+
+fn event(id: u16, cue: &Cue, options: &Options) -> String {
+    let em = literal(&json!({"is_transposable": true, "sEM": cue.data}));
+    if options.dialect == Dialect::Tdo {
+        let data = BASE64_STANDARD.encode(em);
+        return format!("<Event eventID=\"{id}\" action=\"exec\"><Data dataID=\"{DATA}\">{data}</Data></Event>");
+    }
+    let action = if options.app.is_some() { "execute" } else { "stream-event" };
+    format!("<Event eventId=\"{id}\" action=\"{action}\"><data>{em}</data></Event>")
+}
+
+fn amt(sheet: &Sheet, options: &Options) -> String {
+    let (protocol, locator) = (protocol(options.dialect), escape(options.locator.as_str()));
+    let mut xml = format!("{DECLARATION}<AMT {protocol} segmentId=\"{locator}\" beginMT=\"0\">\n");
+    for (at, index) in sheet.timed() {
+        let event = event_of(index).event;
+        let target = match options.dialect {
+            Dialect::Application => format!("targetId=\"{APP}.{event}\""),
+            Dialect::Tdo => format!("targetTDO=\"{APP}\" targetEvent=\"{event}\" targetData=\"{DATA}\""),
+        };
+        let end = options.window.is_positive().then(|| format!(" endTime=\"{}\"", millis(at + options.window)));
+        let _ = writeln!(xml, "  <Activation {target} startTime=\"{}\"{}/>", millis(at), end.unwrap_or_default());
+    }
+    xml + "</AMT>\n"
+}
+
+fn protocol(dialect: Dialect) -> &'static str {
+    if dialect == Dialect::Application { "protocolVersion=\"1.0\"" } else { "majorProtocolVersion=\"1\"" }
+}
+
+fn millis(time: SignedDuration) -> i128 {
+    (time.as_micros() + 500) / 1000
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use semcast_signal::atsc::Tables;
+    use serde_json::Value;
+
+    use super::*;
+
+    proptest! {
+        #[test]
+        fn tables_read_back_in_both_dialects(is_tdo: bool, note in "(?s).{0,20}|]]>&amp;</data>", millis in 0..9_000_000i64) {
+            let line = json!({"time": millis as f64 / 1000.0, "event": "goal", "note": note});
+            let sheet = Sheet::parse(format!("{{\"time\": \"live\", \"event\": \"a\"}}\n{line}").as_bytes(), None).unwrap();
+            let dialect = if is_tdo { Dialect::Tdo } else { Dialect::Application };
+            let options = Options { locator: "tv.test/a".into(), dialect, has_amt: true, ..Options::default() };
+            let tables = Tables::parse(write(&sheet, &options).unwrap().joined().as_bytes(), None).unwrap();
+            let [activation] = tables.amts[0].activations[..] else { panic!() };
+            prop_assert_eq!((tables.tpts[0].dialect, activation.start.as_millis()), (dialect, millis.into()));
+            let event = tables.tpts[0].apps[0].events.iter().find(|event| event.id == activation.target.event).unwrap();
+            let em: Value = serde_json::from_slice(&event.data[0].1).unwrap();
+            prop_assert_eq!(&em["sEM"], &json!({"event": "goal", "note": note}));
+        }
+    }
+}
