@@ -8,6 +8,7 @@ mod convert;
 mod data_dir;
 mod demo;
 mod devices;
+mod doctor;
 mod events;
 mod fetch;
 mod gateway;

@@ -32,7 +32,7 @@ mod tests {
         #[test]
         fn any_text_reads_back_and_holds_no_markup(words in "(?s).{0,12}|[ƀ-ͯ]{2}|</script>&\u{2028}") {
             let written = literal(&words.as_str().into());
-            prop_assert!(!written.contains(['<', '&', '\u{2028}']));
+            prop_assert_eq!(written.find(['<', '&', '\u{2028}']), None);
             let read = text::decode(written.as_bytes(), None).unwrap();
             prop_assert_eq!(serde_json::from_str::<String>(&read).unwrap(), words);
         }

@@ -7,10 +7,8 @@ use base64::prelude::BASE64_STANDARD;
 use jiff::SignedDuration;
 use quick_xml::escape::escape;
 use semcast_signal::atsc::{Dialect, EventRef, LiveTriggers, MAX_TABLES};
-use serde_json::json;
 use url::Url;
 
-use crate::json::literal;
 use crate::{Cue, Sheet};
 
 const APP: u16 = 1;
@@ -93,7 +91,7 @@ fn tpt(sheet: &Sheet, options: &Options) -> String {
 }
 
 fn event(id: u16, cue: &Cue, options: &Options) -> String {
-    let em = literal(&json!({"is_transposable": true, "sEM": cue.data}));
+    let em = cue.inline_em();
     if options.dialect == Dialect::Tdo {
         let data = BASE64_STANDARD.encode(em);
         return format!("<Event eventID=\"{id}\" action=\"exec\"><Data dataID=\"{DATA}\">{data}</Data></Event>");
@@ -129,7 +127,7 @@ fn millis(time: SignedDuration) -> i128 {
 mod tests {
     use proptest::prelude::*;
     use semcast_signal::atsc::Tables;
-    use serde_json::Value;
+    use serde_json::{Value, json};
 
     use super::*;
 

@@ -5,6 +5,7 @@ mod check;
 mod definitions;
 mod demo;
 mod devices;
+mod doctor;
 mod listen;
 mod logging;
 mod mux;
@@ -56,6 +57,8 @@ enum Command {
     Devices(devices::Options),
     /// List, preload or remove the definition files that a running gateway keeps
     Definitions(definitions::Options),
+    /// Say why nothing arrives, and what to do about it
+    Doctor(doctor::Options),
     /// Check a definition, EM, TPT, AMT, AIT or cue sheet, and show the place of each fault
     Check(check::Options),
     /// Add a cue sheet's events to a transport stream, DASH or HLS
@@ -130,6 +133,7 @@ impl Command {
                 Self::Pair(options) => pair::run(options).await,
                 Self::Devices(options) => devices::run(options).await,
                 Self::Definitions(options) => definitions::run(options).await,
+                Self::Doctor(options) => doctor::run(options).await,
                 Self::Check(options) => check::run(options).await,
                 Self::Mux(options) => mux::run(options).await,
                 Self::Origin(options) => origin::run(options).await,

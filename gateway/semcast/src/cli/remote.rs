@@ -26,19 +26,22 @@ pub struct Remote {
     data_dir: Option<PathBuf>,
     /// Do not look for it on the network
     #[arg(long, global = true)]
-    no_discovery: bool,
+    pub no_discovery: bool,
 }
 
 impl Remote {
     pub async fn client(&self) -> anyhow::Result<Client> {
         let address = self.address().await?;
-        let token = match self.token.clone().filter(|token| !token.is_empty()).or(given_token()?) {
-            Some(token) => token,
+        Ok(Client::new(&address, &self.token_for(&address)?).map_err(|error| WrongUsage(error.to_string()))?)
+    }
+
+    pub fn token_for(&self, address: &str) -> anyhow::Result<String> {
+        match self.token.clone().filter(|token| !token.is_empty()).or(given_token()?) {
+            Some(token) => Ok(token),
             // This machine's token goes to no other.
-            None if is_loopback(&address) || self.local_address().as_ref() == Some(&address) => self.local_token()?,
+            None if is_loopback(address) || self.local_address().as_deref() == Some(address) => self.local_token(),
             None => bail!("the gateway at {address} needs --token or SEMCAST_TOKEN; `semcast pair CODE` gets one"),
-        };
-        Ok(Client::new(&address, &token).map_err(|error| WrongUsage(error.to_string()))?)
+        }
     }
 
     pub async fn address(&self) -> anyhow::Result<String> {

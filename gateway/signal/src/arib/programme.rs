@@ -25,6 +25,7 @@ const EVENT_GROUP: u8 = 0xD6;
 pub struct Listing {
     pub service: u16,
     pub network: Option<u16>,
+    pub stream: Option<u16>,
     pub event_id: Option<u16>,
     pub start: Option<DateTime>,
     pub duration: Option<SignedDuration>,
@@ -43,13 +44,14 @@ impl Listing {
     /// Reads the event of an EIT section, which may hold none.
     pub fn parse(section: &Section<'_>) -> Result<Option<Self>, Malformed> {
         let mut reader = Reader::new(section.body, "the EIT");
-        let (_stream_id, network, _last_sections) = (reader.u16()?, reader.u16()?, reader.u16()?);
+        let (stream, network, _last_sections) = (reader.u16()?, reader.u16()?, reader.u16()?);
         if reader.is_empty() {
             return Ok(None);
         }
         let mut listing = Self {
             service: section.extension,
             network: Some(network),
+            stream: Some(stream),
             event_id: Some(reader.u16()?),
             start: time::date_time(reader.uint(5)?),
             duration: time::duration(reader.uint(3)?),
@@ -97,6 +99,9 @@ impl Listing {
             }
         }
         Programme {
+            network: self.network,
+            stream: self.stream,
+            service_name: None,
             service: self.service,
             event_id: self.event_id,
             title: region.text(&self.title),
@@ -201,7 +206,7 @@ mod tests {
         ) {
             let listing = Listing {
                 service,
-                network: Some(4),
+                network: Some(4), stream: Some(1),
                 event_id: Some(event_id),
                 start: decided.then(|| date(2026, 6, 14).at(19, 0, 0, 0)),
                 duration: decided.then(|| SignedDuration::from_mins(115)),

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use jiff::civil::DateTime;
 
 use super::services::{MAX_SERVICES, Services};
+use crate::Programme;
 use crate::{Reading, Signal};
 
 pub(super) const PATIENCE: u32 = 8;
@@ -60,7 +61,8 @@ impl Guide {
             self.region = self.region.or(region);
             if let Some(region) = region.filter(|_| services.follows(listing.service)) {
                 *announced = true;
-                out.push(Signal::Programme(Box::new(listing.programme(region))));
+                let service_name = self.names.get(&listing.service).map(|name| region.text(name));
+                out.push(Signal::Programme(Box::new(Programme { service_name, ..listing.programme(region) })));
             }
         }
     }

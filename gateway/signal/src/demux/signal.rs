@@ -42,9 +42,14 @@ pub enum Signal {
     Fault(Fault),
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Programme {
     pub service: u16,
+    /// The original network and the transport stream, where the table names them.
+    pub network: Option<u16>,
+    pub stream: Option<u16>,
+    /// The service's name, if it has been sent by now.
+    pub service_name: Option<String>,
     pub event_id: Option<u16>,
     pub title: String,
     pub description: String,

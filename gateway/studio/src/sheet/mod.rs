@@ -12,11 +12,12 @@ use std::borrow::Cow;
 
 use encoding_rs::Encoding;
 use jiff::SignedDuration;
-use semcast_sem::{Sem, text};
-use serde_json::{Map, Value};
+use semcast_sem::{Em, text};
+use serde_json::{Map, Value, json};
 pub use time::parse_time;
 
 use crate::Fault;
+use crate::json::literal;
 
 /// Bytes of a sheet's file.
 pub const MAX_SHEET: usize = 8 << 20;
@@ -88,6 +89,11 @@ impl Sheet {
 }
 
 impl Cue {
+    /// An EM that holds the cue itself, and so may be too long for the air.
+    pub fn inline_em(&self) -> String {
+        literal(&json!({"is_transposable": true, "sEM": self.data}))
+    }
+
     pub fn event(&self) -> &str {
         self.data.get(EVENT).and_then(Value::as_str).unwrap_or_default()
     }
@@ -104,7 +110,7 @@ impl Reading {
         let fault = |what| Fault { line: cue.line, column: 1, what };
         if self.cues.len() == MAX_CUES {
             self.faults.push(fault(format!("the sheet has more than the limit of {MAX_CUES} cues")));
-        } else if let Err(failure) = Sem::parse(&serde_json::to_string(&cue.data).unwrap_or_default()) {
+        } else if let Err(failure) = Em::parse(cue.inline_em().as_bytes()) {
             self.faults.push(fault(format!("no gateway would take this cue: {}", failure.detail)));
         }
         self.cues.push(cue);
