@@ -4,7 +4,7 @@ mod events;
 mod track;
 
 use jiff::{SignedDuration, Timestamp};
-pub use track::{DashSegment, Track};
+pub use track::{DashSegment, Track, byte_range};
 use url::Url;
 
 use crate::MediaTime;
@@ -39,23 +39,15 @@ pub enum UtcTiming {
     DateHeader(Url),
 }
 
-struct Period<'a> {
-    element: &'a Element<'a>,
-    start: MediaTime,
-    end: Option<MediaTime>,
+pub struct Period<'a> {
+    pub element: &'a Element<'a>,
+    pub start: MediaTime,
+    pub end: Option<MediaTime>,
 }
 
 impl Mpd {
     pub fn parse(text: &str, url: &Url) -> Result<Self, ManifestError> {
-        let root = xml::parse(text);
-        if !root.as_ref().is_ok_and(|root| root.name == "MPD") {
-            return Err(if is_html(text) {
-                ManifestError::Html
-            } else {
-                root.err().map_or(ManifestError::Not("an MPD"), Into::into)
-            });
-        }
-        let root = root?;
+        let root = root(text)?;
         let is_live = root.get("type").is_some_and(|kind| kind == "dynamic");
         let periods = periods(&root);
         let mut mpd = Self {
@@ -98,7 +90,16 @@ impl UtcTiming {
     }
 }
 
-fn periods<'a>(root: &'a Element<'a>) -> Vec<Period<'a>> {
+pub fn root(text: &str) -> Result<Element<'_>, ManifestError> {
+    match xml::parse(text) {
+        Ok(root) if root.name == "MPD" => Ok(root),
+        _ if is_html(text) => Err(ManifestError::Html),
+        other => Err(other.err().map_or(ManifestError::Not("an MPD"), Into::into)),
+    }
+}
+
+/// Those that have a place in time.
+pub fn periods<'a>(root: &'a Element<'a>) -> Vec<Period<'a>> {
     let (mut periods, zero) = (Vec::<Period>::new(), MediaTime::default());
     for element in root.all("Period") {
         let implied = periods.last().map_or(Some(zero), |previous| previous.end);
@@ -115,7 +116,7 @@ fn periods<'a>(root: &'a Element<'a>) -> Vec<Period<'a>> {
     periods
 }
 
-fn base_url(outer: &Url, element: &Element<'_>) -> Result<Url, String> {
+pub fn base_url(outer: &Url, element: &Element<'_>) -> Result<Url, String> {
     element.child("BaseURL").map_or_else(|| Ok(outer.clone()), |base| resolve(outer, &base.text))
 }
 

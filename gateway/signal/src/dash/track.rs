@@ -23,7 +23,7 @@ pub struct Track {
     pub origin: MediaTime,
     /// For one file that indexes itself: the part with its `sidx`. It then has a single segment, the whole file.
     pub index: Option<Resource>,
-    base: Url,
+    pub base: Url,
     timescale: u64,
     offset: i128,
     end: Option<MediaTime>,
@@ -81,16 +81,30 @@ impl Track {
     pub fn segments(&self, from: MediaTime) -> impl Iterator<Item = Result<DashSegment, String>> {
         let from =
             ((from - self.origin).as_nanos().saturating_mul(self.timescale.into()) / 1_000_000_000).max(self.offset);
+        self.segments_between(from, self.end)
+    }
+
+    /// Also those that lie outside the Period. A template may name them without end.
+    pub fn all_segments(&self) -> impl Iterator<Item = Result<DashSegment, String>> {
+        self.segments_between(0, None)
+    }
+
+    /// `from` is in the track's own ticks.
+    fn segments_between(
+        &self,
+        from: i128,
+        until: Option<MediaTime>,
+    ) -> impl Iterator<Item = Result<DashSegment, String>> {
         let first_run = self.runs.partition_point(|run| run.time_of(run.count) <= from);
         let places = self.runs[first_run..].iter().flat_map(move |run| {
             let skipped = (from.saturating_sub(run.time) / run.length).max(0);
             (skipped..run.count)
                 .map(move |step| (run.time_of(step), run.time_of(step + 1), run.index.saturating_add(step)))
         });
-        places.map_while(|(time, end, index)| {
+        places.map_while(move |(time, end, index)| {
             let [start, end] = [time, end].map(|ticks| self.origin + scaled(ticks, self.timescale));
             let (name, range) = match &self.names {
-                _ if self.end.is_some_and(|end| start >= end) => return None,
+                _ if until.is_some_and(|until| start >= until) => return None,
                 Names::Template { media, first_number } => (
                     fill(media, &[("Number", &first_number.saturating_add(index)), ("Time", &time)]).replace("$$", "$"),
                     None,
@@ -101,12 +115,17 @@ impl Track {
         })
     }
 
+    /// Whether only the Period's end tells how many segments there are.
+    pub fn is_endless(&self) -> bool {
+        matches!(self.names, Names::Template { .. }) && self.runs.last().is_some_and(|run| run.count == i128::MAX)
+    }
+
     pub fn segment_length(&self) -> Option<SignedDuration> {
         self.runs.last().map(|run| scaled(run.length, self.timescale))
     }
 
     /// `levels` go from the Period to the Representation, and an inner one overrides an outer.
-    fn new(period: &Period<'_>, levels: [&Element<'_>; 3], base: Url) -> Result<Self, String> {
+    pub fn new(period: &Period<'_>, levels: [&Element<'_>; 3], base: Url) -> Result<Self, String> {
         let base = levels.iter().try_fold(base, |base, level| base_url(&base, level))?;
         let kinds = ["SegmentTemplate", "SegmentList", "SegmentBase"];
         let layers: Vec<_> =
@@ -193,7 +212,7 @@ fn fill(template: &str, values: &[(&str, &dyn ToString)]) -> String {
     template.split('$').enumerate().map(part).collect()
 }
 
-fn byte_range(written: Option<impl AsRef<str>>) -> Option<Range<u64>> {
+pub fn byte_range(written: Option<impl AsRef<str>>) -> Option<Range<u64>> {
     let written = written?;
     let (first, last) = written.as_ref().trim().split_once('-')?;
     Some(first.parse().ok()?..last.parse::<u64>().ok()?.saturating_add(1))

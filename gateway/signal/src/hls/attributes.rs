@@ -2,7 +2,7 @@
 
 /// Values have no quotes. Of two with one name, the first counts.
 #[derive(Debug, Default)]
-pub(super) struct Attributes<'a>(pub Vec<(&'a str, &'a str)>);
+pub struct Attributes<'a>(pub Vec<(&'a str, &'a str)>);
 
 const MAX_ATTRIBUTES: usize = 256;
 

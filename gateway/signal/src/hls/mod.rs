@@ -5,7 +5,7 @@ mod cue_tags;
 mod date_ranges;
 mod window;
 
-use attributes::Attributes;
+pub use attributes::Attributes;
 use jiff::{SignedDuration, Timestamp};
 use url::Url;
 pub use window::Window;
@@ -189,7 +189,8 @@ fn choose<'a>(lines: impl Iterator<Item = &'a str>, url: &Url) -> Option<Vec<Url
     Some([video.clone()].into_iter().chain(audio.filter(|audio| *audio != video)).collect())
 }
 
-fn byte_range(written: &str, usual_start: u64) -> Option<std::ops::Range<u64>> {
+/// `usual_start` is for one that gives only its length.
+pub fn byte_range(written: &str, usual_start: u64) -> Option<std::ops::Range<u64>> {
     let (length, start) = match written.trim().split_once('@') {
         Some((length, start)) => (length, start.parse().ok()?),
         None => (written.trim(), usual_start),

@@ -1,10 +1,13 @@
 //! The messages inside a media segment of any container.
 
 mod mp4;
+mod opening;
 mod packed_audio;
 
 use jiff::SignedDuration;
-pub use mp4::index;
+pub use mp4::{boxes, index};
+pub use opening::Opening;
+pub use packed_audio::{Piece, pieces};
 
 use crate::manifest::{Found, MAX_EVENTS, Timed, is_html};
 use crate::ts::{Framing, PACKET_SIZE, Packet, pes};
@@ -31,6 +34,27 @@ pub struct SegmentReader {
     last_ticks: Option<i64>,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Container {
+    Mp4,
+    PackedAudio,
+    Transport,
+}
+
+impl Container {
+    /// By a segment's first bytes.
+    pub fn of(start: &[u8]) -> Option<Self> {
+        if mp4::starts(start) {
+            Some(Self::Mp4)
+        } else if packed_audio::starts(start) {
+            Some(Self::PackedAudio)
+        } else {
+            let framing = Framing::detect(&start[..start.len().min(1 << 16)], true);
+            (framing == Some(Framing::Packets)).then_some(Self::Transport)
+        }
+    }
+}
+
 /// Whether this is the start of a segment that is not a transport stream.
 pub fn is_lone_segment(start: &[u8]) -> bool {
     mp4::starts(start) || packed_audio::starts(start)
@@ -39,20 +63,19 @@ pub fn is_lone_segment(start: &[u8]) -> bool {
 impl SegmentReader {
     /// `usual_start` is the segment's start on the media's timeline, where the manifest knows it.
     pub fn read(&mut self, bytes: &[u8], init: &[u8], usual_start: Option<MediaTime>) -> Contents {
-        if mp4::starts(bytes) {
-            mp4::read(bytes, init, usual_start)
-        } else if packed_audio::starts(bytes) {
-            packed_audio::read(bytes, |stamp| self.advance(stamp))
-        } else if Framing::detect(&bytes[..bytes.len().min(1 << 16)], true) == Some(Framing::Packets) {
-            self.read_packets(bytes, init)
-        } else {
-            let is_page = is_html(&String::from_utf8_lossy(&bytes[..bytes.len().min(1024)]));
-            let fault = if is_page {
-                "it is an HTML page, not a segment"
-            } else {
-                "it is no kind of segment that can hold messages"
-            };
-            Contents { found: Found { faults: vec![fault.into()], ..Found::default() }, ..Contents::default() }
+        match Container::of(bytes) {
+            Some(Container::Mp4) => mp4::read(bytes, init, usual_start),
+            Some(Container::PackedAudio) => packed_audio::read(bytes, |stamp| self.advance(stamp)),
+            Some(Container::Transport) => self.read_packets(bytes, init),
+            None => {
+                let is_page = is_html(&String::from_utf8_lossy(&bytes[..bytes.len().min(1024)]));
+                let fault = if is_page {
+                    "it is an HTML page, not a segment"
+                } else {
+                    "it is no kind of segment that can hold messages"
+                };
+                Contents { found: Found { faults: vec![fault.into()], ..Found::default() }, ..Contents::default() }
+            }
         }
     }
 

@@ -102,12 +102,12 @@ fn first_time(bytes: &[u8], init: &[u8]) -> Option<MediaTime> {
     indexed().or_else(decoded).map(|time| MediaTime::default() + time)
 }
 
-fn find<'a>(bytes: &'a [u8], path: &[&[u8; 4]]) -> Option<&'a [u8]> {
+pub(super) fn find<'a>(bytes: &'a [u8], path: &[&[u8; 4]]) -> Option<&'a [u8]> {
     path.iter().try_fold(bytes, |bytes, wanted| boxes(bytes).find(|(kind, ..)| kind == wanted).map(|(_, body, _)| body))
 }
 
 /// Each whole box's type, body and end.
-fn boxes(bytes: &[u8]) -> impl Iterator<Item = (&[u8], &[u8], usize)> {
+pub fn boxes(bytes: &[u8]) -> impl Iterator<Item = (&[u8], &[u8], usize)> {
     let mut start = 0;
     std::iter::from_fn(move || {
         let mut reader = Reader::new(&bytes[start..], "");
