@@ -4,8 +4,8 @@ use std::str::FromStr;
 
 use url::Url;
 
-use crate::bytes::Reader;
-use crate::ts::{Section, crc, descriptors, find_descriptor};
+use crate::bytes::{Reader, put_block12, put_uint};
+use crate::ts::{Section, TooLong, crc, descriptors, find_descriptor, put_descriptor};
 use crate::xml::{self, Element};
 use crate::{Malformed, TextTable, dvb, web_url};
 
@@ -137,6 +137,52 @@ pub(crate) fn parse_section(section: &Section<'_>, tags: Tags) -> Result<Vec<App
         });
     }
     Ok(all)
+}
+
+/// A table of web applications, in one section.
+pub fn to_section(applications: &[Application], version: u8, tags: Tags) -> Result<Vec<u8>, TooLong> {
+    let (mut body, mut entries) = (Vec::new(), Vec::new());
+    for application in applications {
+        put_uint(&mut entries, application.organisation.into(), 4);
+        put_uint(&mut entries, application.id.into(), 2);
+        entries.push(match application.control {
+            Control::Autostart => 1,
+            Control::Present => 2,
+            Control::Kill => 4,
+        });
+        put_block12(&mut entries, &own_descriptors(application, tags)?);
+    }
+    put_block12(&mut body, &[]);
+    put_block12(&mut body, &entries);
+    Section::new(TABLE_ID, HTML, version, &body).to_bytes()
+}
+
+fn own_descriptors(application: &Application, tags: Tags) -> Result<Vec<u8>, TooLong> {
+    const LABEL: u8 = 1;
+    let (mut own, flags) = (Vec::new(), u8::from(application.is_service_bound) << 7 | 0x7F);
+    // The basic profile, version 1.1.1.
+    put_descriptor(&mut own, 0x00, &[5, 0, 0, 1, 1, 1, flags, application.priority, LABEL])?;
+    if let Some(name) = &application.name {
+        let text = [if name.is_ascii() { &[][..] } else { &[0x15] }, name.as_bytes()].concat();
+        put_descriptor(&mut own, 0x01, &[&b"und"[..], &[text.len() as u8], &text].concat())?;
+    }
+    if let Some(url) = &application.url {
+        let base_end = url[..url::Position::AfterPath].rfind('/').map_or(0, |slash| slash + 1);
+        let (base, path) = url.as_str().as_bytes().split_at(base_end);
+        put_descriptor(&mut own, TRANSPORT, &[&[0, 3, LABEL, base.len() as u8], base, &[0]].concat())?;
+        put_descriptor(&mut own, 0x15, path)?;
+    }
+    if let Some(scope) = application.scope {
+        let body: &[u8] = match scope {
+            Scope::None => &[0],
+            Scope::Programme => &[1],
+            Scope::DataEvent => &[2],
+            Scope::QuitSignal(flag) => &[3, flag],
+            Scope::AppEvent => &[4],
+        };
+        put_descriptor(&mut own, tags.time_scope, body)?;
+    }
+    Ok(own)
 }
 
 fn from_xml(application: &Element<'_>, from: Option<&Url>) -> Option<Application> {

@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, HashMap};
 
 use crate::Malformed;
-use crate::bytes::Reader;
-use crate::ts::Section;
+use crate::bytes::{Reader, put_uint};
+use crate::ts::{Section, TooLong};
 
 /// Before and after it is inflated.
 const MAX_MODULE: usize = 4 << 20;
@@ -114,6 +114,23 @@ impl Carousel {
         };
         Ok(Some(Module { id, info: module.info.clone(), bytes }))
     }
+}
+
+/// The index (DII) of a carousel with no modules. `transaction` changes whenever the rest does.
+pub fn index_section(transaction: u16, data_event: u8, private: &[u8]) -> Result<Vec<u8>, TooLong> {
+    const BLOCK_SIZE: u64 = 4066;
+    let mut index = Vec::new();
+    put_uint(&mut index, u64::from(data_event) << 28 | 0x0FFF_FFFF, 4);
+    put_uint(&mut index, BLOCK_SIZE, 2);
+    // No timing, no compatibility descriptor, and no modules.
+    index.extend([0; 14]);
+    put_uint(&mut index, private.len() as u64, 2);
+    index.extend_from_slice(private);
+    let mut body = vec![0x11, 0x03, 0x10, 0x02, 0x80, 0x00];
+    put_uint(&mut body, transaction.into(), 2);
+    body.extend([0xFF, 0]);
+    put_uint(&mut body, index.len() as u64, 2);
+    Section::new(Carousel::INDEX_TABLE, transaction, 0, &[body, index].concat()).to_bytes()
 }
 
 #[cfg(test)]

@@ -9,6 +9,7 @@ mod json;
 mod sheet;
 pub mod stream;
 pub mod tables;
+pub mod transport;
 
 pub use definition::{Definition, DefinitionError};
 pub use fault::Fault;

@@ -13,10 +13,10 @@ const MAX_LEAD: usize = 8 << 10;
 const MAX_PICTURE: usize = 4 << 20;
 /// More than any encoder reorders.
 const MAX_HELD: usize = 32;
-const MPEG_2: u8 = 0x02;
-const H_264: u8 = 0x1B;
-const H_265: u8 = 0x24;
-const IN_SEI: &[u8] = b"\xB5\x00\x31GA94\x03";
+pub const MPEG_2: u8 = 0x02;
+pub const H_264: u8 = 0x1B;
+pub const H_265: u8 = 0x24;
+pub(super) const IN_SEI: &[u8] = b"\xB5\x00\x31GA94\x03";
 
 static START_CODE: LazyLock<Finder> = LazyLock::new(|| Finder::new(&[0, 0, 1]));
 
@@ -87,7 +87,8 @@ fn is_slice(code: u8, stream_type: u8) -> bool {
     if stream_type == MPEG_2 { (0x01..=0xAF).contains(&code) } else { (1..=5).contains(&(code & 0x1F)) }
 }
 
-fn triplets(stream: &[u8], stream_type: u8) -> Vec<u8> {
+/// The caption data in a picture's bytes.
+pub fn triplets(stream: &[u8], stream_type: u8) -> Vec<u8> {
     let starts: Vec<_> = START_CODE.find_iter(stream).chain([stream.len()]).collect();
     let mut all = Vec::new();
     for unit in starts.windows(2).map(|pair| &stream[pair[0] + 3..pair[1]]) {
@@ -121,33 +122,13 @@ fn in_sei(escaped: &[u8]) -> Vec<Vec<u8>> {
     found
 }
 
-/// An H.264 unit whose captions hold one trigger, for the start of a picture. `None` past 52 characters.
-pub fn caption_unit(trigger: &str) -> Option<Vec<u8>> {
-    let segments: Vec<_> = trigger.as_bytes().chunks(26).collect();
-    let kinds = [&[3][..], &[0, 2]].get(segments.len().checked_sub(1)?).copied()?;
-    let mut unit = vec![0, 0, 0, 1, 6];
-    for (segment, kind) in segments.into_iter().zip(kinds) {
-        let size = segment.len() as u8;
-        let mut packet =
-            [&[(size + 7) / 2, 0xC0 | (size + 4), 0x10, 0x98, kind << 6 | 0x20 | (size + 1), 0][..], segment].concat();
-        packet.resize(packet.len().next_multiple_of(2), 0);
-        let triplets = packet
-            .chunks(2)
-            .enumerate()
-            .flat_map(|(index, pair)| [if index == 0 { 0xFF } else { 0xFE }, pair[0], pair[1]]);
-        let body = [IN_SEI, &[0xC0 | (packet.len() / 2) as u8, 0xFF], &triplets.collect::<Vec<_>>(), &[0xFF]].concat();
-        unit.extend([4, body.len() as u8].into_iter().chain(body));
-    }
-    unit.push(0x80);
-    Some(unit)
-}
-
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
 
     use super::*;
     use crate::atsc::Captions;
+    use crate::atsc::caption_unit;
 
     proptest! {
         #[test]

@@ -5,7 +5,7 @@ use super::section::{MAX_SIZE, declared_size};
 use crate::FaultKind;
 
 #[derive(Debug, Default)]
-pub(crate) struct Assembler {
+pub struct Assembler {
     /// The section under way; empty between sections.
     section: Vec<u8>,
     /// Bytes still to come of a section that nobody wants. Carousel blocks, most of a data stream, go this way.
@@ -15,7 +15,7 @@ pub(crate) struct Assembler {
 }
 
 #[derive(Debug, PartialEq, Eq)]
-pub(crate) enum Assembled {
+pub enum Assembled {
     Section(Vec<u8>),
     Fault(FaultKind),
 }

@@ -11,7 +11,7 @@ const SYNCS_TO_LOCK: usize = 5;
 const SYNCS_TO_RELOCK: usize = 2;
 
 #[derive(Debug, Default)]
-pub(crate) struct Framer {
+pub struct Framer {
     buffer: Vec<u8>,
     /// Position of `buffer[0]` in the input.
     base: u64,

@@ -4,18 +4,19 @@ mod assembler;
 mod bare;
 mod framer;
 mod packet;
-pub(crate) mod pes;
+pub mod pes;
 mod psi;
 mod section;
 mod writer;
 
-pub(crate) use assembler::{Assembled, Assembler};
+pub use assembler::{Assembled, Assembler};
 pub(crate) use bare::BareSections;
-pub(crate) use framer::Framer;
+pub use framer::Framer;
 pub use packet::{NULL_PID, PACKET_SIZE, Packet};
 pub use psi::{Pat, Pmt, Stream};
+pub use section::crc;
 pub use section::{Descriptor, Section, TooLong, descriptors};
-pub(crate) use section::{crc, find_descriptor, put_descriptor};
+pub(crate) use section::{find_descriptor, put_descriptor};
 pub use writer::PacketWriter;
 
 /// How sections are wrapped in an input.
@@ -44,7 +45,7 @@ impl Framing {
 
 /// What an input is cut into.
 #[derive(Debug, PartialEq, Eq)]
-pub(crate) enum Piece<'a> {
+pub enum Piece<'a> {
     /// A packet or a section.
     Whole { offset: u64, bytes: &'a [u8] },
     /// Bytes that belong to neither.

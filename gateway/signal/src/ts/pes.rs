@@ -5,7 +5,7 @@ use crate::manifest::MAX_MESSAGE;
 use crate::{Malformed, Stamp, id3};
 
 #[derive(Debug)]
-pub(crate) struct Header {
+pub struct Header {
     stream_id: u8,
     pub pts: Option<Stamp>,
     pub dts: Option<Stamp>,
@@ -25,6 +25,14 @@ impl Header {
     pub fn is_media(&self) -> bool {
         (0xC0..=0xEF).contains(&self.stream_id)
     }
+}
+
+/// A PES header with a time stamp. `length` is that of what follows it; video may leave it open.
+pub fn header(stream_id: u8, pts: Stamp, length: Option<u16>) -> [u8; 14] {
+    let (ticks, [high, low]) = (pts.ticks(), length.map_or(0, |length| length + 8).to_be_bytes());
+    let [a, b, c, d, e] =
+        [ticks >> 29 | 0x21, ticks >> 22, ticks >> 14 | 1, ticks >> 7, ticks << 1 | 1].map(|part| part as u8);
+    [0, 0, 1, stream_id, high, low, 0x84, 0x80, 5, a, b, c, d, e]
 }
 
 type StampedTag = (Vec<u8>, Option<Stamp>);

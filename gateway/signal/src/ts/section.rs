@@ -80,7 +80,7 @@ pub(super) fn declared_size(start: &[u8]) -> Option<usize> {
 }
 
 /// Zero over a whole good section.
-pub(crate) fn crc(bytes: &[u8]) -> u32 {
+pub fn crc(bytes: &[u8]) -> u32 {
     static MPEG: Crc<u32, Table<16>> = Crc::<u32, Table<16>>::new(&CRC_32_MPEG_2);
     MPEG.checksum(bytes)
 }

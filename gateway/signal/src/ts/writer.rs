@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::packet::{PACKET_SIZE, SYNC};
+use super::pes;
 use crate::Stamp;
 use crate::bytes::put_uint;
 
@@ -30,10 +31,7 @@ impl PacketWriter {
 
     /// Writes a picture of a video stream, padded with the zero bytes that video allows.
     pub fn picture(&mut self, pid: u16, pts: Stamp, bytes: &[u8]) {
-        let ticks = pts.ticks();
-        let stamp =
-            [ticks >> 29 | 0x21, ticks >> 22, ticks >> 14 | 1, ticks >> 7, ticks << 1 | 1].map(|part| part as u8);
-        let mut unit = [&[0, 0, 1, 0xE0, 0, 0, 0x80, 0x80, 5][..], &stamp, bytes].concat();
+        let mut unit = [&pes::header(0xE0, pts, None), bytes].concat();
         unit.resize(unit.len().next_multiple_of(PACKET_SIZE - 4), 0);
         self.unit(pid, &unit);
     }

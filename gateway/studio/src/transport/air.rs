@@ -1,0 +1,158 @@
+//! The stage that sends sections when the stream's clock reaches their time.
+
+use std::collections::VecDeque;
+
+use super::Error;
+use super::clock::{Clock, SECOND};
+use super::packets::{self, Origin, Slot};
+
+/// A few seconds of a full multiplex. Past it, the clock is taken to be missing for now.
+const MAX_HELD: usize = 1 << 16;
+/// A cue gets a clock reference of its own unless one is this close before it.
+const CLOSE: i64 = SECOND / 1000;
+/// The longest that may lie between two clock references.
+const MAX_GAP: i64 = SECOND / 10;
+pub(super) const AT_START: i64 = i64::MIN;
+
+/// Something that is sent again and again, and changes with time.
+pub(super) trait Sender: Send {
+    fn pid(&self) -> u16;
+
+    /// The position at which it next has something to send.
+    fn next_at(&self) -> Option<i64>;
+
+    /// The sections to send at `now`, after which [`next_at`](Self::next_at) has moved on.
+    fn send(&mut self, now: i64, clock: &Clock) -> Result<Vec<Vec<u8>>, Error>;
+
+    /// The stamps have jumped.
+    fn restart(&mut self) {}
+
+    /// Takes a live cue, if cues are what it sends.
+    fn add_cue(&mut self, _at: i64, _message: &[u8]) {}
+}
+
+/// Holds the packets since the last clock reference, since only the next one tells their times.
+pub(super) struct Air {
+    pcr_pid: u16,
+    clock: Clock,
+    has_clock: bool,
+    held: Vec<Slot>,
+    pub senders: Vec<Box<dyn Sender>>,
+    /// The times of cues. A receiver knows the time only when it is told, so each gets a clock reference.
+    pub marks: VecDeque<i64>,
+}
+
+impl Air {
+    pub fn new(pcr_pid: u16, clock: Clock, marks: VecDeque<i64>) -> Self {
+        Self { pcr_pid, clock, has_clock: false, held: Vec::new(), senders: Vec::new(), marks }
+    }
+
+    pub fn pass(&mut self, slots: &mut Vec<Slot>, out: &mut Vec<Slot>) -> Result<(), Error> {
+        for slot in slots.drain(..) {
+            let Some(pcr) = slot.is_on(self.pcr_pid).then(|| slot.packet().pcr()).flatten() else {
+                self.held.push(slot);
+                if self.held.len() >= MAX_HELD {
+                    out.append(&mut self.held);
+                }
+                continue;
+            };
+            let mut next = self.clock;
+            let has_jumped = next.advance(pcr);
+            if self.has_clock {
+                self.fill(next.position, out)?;
+            } else {
+                out.append(&mut self.held);
+            }
+            if has_jumped {
+                self.senders.iter_mut().for_each(|sender| sender.restart());
+            }
+            (self.clock, self.has_clock) = (next, true);
+            out.push(slot);
+        }
+        Ok(())
+    }
+
+    /// The clock runs behind the pictures, so it is carried on for the cues of the last ones, up to `end`.
+    pub fn finish(&mut self, end: i64, out: &mut Vec<Slot>) -> Result<(), Error> {
+        out.append(&mut self.held);
+        let last_cue = self.marks.iter().copied().filter(|&mark| mark <= end).max();
+        while last_cue.is_some_and(|last| self.clock.position <= last) {
+            let until = self.clock.position + MAX_GAP;
+            self.fill(until, out)?;
+            let pcr = self.clock.stamp_at(until);
+            self.clock.advance(pcr);
+            out.push(Slot::clock_reference(self.pcr_pid, pcr));
+        }
+        Ok(())
+    }
+
+    /// Passes on what is held, with what falls due before `until` in its place among it.
+    fn fill(&mut self, until: i64, out: &mut Vec<Slot>) -> Result<(), Error> {
+        let (from, mut told) = (self.clock.position, self.clock.position);
+        let places = self.held.iter().filter(|slot| slot.origin != Origin::Added).count() as i64 + 1;
+        let (mut held, mut place) = (self.held.drain(..), 1);
+        loop {
+            let sender = self
+                .senders
+                .iter_mut()
+                .filter_map(|sender| Some((sender.next_at()?, sender)))
+                .min_by_key(|(at, _)| *at);
+            let mark = self.marks.front().copied().filter(|&mark| sender.as_ref().is_none_or(|(at, _)| mark <= *at));
+            let Some(now) =
+                mark.or(sender.as_ref().map(|(at, _)| *at)).map(|at| at.max(from)).filter(|&now| now < until)
+            else {
+                out.extend(held);
+                return Ok(());
+            };
+            while place * (until - from) < (now - from) * places
+                && let Some(slot) = held.next()
+            {
+                place += i64::from(slot.origin != Origin::Added);
+                out.push(slot);
+            }
+            if mark.is_some() {
+                self.marks.pop_front();
+                if now - told > CLOSE {
+                    out.push(Slot::clock_reference(self.pcr_pid, self.clock.stamp_at(now)));
+                    told = now;
+                }
+            } else if let Some((_, sender)) = sender {
+                let sections = sender.send(now, &self.clock)?;
+                out.extend(sections.iter().flat_map(|section| packets::of_section(sender.pid(), section)));
+            }
+        }
+    }
+}
+
+/// Sections that are known beforehand, each set repeated until the next takes its place.
+pub(super) struct Repeater {
+    pid: u16,
+    period: i64,
+    changes: VecDeque<(i64, Vec<Vec<u8>>)>,
+    present: Vec<Vec<u8>>,
+    repeat_at: Option<i64>,
+}
+
+impl Repeater {
+    pub fn new(pid: u16, period: i64, changes: impl IntoIterator<Item = (i64, Vec<Vec<u8>>)>) -> Self {
+        Self { pid, period, changes: changes.into_iter().collect(), present: Vec::new(), repeat_at: None }
+    }
+}
+
+impl Sender for Repeater {
+    fn pid(&self) -> u16 {
+        self.pid
+    }
+
+    fn next_at(&self) -> Option<i64> {
+        self.changes.front().map(|(at, _)| *at).into_iter().chain(self.repeat_at).min()
+    }
+
+    fn send(&mut self, now: i64, _: &Clock) -> Result<Vec<Vec<u8>>, Error> {
+        if let Some((_, sections)) = self.changes.pop_front_if(|(at, _)| *at <= now) {
+            self.present = sections;
+        }
+        self.repeat_at = Some(now + self.period);
+        Ok(self.present.clone())
+    }
+}

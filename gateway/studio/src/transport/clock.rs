@@ -1,0 +1,60 @@
+//! Turns the stamps of a stream into positions: 90 kHz ticks from its first picture.
+
+use jiff::SignedDuration;
+use semcast_signal::{MediaTime, Stamp};
+
+use super::packets::Slot;
+
+pub(super) const SECOND: i64 = Stamp::HZ;
+/// A longer step is a splice, and a shorter one is lost reception, during which the programme went on.
+const MAX_STEP: i64 = 10 * SECOND;
+/// Pictures without a decoding time are stamped out of order.
+const MAX_STEP_BACK: i64 = SECOND / 2;
+
+/// Runs on through a wrap and across a splice.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Clock {
+    stamp: Stamp,
+    pub position: i64,
+    /// The last ordinary step, which is what a splice is taken to last.
+    pub step: i64,
+    has_started: bool,
+}
+
+impl Clock {
+    pub fn starting_at(first_picture: Stamp) -> Self {
+        Self { stamp: first_picture, position: 0, step: 0, has_started: false }
+    }
+
+    /// Says whether the stamps jumped.
+    pub fn advance(&mut self, stamp: Stamp) -> bool {
+        let step = stamp.since(std::mem::replace(&mut self.stamp, stamp));
+        let is_first = !std::mem::replace(&mut self.has_started, true);
+        let has_jumped = !is_first && !(-MAX_STEP_BACK..=MAX_STEP).contains(&step);
+        self.position += if has_jumped { self.step } else { step };
+        if !is_first && (1..=SECOND).contains(&step) {
+            self.step = step;
+        }
+        has_jumped
+    }
+
+    /// The position of a picture that starts in this packet.
+    pub fn picture(&mut self, slot: &Slot, pid: u16) -> Option<i64> {
+        let header = slot.pes_header(pid)?;
+        let pts = header.pts?;
+        self.advance(header.dts.unwrap_or(pts));
+        Some(self.position + pts.since(self.stamp))
+    }
+
+    pub fn stamp_at(&self, position: i64) -> Stamp {
+        Stamp::new(self.stamp.ticks().wrapping_add_signed(position - self.position))
+    }
+}
+
+pub(super) fn ticks(time: SignedDuration) -> i64 {
+    ((time.as_nanos() * i128::from(SECOND) + 500_000_000) / 1_000_000_000) as i64
+}
+
+pub(super) fn duration(ticks: i64) -> SignedDuration {
+    MediaTime::from_ticks(ticks) - MediaTime::default()
+}
