@@ -9,6 +9,7 @@ mod doctor;
 mod listen;
 mod logging;
 mod mux;
+mod mux_app;
 mod origin;
 mod pair;
 mod remote;
@@ -62,7 +63,7 @@ enum Command {
     /// Check a definition, EM, TPT, AMT, AIT or cue sheet, and show the place of each fault
     Check(check::Options),
     /// Add a cue sheet's events to a transport stream, DASH or HLS
-    Mux(mux::Options),
+    Mux(Box<mux::Options>),
     /// Serve a folder's definitions and tables, and send live cues
     Origin(origin::Options),
     /// Index sound, and recognise clips of it
@@ -135,7 +136,7 @@ impl Command {
                 Self::Definitions(options) => definitions::run(options).await,
                 Self::Doctor(options) => doctor::run(options).await,
                 Self::Check(options) => check::run(options).await,
-                Self::Mux(options) => mux::run(options).await,
+                Self::Mux(options) => mux::run(*options).await,
                 Self::Origin(options) => origin::run(options).await,
                 Self::Acr(options) => acr::run(options).await,
             }

@@ -1,14 +1,23 @@
 //! Adds a sheet's cues to media.
 
+mod live;
+pub mod sidecars;
 mod staging;
 pub mod stream;
+pub mod transport;
 pub mod watermark;
 
-use std::path::PathBuf;
+use std::io;
+use std::path::{Path, PathBuf};
 
+use anyhow::{Context, anyhow};
+use encoding_rs::Encoding;
 use indicatif::ProgressBar;
 use jiff::SignedDuration;
+use semcast_studio::{Fault, MAX_SHEET, Sheet};
 pub use staging::Staging;
+
+use crate::files::first_bytes;
 
 /// What every carrier works from.
 pub struct Job {
@@ -30,4 +39,19 @@ pub struct Timed {
     /// Of the sheet, for errors.
     pub line: usize,
     pub message: Vec<u8>,
+}
+
+pub fn read_sheet(path: &Path, encoding: Option<&'static Encoding>) -> anyhow::Result<Sheet> {
+    let bytes = first_bytes(path, MAX_SHEET + 1).with_context(|| format!("cannot read {}", path.display()))?;
+    Sheet::parse(&bytes, encoding).map_err(|faults| {
+        let line = |Fault { line, column, what }: &Fault| format!("\n{}:{line}:{column}: {what}", path.display());
+        anyhow!("the cue sheet has faults{}", faults.iter().map(line).collect::<String>())
+    })
+}
+
+/// Only a plain file is looked into, since a pipe gives its bytes once.
+pub fn is_playlist(path: &Path) -> io::Result<bool> {
+    let start = if path.metadata()?.is_file() { first_bytes(path, 64)? } else { Vec::new() };
+    let letters: Vec<_> = start.into_iter().filter(u8::is_ascii_graphic).collect();
+    Ok(letters.starts_with(b"#EXT"))
 }

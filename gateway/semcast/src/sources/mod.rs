@@ -27,8 +27,7 @@ pub use roster::Roster;
 pub use spec::{API_SOURCE, Input, SourceSpec, TEST_SOURCE, TV_SOURCE, header};
 use stage::Stage;
 use status::Status;
-use stream::Origin;
-pub use stream::{Report, Reports};
+pub use stream::{Origin, Report, Reports};
 pub use table::SourceTable;
 use tokio::time::{Instant, sleep};
 

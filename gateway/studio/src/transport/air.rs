@@ -10,8 +10,8 @@ use super::packets::{self, Origin, Slot};
 const MAX_HELD: usize = 1 << 16;
 /// A cue gets a clock reference of its own unless one is this close before it.
 const CLOSE: i64 = SECOND / 1000;
-/// The longest that may lie between two clock references.
-const MAX_GAP: i64 = SECOND / 10;
+/// Between the clock references that carry the clock on at the end.
+const LAST_STEPS: i64 = SECOND / 25;
 pub(super) const AT_START: i64 = i64::MIN;
 
 /// Something that is sent again and again, and changes with time.
@@ -77,7 +77,7 @@ impl Air {
         out.append(&mut self.held);
         let last_cue = self.marks.iter().copied().filter(|&mark| mark <= end).max();
         while last_cue.is_some_and(|last| self.clock.position <= last) {
-            let until = self.clock.position + MAX_GAP;
+            let until = self.clock.position + LAST_STEPS;
             self.fill(until, out)?;
             let pcr = self.clock.stamp_at(until);
             self.clock.advance(pcr);

@@ -157,7 +157,7 @@ proptest! {
 
 #[test]
 fn null_packets_give_way_and_the_clock_stays_true_to_its_place() {
-    let input = programme(0, 94, 3);
+    let input = programme(0, 95, 3);
     let (output, _) = mux(plan(Carrier::AribAtOnce, &[130, 1017, 2000]), &input, 5000).unwrap();
     assert_eq!(output.len(), input.len());
     let packet_time = FRAME as usize * FRAMES as usize / (input.len() / 188);

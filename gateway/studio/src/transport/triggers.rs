@@ -11,7 +11,7 @@ use super::{Error, Planned, Triggers};
 use crate::tables::{digits, event_of};
 
 const TIME_BASE_EVERY: i64 = SECOND;
-const REPEAT: i64 = SECOND;
+const REPEAT: i64 = SECOND / 2;
 /// An activation names its time, so it can come early.
 const LEAD: i64 = 2 * SECOND;
 /// However many cues share a moment.

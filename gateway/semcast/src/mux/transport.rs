@@ -1,0 +1,162 @@
+//! Streams a transport stream through the muxer.
+
+use std::io;
+use std::os::fd::AsFd;
+use std::path::{Path, PathBuf};
+use std::pin::pin;
+
+use anyhow::{Context, anyhow, bail, ensure};
+use jiff::SignedDuration;
+use semcast_studio::transport::{Muxer, Outcome, Plan};
+use tokio::fs::File;
+use tokio::io::AsyncWriteExt;
+use tokio::sync::mpsc;
+use tokio::time::{Instant, sleep_until};
+use tracing::warn;
+use url::Url;
+
+use super::Job;
+use super::live::{self, LiveCue};
+use crate::fetch::{Fetcher, Guard};
+use crate::progress;
+use crate::sources::{Connection, Input, Origin, SourceSpec};
+
+/// A file that plays at its own pace goes in pieces this small, so that a live cue is not kept waiting.
+const PACED_PIECE: usize = 7 * 188;
+
+struct Run<'a> {
+    job: Job,
+    muxer: Muxer,
+    input: &'a Input,
+    /// Where the names of DVB events go.
+    names: &'a Path,
+    /// Someone may be watching already, so it keeps what it has when it is stopped.
+    is_running: bool,
+    /// When a file that plays at its own pace began.
+    pace: Option<Instant>,
+    live: Option<mpsc::Receiver<LiveCue>>,
+    sink: Option<File>,
+    out: Vec<u8>,
+    written: Vec<PathBuf>,
+}
+
+/// Gives the files that it wrote.
+pub async fn run(
+    job: Job,
+    input: &Input,
+    plan: Plan,
+    origin: Option<&Url>,
+    names: &Path,
+    stop: impl Future<Output = ()>,
+) -> anyhow::Result<Vec<PathBuf>> {
+    let (fetcher, mut stop) = (Fetcher::new(Guard::default()), pin!(stop));
+    let open = async {
+        let live = if let Some(origin) = origin { Some(live::follow(origin, &fetcher).await?) } else { None };
+        let opened = Connection::open(input, &Origin::new(&SourceSpec::of(input.clone()), &fetcher)).await;
+        anyhow::Ok((live, opened.with_context(|| format!("cannot read {input}"))?))
+    };
+    let (live, connection) = tokio::select! {
+        opened = open => opened?,
+        () = &mut stop => bail!("interrupted"),
+    };
+    progress::in_bytes(&job.progress, connection.recorded_size);
+    let is_running =
+        live.is_some() || matches!(input, Input::Http(_) | Input::Udp { .. }) || job.output == Path::new("-");
+    let pace = live.as_ref().and(connection.recorded_size).map(|_| Instant::now());
+    let (muxer, sink, out, written) = (Muxer::new(plan), None, Vec::new(), Vec::new());
+    let mut run = Run { job, muxer, input, names, is_running, pace, live, sink, out, written };
+    tokio::select! {
+        done = run.pump(connection) => done?,
+        () = stop => ensure!(is_running && run.job.output != Path::new("-"), "interrupted"),
+    }
+    run.finish().await
+}
+
+impl Run<'_> {
+    async fn pump(&mut self, mut connection: Connection) -> anyhow::Result<()> {
+        loop {
+            let chunk = match connection.next().await {
+                Ok(Some(chunk)) => chunk,
+                Ok(None) => return Ok(()),
+                Err(why) if connection.recorded_size.is_none() && self.sink.is_some() && self.is_running => {
+                    warn!("{} ended: {why}", self.input);
+                    return Ok(());
+                }
+                Err(why) => return Err(why).with_context(|| format!("cannot read {}", self.input)),
+            };
+            self.job.progress.inc(chunk.len() as u64);
+            for piece in chunk.chunks(if self.pace.is_some() { PACED_PIECE } else { usize::MAX }) {
+                self.take_live_cues();
+                self.muxer.push(piece, &mut self.out).with_context(|| format!("cannot add cues to {}", self.input))?;
+                self.write().await?;
+                if let Some((began, position)) = self.pace.zip(self.muxer.position()) {
+                    sleep_until(began + position.max(SignedDuration::ZERO).unsigned_abs()).await;
+                }
+            }
+        }
+    }
+
+    fn take_live_cues(&mut self) {
+        let Some(live) = self.live.as_mut().filter(|_| self.muxer.position().is_some()) else { return };
+        while let Ok(LiveCue { number, private_data, trigger }) = live.try_recv() {
+            let trigger = trigger.and_then(|text| text.parse().ok());
+            match self.muxer.add_live(private_data.get().as_bytes(), trigger.as_ref()) {
+                Ok(true) => {}
+                Ok(false) => {
+                    warn!("live cue {number} is left out: the origin has no trigger for it that fits in captions")
+                }
+                Err(error) => warn!("live cue {number} is left out: {error}"),
+            }
+        }
+    }
+
+    async fn write(&mut self) -> anyhow::Result<()> {
+        if self.sink.is_none() && !self.out.is_empty() {
+            self.sink = Some(self.open_sink()?.into());
+        }
+        let Some(sink) = &mut self.sink else { return Ok(()) };
+        // In one piece, so that a stop between two cannot write the first twice.
+        sink.set_max_buf_size(self.out.len().max(1));
+        sink.write_all(&self.out).await.with_context(|| format!("cannot write {}", self.job.output.display()))?;
+        self.out.clear();
+        Ok(())
+    }
+
+    fn open_sink(&mut self) -> anyhow::Result<std::fs::File> {
+        let staging = &mut self.job.staging;
+        if let Some(xml) = self.muxer.event_names() {
+            staging.write(self.names, xml.as_bytes())?;
+        }
+        if self.is_running {
+            self.written = staging.commit()?;
+        }
+        if self.job.output == Path::new("-") {
+            return Ok(io::stdout().as_fd().try_clone_to_owned()?.into());
+        }
+        Ok(staging.create(&self.job.output)?.0)
+    }
+
+    async fn finish(mut self) -> anyhow::Result<Vec<PathBuf>> {
+        let finished = self.muxer.finish(&mut self.out);
+        let Outcome { length, missed, skipped } =
+            finished.with_context(|| format!("cannot add cues to {}", self.input))?;
+        self.write().await?;
+        if let Some(sink) = &mut self.sink {
+            sink.flush().await.with_context(|| format!("cannot write {}", self.job.output.display()))?;
+        }
+        if skipped > 0 {
+            warn!("{skipped} bytes of the input belong to no packet, and are left out");
+        }
+        if let Some(first) = self.job.cues.get(self.job.cues.len() - missed.len()) {
+            let [at, length] = [first.at, length].map(|time| time.as_secs_f64());
+            let more = if missed.len() > 1 { format!(", as are {} more", missed.len() - 1) } else { String::new() };
+            let late = anyhow!("the cue on line {} is at {at:.3} s, past the end at {length:.3} s{more}", first.line);
+            if !self.is_running {
+                return Err(late);
+            }
+            warn!("{late}");
+        }
+        self.written.extend(self.job.staging.commit()?);
+        Ok(self.written)
+    }
+}
