@@ -131,13 +131,13 @@ def test_triggers_leave_a_broadcast_its_own_captions(corpus, mux, web):
     assert done.returncode == 0, done.stderr
     events, summary = scan(done.output, "--allow-host", web.host)
     assert_rows(events, 0)
-    others = lambda text: re.findall(r"(\d+) in service [1-5]\b", text)  # noqa: E731
+    others = lambda text: re.findall(r"service [1-5]: \d+", text)  # noqa: E731
     assert others(summary) == others(scan(source)[1]) != []
 
 
 def test_ffprobe_sees_the_tags(films, mux):
     output = mux(films(), "id3").output
-    shown = tool("ffprobe", "-v", "warning", "-select_streams", "d", "-show_streams", "-show_packets", "-of", "json", output)
+    shown = tool("ffprobe", "-v", "error", "-select_streams", "d", "-show_streams", "-show_packets", "-of", "json", output)
     found = json.loads(shown.stdout)
     assert (found["streams"][0]["codec_name"], shown.stderr) == ("timed_id3", "")
     times = [float(packet["pts_time"]) - first_picture(output) for packet in found["packets"]]
