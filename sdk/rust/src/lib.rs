@@ -10,6 +10,7 @@ mod endpoint;
 mod error;
 mod event;
 mod filter;
+pub mod hybridcast;
 pub mod link;
 mod owner;
 mod payload;

@@ -6,6 +6,7 @@ mod definitions;
 mod demo;
 mod devices;
 mod doctor;
+mod hybridcast;
 mod listen;
 mod logging;
 mod mux;
@@ -68,6 +69,8 @@ enum Command {
     Origin(origin::Options),
     /// Index sound, and recognise clips of it
     Acr(acr::Options),
+    /// Approve Hybridcast Connect companion apps, or follow and control a TV
+    Hybridcast(hybridcast::Options),
 }
 
 /// Where definitions come from.
@@ -139,6 +142,7 @@ impl Command {
                 Self::Mux(options) => mux::run(*options).await,
                 Self::Origin(options) => origin::run(options).await,
                 Self::Acr(options) => acr::run(options).await,
+                Self::Hybridcast(options) => hybridcast::run(options).await,
             }
         });
         // A name look-up that hangs must not keep the process.
