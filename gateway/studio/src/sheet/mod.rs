@@ -10,7 +10,7 @@ mod time;
 
 use std::borrow::Cow;
 
-use encoding_rs::Encoding;
+use encoding_rs::{EUC_JP, Encoding};
 use jiff::SignedDuration;
 use semcast_sem::{Em, text};
 use serde_json::{Map, Value, json};
@@ -76,6 +76,12 @@ impl Sheet {
             None => text::decode(bytes, None)
                 .ok_or_else(|| Fault::at_start(format!("{}; --encoding names another", text::why_not(bytes))))?,
         };
+        // Chinese and Korean in their own code pages are valid EUC-JP too, and only kana tell it from them.
+        let is_euc_jp = encoding.is_none() && !text.is_ascii() && *EUC_JP.encode(&text).0 == *bytes;
+        if is_euc_jp && !text.contains(|one| ('ぁ'..='ヿ').contains(&one)) {
+            let offset = text.find(|one: char| !one.is_ascii()).unwrap_or_default();
+            return Err(Fault::within(&text, 1, offset, "this may be EUC-JP, GBK or EUC-KR; --encoding says which"));
+        }
         Ok(text.trim_start_matches('\u{FEFF}').replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"))
     }
 

@@ -33,6 +33,9 @@ impl Notation {
 
     /// A number that [`is_number`], with a decimal point and no other marks.
     pub fn plain(self, number: &str) -> Result<String, String> {
+        if let Some(written_out) = written_out(number) {
+            return Ok(written_out);
+        }
         let decimal = match (sure_mark(number), number.matches(['.', ',']).collect::<Vec<_>>().as_slice(), self) {
             (Some(mark), ..) => Some(mark),
             (None, ["."], Self::Point | Self::Unknown) => Some('.'),
@@ -60,6 +63,8 @@ pub(super) fn is_digits(text: &str) -> bool {
 /// Not with a leading zero, which a code such as 007 would lose.
 pub(super) fn is_number(cell: &str) -> bool {
     let unsigned = cell.strip_prefix('-').unwrap_or(cell);
+    let written_out = written_out(unsigned);
+    let unsigned = written_out.as_deref().unwrap_or(unsigned);
     let has_leading_zero = matches!(unsigned.as_bytes(), [b'0', b'0'..=b'9', ..]);
     !has_leading_zero
         && unsigned.matches(|one: char| one.is_ascii_digit()).count() <= MAX_DIGITS
@@ -71,6 +76,20 @@ pub(super) fn is_decimal(text: &str) -> bool {
     let Some(at) = text.rfind(['.', ',']) else { return is_digits(text) };
     let (whole, fraction, other) = (&text[..at], &text[at + 1..], if text[at..].starts_with('.') { ',' } else { '.' });
     (is_digits(fraction) && (is_digits(whole) || is_grouped(whole, other))) || is_grouped(text, ',')
+}
+
+/// `1.2E+03` or `1 200,5`, which spreadsheets write, in plain digits.
+pub(super) fn written_out(number: &str) -> Option<String> {
+    let unsigned = number.strip_prefix('-').unwrap_or(number);
+    if let Some((mantissa, exponent)) = unsigned.split_once(['e', 'E']) {
+        let is_scientific = is_decimal(mantissa) && exponent.starts_with(['+', '-']) && exponent.len() == 3;
+        return number.replace(',', ".").parse::<f64>().ok().filter(|_| is_scientific).map(|value| value.to_string());
+    }
+    let whole = unsigned.split(['.', ',']).next().unwrap_or_default();
+    let space = whole.chars().find(|one| matches!(one, ' ' | '\u{A0}' | '\u{202F}' | '\''))?;
+    // More groups between ordinary spaces are a telephone number.
+    let is_number = is_grouped(whole, space) && (space != ' ' || whole.len() <= 7);
+    is_number.then(|| number.replace(space, "").replace(',', "."))
 }
 
 fn is_grouped(text: &str, mark: char) -> bool {

@@ -13,9 +13,18 @@ fn fault(text: &str) -> String {
 
 #[test]
 fn each_spelling_of_a_time_is_the_same_time() {
-    for time in
-        ["83.5", "83,5", "1:23.5", "00:01:23.500", "00:01:23,500", "83.5 s", "83500ms", "１：２３．５", "83,500"]
-    {
+    for time in [
+        "83.5",
+        "83,5",
+        "1:23.5",
+        "00:01:23.500",
+        "00:01:23,500",
+        "83.5 s",
+        "83500ms",
+        "１：２３．５",
+        "83,500",
+        "8,35E+01",
+    ] {
         assert_eq!(read(&format!("time;event\n{time};goal"))[0].0, Some(83_500), "{time}");
     }
     assert_eq!(
@@ -30,6 +39,10 @@ fn a_column_has_one_type() {
     assert_eq!(cues[0].1, json!({"event": "a", "heat": 180, "title": "1984", "code": "007", "on": true}));
     assert_eq!(cues[1].1, json!({"event": "b", "heat": 1200.5, "title": "Jaws", "code": "12", "on": false}));
     assert_eq!(cues[2].1, json!({"event": "c"}));
+    assert_eq!(
+        read("time;event;n;phone\n1;a;1 200,5;555 123 456")[0].1,
+        json!({"event": "a", "n": 1200.5, "phone": "555 123 456"})
+    );
 }
 
 #[test]
@@ -65,6 +78,8 @@ fn legacy_encodings_give_the_same_text() {
         let text = format!("time,event,who\r\n1,goal,{name}\r\n");
         assert_eq!(Sheet::parse(&encoding.encode(&text).0, None).unwrap().cues[0].data["who"], name);
     }
+    let chinese = encoding_rs::GBK.encode("time,event\n1,进球").0;
+    assert!(Sheet::parse(&chinese, None).unwrap_err()[0].what.contains("--encoding says which"));
     let cyrillic = encoding_rs::WINDOWS_1251;
     assert_eq!(Sheet::parse(&cyrillic.encode("time,event\n1,гол").0, Some(cyrillic)).unwrap().cues[0].event(), "гол");
 }

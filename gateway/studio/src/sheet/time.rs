@@ -36,7 +36,7 @@ pub(super) fn parse_cell(cell: &str, unit: Unit, notation: Notation) -> Result<O
     let time = match text.split(':').collect::<Vec<_>>()[..] {
         ["live"] => return Ok(None),
         [""] => return Err("the time is empty; write \"live\" for a cue that an operator sends".into()),
-        _ if text.starts_with('-') => return Err(format!("{shown} is before the first picture")),
+        _ if text.starts_with('-') && text.len() > 1 => return Err(format!("{shown} is before the first picture")),
         [_, .., last] if last.ends_with("am") || last.ends_with("pm") => {
             return Err(format!("{shown:?} is a time of day; give the column the format [h]:mm:ss.000"));
         }
@@ -50,7 +50,7 @@ pub(super) fn parse_cell(cell: &str, unit: Unit, notation: Notation) -> Result<O
                 (None, None) => (number, unit),
             };
             let number = if number.starts_with(['.', ',']) { format!("0{number}") } else { number.into() };
-            if !numbers::is_decimal(&number) {
+            if !numbers::is_decimal(numbers::written_out(&number).as_ref().unwrap_or(&number)) {
                 return Err(unreadable());
             }
             seconds(&notation.plain(&number)?).map(|time| if unit == Unit::Seconds { time } else { time / 1000 })
