@@ -259,6 +259,69 @@ paths:
       responses:
         "202": {description: Accepted.}
         default: {$ref: "#/components/responses/Problem"}
+  /v1/hybridcast:
+    get:
+      summary: Both roles of Hybridcast Connect (owner)
+      responses:
+        "200":
+          description: Each is null while it is off.
+          content: {application/json: {schema: {$ref: "api.schema.json#/$defs/HybridcastInfo"}}}
+        default: {$ref: "#/components/responses/Problem"}
+  /v1/hybridcast/apps/{address}:
+    parameters: [{name: address, in: path, required: true, schema: {type: string}}]
+    put:
+      summary: Serve the companion apps at an IP address, or rename it (owner)
+      requestBody:
+        content: {application/json: {schema: {properties: {name: {type: [string, "null"]}}}}}
+      responses:
+        "200":
+          description: The approval.
+          content: {application/json: {schema: {$ref: "api.schema.json#/$defs/CompanionApp"}}}
+        default: {$ref: "#/components/responses/Problem"}
+    delete:
+      summary: Revoke an address, or dismiss one that waits (owner)
+      responses:
+        "204": {description: Its sockets are closed.}
+        default: {$ref: "#/components/responses/Problem"}
+  /v1/hybridcast/search:
+    post:
+      summary: Look for TVs on the network (owner)
+      responses:
+        "200":
+          description: Those that answered.
+          content: {application/json: {schema: {type: array, items: {$ref: "api.schema.json#/$defs/HybridcastTv"}}}}
+        default: {$ref: "#/components/responses/Problem"}
+  /v1/hybridcast/tv:
+    put:
+      summary: Follow a TV, by its name, id, address or URL (owner)
+      requestBody:
+        content: {application/json: {schema: {required: [tv], properties: {tv: {type: string}}}}}
+      responses:
+        "200":
+          description: How the first try to connect went.
+          content: {application/json: {schema: {$ref: "api.schema.json#/$defs/FollowedTv"}}}
+        default: {$ref: "#/components/responses/Problem"}
+    delete:
+      summary: Stop following the TV (owner)
+      responses:
+        "204": {description: No TV is followed.}
+        default: {$ref: "#/components/responses/Problem"}
+  /v1/hybridcast/channels:
+    get:
+      summary: The followed TV's channels (TV)
+      responses:
+        "200":
+          description: The channels.
+          content: {application/json: {schema: {type: array, items: {$ref: "api.schema.json#/$defs/Channel"}}}}
+        default: {$ref: "#/components/responses/Problem"}
+  /v1/hybridcast/tune:
+    post:
+      summary: Change the followed TV's channel, start an application on it, or both (TV)
+      requestBody:
+        content: {application/json: {schema: {$ref: "api.schema.json#/$defs/Tuning"}}}
+      responses:
+        "204": {description: The TV says that it is done.}
+        default: {$ref: "#/components/responses/Problem"}
   /healthz:
     get:
       summary: Whether the gateway is serving

@@ -100,6 +100,8 @@ struct File {
     rosbridge: Vec<RosbridgeTable>,
     #[serde(default)]
     nats: cluster::Table,
+    #[serde(default)]
+    hybridcast: hybridcast::Table,
 }
 
 #[derive(Default, Deserialize)]
@@ -151,7 +153,7 @@ impl Settings {
             outlets: outlets.collect::<anyhow::Result<_>>()?,
             bindings: file.bind.into_iter().map(|(key, path)| BindingSpec { key, file: folder.join(path) }).collect(),
             apps: file.apps.into(),
-            hybridcast: usual.hybridcast,
+            hybridcast: file.hybridcast.check().context("in [hybridcast]")?,
             cluster: file.nats.check(folder).context("in [nats]")?,
             listen: file.listen.map_or(usual.listen, |listen| listen.0),
             data_dir: file.data_dir.map(|path| folder.join(path)),
@@ -284,7 +286,7 @@ mod tests {
 
     proptest! {
         #[test]
-        fn an_unknown_key_is_named(table in "|\\[journal]|\\[\\[source]]", key in "x[a-z_]{1,9}") {
+        fn an_unknown_key_is_named(table in "|\\[journal]|\\[hybridcast]|\\[\\[source]]", key in "x[a-z_]{1,9}") {
             let error = Settings::parse(&format!("{table}\n{key} = 1"), Path::new("")).err().unwrap().to_string();
             prop_assert!(error.contains(&format!("unknown field `{key}`")), "{}", error);
         }

@@ -135,9 +135,9 @@ pub struct SourceInfo {
 #[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 pub struct OutletInfo {
     pub name: String,
-    /// `mqtt`, `webhook` or `rosbridge`.
+    /// `mqtt`, `webhook`, `rosbridge` or `hybridcast`.
     pub kind: String,
-    /// Its scheme, host and port.
+    /// Its scheme, host and port, where it has one peer.
     pub target: String,
     /// Null until it has first been tried.
     pub state: Option<SourceState>,

@@ -6,6 +6,7 @@ pub mod console;
 mod definitions;
 mod devices;
 mod events;
+mod hybridcast;
 mod messages;
 mod now;
 mod origin;
@@ -22,11 +23,13 @@ use std::sync::Arc;
 use axum::Router;
 use axum::http::StatusCode;
 use axum::http::header::CONTENT_TYPE;
-use axum::routing::{get, patch, post};
+use axum::routing::{get, patch, post, put};
 pub use origin::{Origin, Pages};
 pub use problem::ApiError;
+use semcast_sdk::OutletInfo;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
+pub use upgrade::{Accepted, Upgrade};
 
 use crate::convert::Converter;
 use crate::devices::Devices;
@@ -80,7 +83,14 @@ pub fn router(api: Arc<Api>) -> Router {
         .route("/v1/replies", post(devices::reply))
         .route("/v1/sources", get(sources::list))
         .route("/v1/sources/{name}", patch(sources::change))
-        .route("/v1/outlets", get(async |_: auth::Owner, api: Shared| axum::Json(api.outlets.list())))
+        .route("/v1/outlets", get(outlets))
+        .route("/v1/hybridcast", get(hybridcast::describe))
+        .route("/v1/hybridcast/apps/{address}", put(hybridcast::approve).delete(hybridcast::revoke))
+        .route("/v1/hybridcast/search", post(hybridcast::search))
+        .route("/v1/hybridcast/tv", put(hybridcast::follow).delete(hybridcast::forget))
+        .route("/v1/hybridcast/channels", get(hybridcast::channels))
+        .route("/v1/hybridcast/tune", post(hybridcast::tune))
+        .merge(crate::hybridcast::receiver::routes())
         .route("/", get(console::page))
         .route("/stage", get(console::page))
         .route("/phone", get(console::page))
@@ -96,4 +106,9 @@ pub fn router(api: Arc<Api>) -> Router {
         // A sandboxed page has no origin that could be allowed; the key in the path stands in for one.
         .route("/apps/{key}/{*path}", get(apps::file))
         .with_state(api)
+}
+
+async fn outlets(_: auth::Owner, api: Shared) -> axum::Json<Vec<OutletInfo>> {
+    let receiver = api.hybridcast.receiver.as_ref().map(|receiver| receiver.health.describe());
+    axum::Json(api.outlets.list().into_iter().chain(receiver).collect())
 }

@@ -11,13 +11,13 @@ use tracing::level_filters::LevelFilter;
 
 use super::{FetchOptions, SourceOptions, WrongUsage, logging, stop_request};
 use crate::api::Origin;
-use crate::cluster;
 use crate::config::{Setting, Settings};
 use crate::data_dir::DataDir;
 use crate::gateway::Gateway;
 use crate::net::{self, tls};
 use crate::outlets::MqttTable;
 use crate::sources::{Input, SourceSpec};
+use crate::{cluster, hybridcast};
 
 const TOKEN_VARIABLE: &str = "SEMCAST_ADMIN_TOKEN";
 
@@ -45,6 +45,8 @@ pub struct Options {
     mqtt: Vec<String>,
     #[command(flatten)]
     cluster: cluster::Flags,
+    #[command(flatten)]
+    hybridcast: hybridcast::Flags,
     /// Let web pages of this origin use the gateway, such as https://tv.example
     #[arg(long, value_name = "ORIGIN")]
     allow_origin: Vec<Origin>,
@@ -67,6 +69,9 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
     let settings = options.into_settings()?;
     let sources = SourceSpec::name_all(settings.sources.clone()).map_err(WrongUsage)?;
     for (name, spec) in &sources {
+        if settings.hybridcast.companion && name == hybridcast::NAME {
+            return Err(WrongUsage(format!("the source name {name:?} is that of the followed TV")).into());
+        }
         if let Input::File(path) = &spec.input {
             let metadata = path.metadata().with_context(|| format!("source {name}: cannot read {}", spec.input))?;
             ensure!(!metadata.is_dir(), "source {name}: {} is a folder", spec.input);
@@ -109,6 +114,7 @@ impl Options {
         settings.tls = self.tls_cert.zip(self.tls_key).map(|(cert, key)| tls::Files { cert, key }).or(settings.tls);
         settings.discovery &= !self.no_discovery;
         self.cluster.apply(&mut settings.cluster).map_err(WrongUsage)?;
+        self.hybridcast.apply(&mut settings.hybridcast, settings.discovery).map_err(WrongUsage)?;
         self.fetch.apply(&mut settings);
         Ok(settings)
     }

@@ -13,10 +13,10 @@ use std::sync::Arc;
 
 use anyhow::{Context as _, ensure};
 use futures_util::FutureExt;
-use queue::{Health, Queue};
+pub use queue::{Health, Queue};
 use semcast_sdk::OutletInfo;
 use spec::Kind;
-pub use spec::{MqttTable, OutletSpec, RosbridgeTable, WebhookTable};
+pub use spec::{MqttTable, OutletSpec, RosbridgeTable, STALE_AFTER, WebhookTable, checked_stale_after};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 

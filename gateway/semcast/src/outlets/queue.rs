@@ -36,32 +36,30 @@ pub struct Health(Mutex<OutletInfo>);
 
 impl Queue {
     pub async fn open(name: &str, spec: &OutletSpec, context: &Context) -> Result<Self, StoreError> {
-        let (filter, delay_ms, journal) = (spec.filter.clone(), spec.delay_ms, context.journal.clone());
-        let audience = Audience {
-            filter: filter.clone(),
-            delay: Duration::from_millis(delay_ms.into()),
-            side: Some(semcast_sdk::Destination::Devices),
-            ..Audience::default()
-        };
-        let feed = journal
-            .feed(Filter::default(), Start::After(journal.head()), Some(watch::channel(audience.clone()).1))
-            .await?;
         // A webhook's path is often its secret.
         let mut origin = spec.url.clone();
         origin.set_path("");
         let (kind, target) = (spec.kind.name().into(), without_secrets(origin.as_str()).trim_end_matches('/').into());
-        let info = OutletInfo { name: name.into(), kind, target, delay_ms, filter, ..OutletInfo::default() };
-        let (health, stop) = (Arc::new(Health(Mutex::new(info))), context.stop.clone());
-        Ok(Self {
-            health,
-            feed,
-            journal,
-            audience,
-            stale_after: spec.stale_after,
-            retry: FIRST_RETRY,
-            stop,
-            held: None,
-        })
+        let (filter, delay_ms) = (spec.filter.clone(), spec.delay_ms);
+        let health =
+            Health::new(OutletInfo { name: name.into(), kind, target, delay_ms, filter, ..OutletInfo::default() });
+        Self::starting(Start::After(context.journal.head()), health, spec.stale_after, context).await
+    }
+
+    /// One more peer of an outlet that has many. It starts at the first event that is not yet due.
+    pub async fn join(health: Arc<Health>, stale_after: Duration, context: &Context) -> Result<Self, StoreError> {
+        Self::starting(Start::Last(0), health, stale_after, context).await
+    }
+
+    async fn starting(
+        start: Start,
+        health: Arc<Health>,
+        stale_after: Duration,
+        context: &Context,
+    ) -> Result<Self, StoreError> {
+        let (audience, journal, stop) = (health.audience(), context.journal.clone(), context.stop.clone());
+        let feed = journal.feed(Filter::default(), start, Some(watch::channel(audience.clone()).1)).await?;
+        Ok(Self { health, feed, journal, audience, stale_after, retry: FIRST_RETRY, stop, held: None })
     }
 
     /// The next event that is due, and when it will be stale. Dropping the future loses nothing.
@@ -116,6 +114,16 @@ impl Queue {
 }
 
 impl Health {
+    pub fn new(info: OutletInfo) -> Arc<Self> {
+        Arc::new(Self(Mutex::new(info)))
+    }
+
+    pub fn audience(&self) -> Audience {
+        let OutletInfo { filter, delay_ms, .. } = self.describe();
+        let (delay, side) = (Duration::from_millis(delay_ms.into()), Some(semcast_sdk::Destination::Devices));
+        Audience { filter, delay, side, ..Audience::default() }
+    }
+
     pub fn describe(&self) -> OutletInfo {
         locked(&self.0).clone()
     }
@@ -127,7 +135,7 @@ impl Health {
         metrics::OUTLET_EVENTS.with_label_values(&[&info.name, result]).inc();
     }
 
-    fn report(&self, problem: Option<String>) {
+    pub fn report(&self, problem: Option<String>) {
         let info = &mut *locked(&self.0);
         let (outlet, state) = (&info.name, if problem.is_none() { SourceState::Up } else { SourceState::Down });
         match &problem {

@@ -14,7 +14,7 @@ use super::mqtt;
 use crate::config::{DelayMs, Written};
 
 /// A late goal is worse than none.
-const STALE_AFTER: Duration = Duration::from_secs(10);
+pub const STALE_AFTER: Duration = Duration::from_secs(10);
 const WEBHOOK_STALE_AFTER: Duration = Duration::from_mins(1);
 const MAX_STALE_AFTER: Duration = Duration::from_hours(1);
 
@@ -52,13 +52,12 @@ macro_rules! table {
         impl $table {
             fn spec(&self, kind: Kind, schemes: [&str; 2], usual_stale_after: Duration) -> anyhow::Result<OutletSpec> {
                 let stale_after = self.stale_after.as_ref().map_or(usual_stale_after, |written| written.0);
-                ensure!(!stale_after.is_zero() && stale_after <= MAX_STALE_AFTER, "stale_after is above 0, and its limit is 1h");
                 Ok(OutletSpec {
                     name: self.name.clone(),
                     url: checked_url(&self.url, schemes)?,
                     filter: self.filter.clone().unwrap_or_default(),
                     delay_ms: self.delay_ms.map_or(0, |delay| delay.0),
-                    stale_after,
+                    stale_after: checked_stale_after(stale_after)?,
                     kind,
                 })
             }
@@ -113,6 +112,12 @@ impl RosbridgeTable {
     }
 }
 
+impl OutletSpec {
+    pub fn is_named(&self, name: &str) -> bool {
+        self.name.as_deref() == Some(name)
+    }
+}
+
 impl Kind {
     pub fn name(&self) -> &'static str {
         match self {
@@ -121,6 +126,11 @@ impl Kind {
             Self::Rosbridge { .. } => "rosbridge",
         }
     }
+}
+
+pub fn checked_stale_after(stale_after: Duration) -> anyhow::Result<Duration> {
+    ensure!(!stale_after.is_zero() && stale_after <= MAX_STALE_AFTER, "stale_after is above 0, and its limit is 1h");
+    Ok(stale_after)
 }
 
 /// The URL is not quoted in the error, since it may hold a password.

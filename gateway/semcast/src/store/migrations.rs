@@ -55,6 +55,10 @@ const STEPS: &[&str] = &[
     ALTER TABLE journal ADD clock_offset INTEGER NOT NULL DEFAULT 0; -- ms from the wall clock to that of stored_at
     ALTER TABLE journal ADD lost_through INTEGER NOT NULL DEFAULT 0; -- damage may have taken events up to here
 ",
+    "
+    CREATE TABLE hybridcast_approvals (address TEXT PRIMARY KEY, name TEXT NOT NULL, approved_at INTEGER NOT NULL) STRICT;
+    CREATE TABLE hybridcast_tv (only INTEGER PRIMARY KEY CHECK (only = 1), about TEXT NOT NULL) STRICT;
+",
 ];
 
 pub(super) fn apply(db: &mut Connection) -> anyhow::Result<()> {
@@ -82,6 +86,23 @@ mod tests {
         apply(&mut db).unwrap();
         let page = crate::store::events::page_after(&db, semcast_sdk::Sequence::START).unwrap();
         assert_eq!((page[0].sequence.0, &*page[0].body), (7, "{}"));
+    }
+
+    #[test]
+    fn a_database_from_before_hybridcast_keeps_its_data_and_approves_nobody() {
+        use crate::store::{hybridcast, subjects};
+        let mut db = Connection::open_in_memory().unwrap();
+        db.execute_batch(&STEPS[..4].concat()).unwrap();
+        db.execute_batch("PRAGMA user_version = 4; INSERT INTO subjects VALUES ('goal')").unwrap();
+        apply(&mut db).unwrap();
+        assert_eq!(subjects::all(&db).unwrap(), ["goal"]);
+        assert_eq!((hybridcast::approvals(&db), hybridcast::tv(&db)), (Ok(vec![]), Ok(None)));
+
+        let approved_at = jiff::Timestamp::UNIX_EPOCH;
+        let approval = hybridcast::Approval { address: [10, 0, 0, 2].into(), name: "phone".into(), approved_at };
+        hybridcast::approve(&db, &approval).unwrap();
+        apply(&mut db).unwrap();
+        assert_eq!(hybridcast::approvals(&db), Ok(vec![approval]));
     }
 
     #[test]

@@ -3,6 +3,7 @@
 pub mod definitions;
 pub mod devices;
 pub mod events;
+pub mod hybridcast;
 mod migrations;
 pub mod subjects;
 
