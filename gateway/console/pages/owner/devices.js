@@ -9,11 +9,12 @@ import { offerDevices } from "./delay.js";
 import { formDialog } from "./dialog.js";
 import { noticePairing } from "./pairing.js";
 import { poll } from "./poll.js";
+import { countWaiting } from "./tabs.js";
 
 /** @import { Device } from "../lib/types.js" */
 
 const openEdit = formDialog("edit");
-const openRevoke = formDialog("revoke");
+export const openRevoke = formDialog("revoke");
 
 /** @param {Device} device */
 const pathOf = (device) => `/v1/devices/${encodeURIComponent(device.id)}`;
@@ -96,7 +97,7 @@ export const devices = poll("/v1/devices", "devices-problem", (/** @type {Device
   drawList([...waiting, ...paired]);
   byId("devices-none").hidden = all.length > 0;
   byId("test-options").hidden = paired.length === 0;
-  byId("waiting-count").textContent = waiting.length ? String(waiting.length) : "";
+  countWaiting("devices", waiting.length);
   offerDevices(paired);
   noticePairing(paired);
 });

@@ -9,6 +9,7 @@ import { listen } from "../lib/stream.js";
 import { definitions } from "./definitions.js";
 import { finder } from "./delay.js";
 import { devices } from "./devices.js";
+import { hybridcast } from "./hybridcast.js";
 import * as live from "./live.js";
 import { now } from "./now.js";
 import { outlets } from "./outlets.js";
@@ -48,7 +49,7 @@ async function signIn(token) {
   });
   live.clear();
   listen({ last: String(live.KEPT), raw: "true" }, onEvent, signal);
-  for (const feed of [now, devices, sources, outlets, definitions]) feed.start(signal);
+  for (const feed of [now, devices, hybridcast, sources, outlets, definitions]) feed.start(signal);
   show(true);
 }
 

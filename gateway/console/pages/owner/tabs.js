@@ -10,3 +10,11 @@ export function showTab() {
     byId(`tab-${link.hash.slice(1)}`).hidden = link !== chosen;
   }
 }
+
+const waiting = { devices: 0, companions: 0 };
+
+/** Shows on the Devices tab how many wait for approval. @param {keyof typeof waiting} kind @param {number} count */
+export function countWaiting(kind, count) {
+  waiting[kind] = count;
+  byId("waiting-count").textContent = String(waiting.devices + waiting.companions || "");
+}
