@@ -5,11 +5,11 @@ pub mod expiry;
 mod failure;
 pub mod script;
 mod sem;
-pub mod text;
 
 pub use em::{Em, Location};
 pub use failure::{Failure, Reason};
 pub use sem::{MAX_DEPTH, MAX_RESULT, MAX_SUBJECT, Sem};
+pub use semcast_signal::text;
 
 /// Bytes of private data, for a message that does not come over the air.
 pub const MAX_PRIVATE_DATA: usize = 64 << 10;

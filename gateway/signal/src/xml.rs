@@ -2,8 +2,11 @@
 
 use std::borrow::Cow;
 
+use encoding_rs::{Encoding, ISO_2022_JP, UTF_8, WINDOWS_1252};
 use quick_xml::Reader;
 use quick_xml::events::Event;
+
+use crate::text;
 
 pub const MAX_DEPTH: usize = 64;
 
@@ -51,18 +54,19 @@ pub fn parse_all(mut source: &str) -> Result<Vec<Element<'_>>, XmlError> {
     Ok(roots)
 }
 
-/// By its mark or its declaration, and otherwise as UTF-8.
+/// A table, an AIT or a manifest as text. Its mark or its declaration counts where the bytes bear it out, since editors
+/// save a file in another encoding and leave the declaration as it was. A stray byte costs only its character.
 pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
     let start = String::from_utf8_lossy(&bytes[..bytes.len().min(100)]);
     let label = start.split_once("encoding=").and_then(|(_, rest)| rest.split(['"', '\'']).nth(1));
-    let encoding = match bytes {
-        [b'<', 0, ..] => encoding_rs::UTF_16LE,
-        [0, b'<', ..] => encoding_rs::UTF_16BE,
-        _ => label
-            .and_then(|label| encoding_rs::Encoding::for_label(label.as_bytes()))
-            .map_or(encoding_rs::UTF_8, |declared| declared.output_encoding()),
+    let declared = label.and_then(|label| Encoding::for_label(label.as_bytes())).map(Encoding::output_encoding);
+    let named = text::utf_16(bytes).map(|(order, _)| order).or(declared).unwrap_or(UTF_8);
+    // Unlike a server, a document that says Latin-1 means it; and ISO-2022-JP looks like ASCII.
+    let is_believed = match str::from_utf8(bytes) {
+        Ok(_) => named == ISO_2022_JP && bytes.is_ascii(),
+        Err(_) => named == WINDOWS_1252,
     };
-    encoding.decode(bytes).0
+    text::decode(bytes, label).filter(|_| !is_believed).unwrap_or_else(|| named.decode(bytes).0)
 }
 
 /// Also gives what follows it.
@@ -112,17 +116,26 @@ fn parse_first(source: &str) -> Result<(Element<'_>, &str), XmlError> {
 
 impl<'a> Element<'a> {
     pub fn get(&self, key: &str) -> Option<Cow<'a, str>> {
+        self.written(key).map(unescape)
+    }
+
+    /// An attribute's value as it stands in the source.
+    pub fn written(&self, key: &str) -> Option<&'a str> {
+        self.attributes().find(|(name, _)| name.eq_ignore_ascii_case(key)).map(|(_, value)| value)
+    }
+
+    /// Local names and values as they stand in the source, up to the first value that has no quotes.
+    pub fn attributes(&self) -> impl Iterator<Item = (&'a str, &'a str)> {
         let mut rest = self.attributes;
-        loop {
+        let all = std::iter::from_fn(move || {
             let (name, value) = rest.split_once('=')?;
             let value = value.trim_start();
             let quote = value.chars().next().filter(|quote| matches!(quote, '"' | '\''))?;
             let (value, after) = value[1..].split_once(quote)?;
-            if local(name.trim()).eq_ignore_ascii_case(key) && !name.trim().starts_with("xmlns") {
-                return Some(unescape(value));
-            }
             rest = after;
-        }
+            Some((name.trim(), value))
+        });
+        all.filter(|(name, _)| !name.starts_with("xmlns")).map(|(name, value)| (local(name), value))
     }
 
     /// `None` also if it does not parse.
@@ -170,6 +183,21 @@ mod tests {
     fn an_entity_stays_as_written_and_a_broken_child_costs_only_itself() {
         let root = parse(r#"<!DOCTYPE a [<!ENTITY e "x">]><x:a><b>&e; & &lt;<i></b><b y:k='&amp;'/></x:a>"#).unwrap();
         assert_eq!((&*root.children[0].text, root.children[1].get("k").unwrap()), ("&e; & <", "&".into()));
+    }
+
+    #[test]
+    fn a_missing_or_stale_declaration_does_not_spoil_the_text() {
+        use encoding_rs::SHIFT_JIS;
+        for (declared, saved, word) in [
+            ("UTF-8", SHIFT_JIS, "クイズ"),
+            ("Shift_JIS", UTF_8, "クイズ"),
+            ("", SHIFT_JIS, "クイズ"),
+            ("ISO-2022-JP", ISO_2022_JP, "クイズ"),
+            ("ISO-8859-1", WINDOWS_1252, "Äß"),
+        ] {
+            let source = format!(r#"<?xml version="1.0" encoding="{declared}"?><a>{word}</a>"#);
+            assert_eq!(decode(&saved.encode(&source).0), source);
+        }
     }
 
     proptest! {
