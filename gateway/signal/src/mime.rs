@@ -5,7 +5,7 @@ const MAX_PARTS: usize = 4096;
 const MAX_PREAMBLE: usize = 2048;
 
 #[derive(Debug, PartialEq, Eq)]
-pub(crate) struct Part<'a> {
+pub struct Part<'a> {
     headers: &'a [u8],
     pub body: &'a [u8],
 }
@@ -20,7 +20,7 @@ impl Part<'_> {
 }
 
 /// The boundary is told from the body. What is not multipart is its own only part.
-pub(crate) fn parts(bytes: &[u8]) -> Vec<Part<'_>> {
+pub fn parts(bytes: &[u8]) -> Vec<Part<'_>> {
     let mut lines = bytes
         .split_inclusive(|&byte| byte == b'\n')
         .scan(0, |end, line| Some((std::mem::replace(end, *end + line.len()), line)));

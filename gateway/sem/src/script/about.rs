@@ -5,7 +5,6 @@ use serde_json::Value;
 use serde_json::value::RawValue;
 use url::Url;
 
-const MAX_SUBJECTS: usize = 256;
 /// Bytes of a value that is copied onto events or into menus.
 const MAX_LABEL: usize = 256;
 
@@ -21,6 +20,8 @@ pub struct About {
 }
 
 impl About {
+    pub const MAX_SUBJECTS: usize = 256;
+
     /// From an object that holds the file's `file_status`, `schema` and `subjects`.
     pub(super) fn of(declared: &Value) -> Self {
         let status = |names: &[&str]| {
@@ -35,7 +36,7 @@ impl About {
             expiration_date: status(&["expirationdate", "expirydate", "expires"]),
             schema: schema.and_then(|schema| serde_json::value::to_raw_value(schema).ok()),
             schema_id: label(&declared["schema"]["$id"]).and_then(|id| Url::parse(&id).ok()).map(String::from),
-            subjects: subjects.filter_map(label).take(MAX_SUBJECTS).collect(),
+            subjects: subjects.filter_map(label).take(Self::MAX_SUBJECTS).collect(),
         }
     }
 }

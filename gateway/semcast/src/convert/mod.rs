@@ -61,9 +61,7 @@ enum Work {
 
 impl Converter {
     pub async fn new(store: Store, downloader: Downloader, bound: &[BindingSpec]) -> anyhow::Result<Self> {
-        // The link still works once an upgrade has replaced the file.
-        let program = if cfg!(target_os = "linux") { "/proc/self/exe".into() } else { std::env::current_exe()? };
-        let scripts = Arc::new(Scripts::new(Launch { program, argument: WORKER_COMMAND.into() }));
+        let scripts = Arc::new(scripts()?);
         let definitions = Arc::new(Definitions::new(store, scripts.clone(), downloader.clone()));
         let mut bindings = Vec::new();
         for spec in bound {
@@ -168,6 +166,13 @@ impl Converter {
             drop(errand);
         });
     }
+}
+
+/// Runs definitions in a worker that is this binary.
+pub fn scripts() -> std::io::Result<Scripts> {
+    // The link still works once an upgrade has replaced the file.
+    let program = if cfg!(target_os = "linux") { "/proc/self/exe".into() } else { std::env::current_exe()? };
+    Ok(Scripts::new(Launch { program, argument: WORKER_COMMAND.into() }))
 }
 
 fn stopped() -> Failure {

@@ -123,10 +123,15 @@ impl Tables {
         if tables.tpts.is_empty() { Err(TableError::NoTpt) } else { Ok(tables) }
     }
 
-    fn read(&mut self, root: &Element<'_>, url: Option<&Url>) {
+    /// A table of another major version is passed over.
+    pub fn is_understood(root: &Element<'_>) -> bool {
         let version = root.get("majorProtocolVersion").or(root.get("protocolVersion"));
+        version.is_none_or(|version| version.trim().split('.').next() == Some("1"))
+    }
+
+    fn read(&mut self, root: &Element<'_>, url: Option<&Url>) {
         match &*root.name.to_ascii_lowercase() {
-            _ if version.is_some_and(|version| version.trim().split('.').next() != Some("1")) => {}
+            _ if !Self::is_understood(root) => {}
             "tpt" => self.tpts.push(Tpt::read(root, url, &mut self.faults)),
             "amt" => self.amts.push(Amt::read(root, &mut self.faults)),
             "urllist" => self.coming.extend(root.all("TptUrl").map(|url| locator(&url.text))),
@@ -136,12 +141,16 @@ impl Tables {
 }
 
 impl Tpt {
-    fn read(root: &Element<'_>, url: Option<&Url>, faults: &mut Vec<String>) -> Self {
-        let prefix = root.get("baseURL").unwrap_or_default();
-        let resolve = |written: &str| {
-            Url::parse(written.trim())
-                .map_or_else(|_| web_url(url, &format!("{prefix}{}", written.trim())), |_| web_url(None, written))
-        };
+    /// A URL in the TPT `root`, which came from `url`.
+    pub fn resolve(root: &Element<'_>, url: Option<&Url>, written: &str) -> Option<Url> {
+        match Url::parse(written.trim()) {
+            Ok(_) => web_url(None, written),
+            Err(_) => web_url(url, &format!("{}{}", root.get("baseURL").unwrap_or_default(), written.trim())),
+        }
+    }
+
+    pub fn read(root: &Element<'_>, url: Option<&Url>, faults: &mut Vec<String>) -> Self {
+        let resolve = |written: &str| Self::resolve(root, url, written);
         let live = |live: &Element<'_>| {
             let is_short = value(live, "deliveryType").is_none_or(|kind| kind.to_lowercase().contains("short"));
             Some(LiveTriggers {
@@ -190,26 +199,40 @@ impl App {
     }
 }
 
-impl Event {
-    fn read(event: &Element<'_>, is_raw: bool) -> Option<Self> {
-        let action = match &*event.get("action")?.trim().to_ascii_lowercase().replace('_', "-") {
-            "register" | "prep" => Action::Prepare,
-            "execute" | "exec" => Action::Execute,
-            "suspend" | "susp" => Action::Suspend,
-            "terminate" | "kill" => Action::Terminate,
-            "stream-event" | "event" => Action::StreamEvent,
-            "suspend-execute" => Action::SuspendExecute,
-            "terminate-execute" => Action::TerminateExecute,
+impl Action {
+    pub fn parse(written: &str) -> Option<Self> {
+        Some(match &*written.trim().to_ascii_lowercase().replace('_', "-") {
+            "register" | "prep" => Self::Prepare,
+            "execute" | "exec" => Self::Execute,
+            "suspend" | "susp" => Self::Suspend,
+            "terminate" | "kill" => Self::Terminate,
+            "stream-event" | "event" => Self::StreamEvent,
+            "suspend-execute" => Self::SuspendExecute,
+            "terminate-execute" => Self::TerminateExecute,
             _ => return None,
-        };
-        let destination = value(event, "destination").and_then(|written| match &*written.to_ascii_lowercase() {
+        })
+    }
+}
+
+impl Event {
+    /// The bytes of a `Data` element: its text if `is_raw`, and otherwise base64.
+    pub fn read_data(data: &Element<'_>, is_raw: bool) -> Option<Vec<u8>> {
+        let text = if data.children.is_empty() { data.text.trim() } else { data.inner.trim() };
+        if is_raw { Some(text.into()) } else { decode_base64(text) }
+    }
+
+    /// `None` for both, and for a word that is not known.
+    pub fn read_destination(written: &str) -> Option<Destination> {
+        match &*written.to_ascii_lowercase() {
             "1" | "hdtv" | "sdtv" | "receiver" => Some(Destination::Tv),
             other => (other == "2" || other.starts_with("external")).then_some(Destination::Devices),
-        });
-        let data = event.all("data").map(|data| {
-            let text = if data.children.is_empty() { data.text.trim() } else { data.inner.trim() };
-            Some((data.number("dataID"), if is_raw { text.into() } else { decode_base64(text)? }))
-        });
+        }
+    }
+
+    fn read(event: &Element<'_>, is_raw: bool) -> Option<Self> {
+        let action = Action::parse(&event.get("action")?)?;
+        let destination = value(event, "destination").and_then(|written| Self::read_destination(&written));
+        let data = event.all("data").map(|data| Some((data.number("dataID"), Self::read_data(data, is_raw)?)));
         Some(Self {
             id: event.number("eventID")?,
             action,
@@ -221,36 +244,38 @@ impl Event {
 }
 
 impl Amt {
-    fn read(root: &Element<'_>, faults: &mut Vec<String>) -> Self {
-        let time = |element: &Element<'_>, key| {
-            element.number::<u32>(key).map(|millis| SignedDuration::from_millis(millis.into()))
-        };
-        let begin = time(root, "beginMT").unwrap_or_default();
-        let read = |entry: &Element<'_>| {
-            // Only the TDO dialect counts from the segment's beginning.
-            let (target, zero) = match entry.get("targetId") {
-                Some(id) => (EventRef::parse(&id)?, SignedDuration::ZERO),
-                None => (
-                    EventRef {
-                        app: entry.number("targetTDO"),
-                        event: entry.number("targetEvent")?,
-                        data: entry.number("targetData"),
-                    },
-                    begin,
-                ),
-            };
-            let start = time(entry, "startTime")?;
-            Some(Activation {
-                target,
-                start: zero + start,
-                end: zero + time(entry, "endTime").unwrap_or(start).max(start),
-            })
-        };
-        let activations = root
-            .all("Activation")
-            .filter_map(|entry| read(entry).or_else(|| skipped(faults, "an activation has no target or no startTime")));
+    pub fn read(root: &Element<'_>, faults: &mut Vec<String>) -> Self {
+        let begin = milliseconds(root, "beginMT").unwrap_or_default();
+        let activations = root.all("Activation").filter_map(|entry| {
+            Activation::read(entry, begin).or_else(|| skipped(faults, "an activation has no target or no startTime"))
+        });
         Self { activations: activations.collect(), segment: locator(&root.get("segmentId").unwrap_or_default()), begin }
     }
+}
+
+impl Activation {
+    pub fn read_target(entry: &Element<'_>) -> Option<EventRef> {
+        match entry.get("targetId") {
+            Some(id) => EventRef::parse(&id),
+            None => Some(EventRef {
+                app: entry.number("targetTDO"),
+                event: entry.number("targetEvent")?,
+                data: entry.number("targetData"),
+            }),
+        }
+    }
+
+    fn read(entry: &Element<'_>, begin: SignedDuration) -> Option<Self> {
+        // Only the TDO dialect counts from the segment's beginning.
+        let zero = if entry.get("targetId").is_some() { SignedDuration::ZERO } else { begin };
+        let start = milliseconds(entry, "startTime")?;
+        let end = milliseconds(entry, "endTime").unwrap_or(start).max(start);
+        Some(Self { target: Self::read_target(entry)?, start: zero + start, end: zero + end })
+    }
+}
+
+fn milliseconds(element: &Element<'_>, key: &str) -> Option<SignedDuration> {
+    element.number::<u32>(key).map(|millis| SignedDuration::from_millis(millis.into()))
 }
 
 fn skipped<T>(faults: &mut Vec<String>, why: &str) -> Option<T> {
