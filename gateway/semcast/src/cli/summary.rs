@@ -27,6 +27,10 @@ impl Tally {
             _ => {}
         }
     }
+
+    pub fn messages(&self) -> u64 {
+        self.converted + self.plain + self.failed.values().sum::<u64>()
+    }
 }
 
 pub fn describe(found: Option<&Summary>, service: Option<u16>, tally: &Tally, faults: &Faults) -> String {
@@ -52,18 +56,14 @@ pub fn describe(found: Option<&Summary>, service: Option<u16>, tally: &Tally, fa
         }
     }
     let failed: u64 = tally.failed.values().sum();
-    let (total, Tally { converted, plain, .. }) = (tally.converted + tally.plain + failed, tally);
+    let (total, Tally { converted, plain, .. }) = (tally.messages(), tally);
     let repeats = found.map(|found| format!("; {} repeats left out", found.repeats)).unwrap_or_default();
     lines.push(format!("messages: {total} ({converted} converted, {plain} plain, {failed} failed){repeats}"));
     lines.extend(tally.failed.iter().map(|(reason, count)| format!("  {reason}: {count}")));
     lines.push(format!("errors: {}", faults.total()));
     lines.extend(faults.counts.iter().map(|(kind, count)| format!("  {kind}: {count}")));
     if total == 0 {
-        let why = found.map_or_else(
-            || "the input lists none, and no segment that could be read holds one".into(),
-            |found| why_nothing(found, service),
-        );
-        lines.push(format!("No event message was found: {why}."));
+        lines.push(format!("No event message was found: {}.", why_nothing(found, service)));
     }
     lines.join("\n") + "\n"
 }
@@ -83,7 +83,8 @@ fn describe_service(service: &ServiceSummary) -> String {
     format!("  {}{name}: {streams}", service.id)
 }
 
-fn why_nothing(found: &Summary, wanted: Option<u16>) -> String {
+pub fn why_nothing(found: Option<&Summary>, wanted: Option<u16>) -> String {
+    let Some(found) = found else { return "the input lists none, and no segment that could be read holds one".into() };
     let followed = || found.services.iter().filter(|service| service.followed);
     let streams = || followed().filter_map(|service| service.data_streams.as_ref()).flatten();
     if let Some(wanted) = wanted.filter(|wanted| found.services.iter().all(|service| service.id != *wanted)) {
