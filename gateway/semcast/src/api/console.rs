@@ -12,12 +12,15 @@ const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; i
                       base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 
 pub async fn page(uri: Uri) -> Result<Response, ApiError> {
-    let path = match uri.path() {
+    named(match uri.path() {
         "/" => "index.html",
         "/stage" => "stage.html",
         "/phone" => "phone.html",
         other => other.trim_start_matches("/console/"),
-    };
+    })
+}
+
+pub fn named(path: &str) -> Result<Response, ApiError> {
     let page = semcast_console::page(path)
         .ok_or_else(|| ApiError::new(StatusCode::NOT_FOUND, "no_such_page", "there is no such page"))?;
     let policy = if path == "stage.html" { format!("{POLICY}; frame-src http: https:") } else { POLICY.into() };

@@ -1,0 +1,222 @@
+//! What a programme's files said when they were read.
+
+use std::collections::{HashMap, HashSet};
+
+use semcast_sem::{Em, text};
+use semcast_signal::atsc::{Dialect, EventRef, MAX_TABLES, Tables};
+use semcast_signal::xml;
+use semcast_studio::{MAX_SHEET, Sheet, tables};
+use serde::Serialize;
+use serde_json::Value;
+use sha2::{Digest, Sha256};
+
+use super::Settings;
+use super::folder::{Found, Sources};
+use super::table_text::{TableText, without_declaration};
+
+/// What receivers take, less room for the one-off cues.
+const MAX_OWN_TABLES: usize = MAX_TABLES - (128 << 10);
+const MAX_FAULTS: usize = 20;
+
+pub struct Edition {
+    pub digest: String,
+    pub tpt: TableText,
+    pub amt: Option<String>,
+    pub tables: Tables,
+    /// The tables come from the sheet, and so have no locator or version of their own.
+    pub is_made: bool,
+    pub names_live_server: bool,
+    pub sheet: Option<Sheet>,
+    pub choices: Vec<Choice>,
+    /// What was left out, with the place of each.
+    pub faults: Vec<String>,
+    entries: Vec<Entry>,
+    by_key: HashMap<String, Vec<usize>>,
+}
+
+/// What a trigger can activate: an event, with one of its pieces of data.
+pub struct Entry {
+    pub target: EventRef,
+    /// Stands for what it says, which outlasts its ids when rows are added above it.
+    pub key: String,
+    pub label: String,
+    pub sem: Option<Value>,
+    /// Its data, if that is a JSON object.
+    pub private_data: Option<Value>,
+}
+
+/// A button on the operator's page. It is also the body that sends it.
+#[derive(Serialize)]
+pub struct Choice {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    event: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    data: Option<Value>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    label: Option<String>,
+}
+
+impl Edition {
+    /// Table files go before the sheet, since the triggers on air were written with them.
+    pub fn read(sources: &Sources, settings: &Settings) -> Result<Self, Vec<String>> {
+        let sheet = match &sources.sheets[..] {
+            [] => Ok(None),
+            [file] => read_sheet(file, settings).map(Some),
+            [one, other, ..] => Err(vec![format!("{} and {} are both its sheet; keep one", one.name, other.name)]),
+        };
+        if let Some(file) = &sources.tpt {
+            let (tpt, amt) = (read_table(file, "TPT")?, sources.amt.as_ref().map(|file| read_table(file, "AMT")));
+            let (sheet, faults) = sheet.map_or_else(|faults| (None, faults), |sheet| (sheet, Vec::new()));
+            let edition = Self::new(&tpt, amt.transpose()?, sheet, faults);
+            return edition.map_err(|fault| vec![format!("{}: {fault}", file.name)]);
+        }
+        let sheet = sheet?.ok_or_else(|| vec!["it has no table and no sheet".to_owned()])?;
+        let edition = Self::of_sheet(sheet, settings.dialect);
+        edition.map_err(|fault| vec![format!("{}: {fault}", sources.sheets[0].name)])
+    }
+
+    fn of_sheet(sheet: Sheet, dialect: Dialect) -> Result<Self, String> {
+        let has_amt = sheet.cues.iter().any(|cue| cue.at.is_some());
+        let options = tables::Options { dialect, has_amt, ..tables::Options::default() };
+        let written = tables::write(&sheet, &options).map_err(|fault| fault.to_string())?;
+        Ok(Self { is_made: true, ..Self::new(&written.tpt, written.amt, Some(sheet), Vec::new())? })
+    }
+
+    fn new(tpt: &str, amt: Option<String>, sheet: Option<Sheet>, mut faults: Vec<String>) -> Result<Self, String> {
+        let amt = amt.map(|amt| without_declaration(&amt).to_owned());
+        let whole = format!("{}{}", without_declaration(tpt), amt.as_deref().unwrap_or_default());
+        if whole.len() > MAX_OWN_TABLES {
+            return Err(format!(
+                "the tables have {} KiB, and the limit is {}",
+                whole.len() >> 10,
+                MAX_OWN_TABLES >> 10
+            ));
+        }
+        let tables = Tables::parse(whole.as_bytes(), None).map_err(|error| error.to_string())?;
+        faults.extend(tables.faults.iter().take(MAX_FAULTS).cloned());
+        let (entries, mut by_key) = (entries(&tables), HashMap::<_, Vec<_>>::new());
+        for (index, entry) in entries.iter().enumerate() {
+            by_key.entry(entry.key.clone()).or_default().push(index);
+        }
+        let rows = sheet.iter().flat_map(|sheet| &sheet.cues).map(|cue| (cue.at, &cue.data));
+        let mut edition = Self {
+            digest: digest(format!("{whole}{}", serde_json::json!(rows.collect::<Vec<_>>())).as_bytes()),
+            tpt: TableText::cut(tpt, "TPT").ok_or("the TPT is empty")?,
+            amt,
+            tables,
+            is_made: false,
+            names_live_server: xml::parse(tpt).is_ok_and(|root| root.child("LiveTrigger").is_some()),
+            sheet,
+            choices: Vec::new(),
+            faults,
+            entries,
+            by_key,
+        };
+        edition.choices = edition.list_choices();
+        Ok(edition)
+    }
+
+    /// The entry that says this. Of several, the one with these ids, else one that the AMT leaves alone.
+    pub fn find(&self, key: &str, ids: Option<&str>) -> Option<&Entry> {
+        let mut alike = self.by_key.get(key)?.iter().map(|&index| &self.entries[index]);
+        let named = ids.and_then(|ids| alike.clone().find(|entry| entry.ids() == ids));
+        named.or_else(|| alike.next_back())
+    }
+
+    /// An event's id alone means its first piece of data.
+    pub fn entry(&self, ids: &str) -> Option<&Entry> {
+        let is_named = |own: String| own.strip_prefix(ids).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'));
+        self.entries.iter().find(|entry| ids.contains('.') && is_named(entry.ids()))
+    }
+
+    /// The sheet's `live` rows; without a sheet, the events that the AMT does not fire.
+    fn list_choices(&self) -> Vec<Choice> {
+        if let Some(sheet) = &self.sheet {
+            let live = sheet.cues.iter().filter(|cue| cue.at.is_none());
+            return live.map(|cue| Choice { event: None, data: Some(cue.data.clone().into()), label: None }).collect();
+        }
+        let choice = |entry: &Entry| Choice {
+            event: Some(entry.ids()),
+            data: entry.sem.clone(),
+            label: entry.sem.is_none().then(|| entry.label.clone()),
+        };
+        let timed = timed(&self.tables);
+        self.entries.iter().filter(|entry| !entry.is_in(&timed)).map(choice).collect()
+    }
+}
+
+impl Entry {
+    /// As a trigger's `e` has them.
+    pub fn ids(&self) -> String {
+        let EventRef { app, event, data } = self.target;
+        [app, Some(event), data].into_iter().flatten().map(|id| id.to_string()).collect::<Vec<_>>().join(".")
+    }
+
+    fn is_in(&self, targets: &HashSet<EventRef>) -> bool {
+        let target = self.target;
+        [target, EventRef { data: None, ..target }, EventRef { app: None, data: None, ..target }]
+            .iter()
+            .any(|spelling| targets.contains(spelling))
+    }
+}
+
+/// The order of an object's keys does not count.
+pub fn key_of(sem: &Value) -> String {
+    let mut sorted = sem.clone();
+    sorted.sort_all_objects();
+    digest(sorted.to_string().as_bytes())
+}
+
+pub fn digest(bytes: &[u8]) -> String {
+    hex::encode(&Sha256::digest(bytes)[..16])
+}
+
+fn timed(tables: &Tables) -> HashSet<EventRef> {
+    tables.amts.iter().flat_map(|amt| &amt.activations).map(|activation| activation.target).collect()
+}
+
+/// Those that the AMT fires come first.
+fn entries(tables: &Tables) -> Vec<Entry> {
+    let mut entries = Vec::new();
+    for app in tables.tpts[0].apps.iter().filter(|app| !app.is_test) {
+        let app_name = app.name.clone().unwrap_or_else(|| format!("application {}", app.id));
+        for event in &app.events {
+            let no_data = [(None, Vec::new())];
+            for (id, bytes) in if event.data.is_empty() { &no_data[..] } else { &event.data } {
+                let sem = match Em::parse(bytes) {
+                    Ok(Em::Inline(sem)) => serde_json::from_str(sem.data.get()).ok(),
+                    _ => None,
+                };
+                let what = || digest(&[format!("{} {:?} ", app.id, event.action).as_bytes(), bytes].concat());
+                let words = text::readable(bytes).filter(|words| !words.is_empty());
+                entries.push(Entry {
+                    target: EventRef { app: Some(app.id), event: event.id, data: id.filter(|_| event.data.len() > 1) },
+                    key: sem.as_ref().map_or_else(what, key_of),
+                    label: words.map_or_else(|| format!("{:?} {app_name}", event.action), String::from),
+                    sem,
+                    private_data: serde_json::from_slice(bytes).ok().filter(Value::is_object),
+                });
+            }
+        }
+    }
+    let timed = timed(tables);
+    entries.sort_by_cached_key(|entry| !entry.is_in(&timed));
+    entries
+}
+
+fn read_sheet(file: &Found, settings: &Settings) -> Result<Sheet, Vec<String>> {
+    let bytes = file.read(MAX_SHEET).map_err(|fault| vec![fault])?;
+    let place = |fault| format!("{}: {fault}", file.name);
+    Sheet::parse(&bytes, settings.encoding).map_err(|faults| faults.into_iter().take(MAX_FAULTS).map(place).collect())
+}
+
+fn read_table(file: &Found, root: &str) -> Result<String, Vec<String>> {
+    let bytes = file.read(2 * MAX_TABLES).map_err(|fault| vec![fault])?;
+    let text = xml::decode(&bytes).into_owned();
+    let fault = match xml::parse_all(&text) {
+        Ok(roots) if roots.iter().any(|element| element.name.eq_ignore_ascii_case(root)) => None,
+        Ok(_) => Some(format!("it holds no {root}")),
+        Err(error) => Some(error.to_string()),
+    };
+    fault.map_or(Ok(text), |fault| Err(vec![format!("{}: {fault}", file.name)]))
+}

@@ -1,0 +1,201 @@
+//! One version of a programme's tables, as viewers get it.
+
+use std::collections::HashSet;
+use std::sync::{Arc, Mutex};
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use bytes::Bytes;
+use jiff::Timestamp;
+use quick_xml::escape::escape;
+use semcast_signal::atsc::{Dialect, Tables};
+use semcast_studio::Definition;
+use semcast_studio::tables::digits;
+use serde::{Deserialize, Serialize};
+use url::Url;
+
+use super::board::Content;
+use super::edition::{Edition, digest};
+use super::table_text::TableText;
+use super::{Base, Board, Cue, Mode, Settings};
+use crate::locked;
+
+/// The latest cues without an event of their own that the table has one made for.
+const MAX_ONE_OFFS: usize = 256;
+
+pub struct Programme {
+    pub name: String,
+    pub version: u8,
+    pub edition: Arc<Edition>,
+    pub record: Record,
+    /// Each request that waits for a cue holds a copy, so the count of copies is the count of those.
+    pub audience: Arc<()>,
+    one_offs: Vec<Arc<Cue>>,
+    /// The lowest id that the table leaves free.
+    one_off_app: u16,
+    /// A new version has every viewer ask at once, under the same address.
+    written_tables: Mutex<Option<(Base, Document)>>,
+    written_definition: Mutex<Option<(Base, Document)>>,
+}
+
+/// What a programme keeps across a restart.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Record {
+    pub version: u8,
+    pub digest: String,
+    /// The `tptVersion` of its file.
+    pub written_version: Option<u8>,
+    /// When its media clock read zero, if that runs.
+    pub zero: Option<Timestamp>,
+    /// Cues up to this number were timed by an earlier setting of the clock.
+    pub clock_set_after: u64,
+}
+
+#[derive(Clone)]
+pub struct Document {
+    pub content_type: String,
+    pub etag: String,
+    pub body: Bytes,
+}
+
+impl Programme {
+    /// `board` has the cues so far, and the version that this one follows.
+    pub fn new(name: &str, edition: Arc<Edition>, record: Record, board: &Board) -> Self {
+        let lacks_event = |content: &Content| content.sem.is_some() && edition.find(&content.key, None).is_none();
+        let one_offs = board.cues.iter().filter(|cue| cue.is_of(name) && cue.content.as_ref().is_some_and(lacks_event));
+        let taken: HashSet<_> = edition.tables.tpts[0].apps.iter().map(|app| app.id).collect();
+        Self {
+            name: name.into(),
+            version: record.version,
+            one_offs: one_offs.rev().take(MAX_ONE_OFFS).cloned().collect(),
+            one_off_app: (1..=u16::MAX).find(|id| !taken.contains(id)).unwrap_or_default(),
+            audience: board.programmes.get(name).map(|earlier| earlier.audience.clone()).unwrap_or_default(),
+            edition,
+            record,
+            written_tables: Mutex::default(),
+            written_definition: Mutex::default(),
+        }
+    }
+
+    /// As its files have them, without the one-off cues.
+    pub fn tables(&self) -> &Tables {
+        &self.edition.tables
+    }
+
+    pub fn dialect(&self) -> Dialect {
+        self.tables().tpts[0].dialect
+    }
+
+    /// A receiver compares locators as text, so the table's own spelling of the same address goes first.
+    pub fn locator(&self, base: &Base) -> String {
+        let (made, address) = (base.locator(&self.name), |locator| Url::parse(&format!("http://{locator}")).ok());
+        self.own_locator().filter(|&own| address(own) == address(&made)).map_or_else(|| made.clone(), String::from)
+    }
+
+    /// The `id` in its table's file.
+    pub fn own_locator(&self) -> Option<&str> {
+        Some(&*self.tables().tpts[0].id).filter(|id| id.contains('/') && id.is_ascii() && !self.edition.is_made)
+    }
+
+    /// It has the ids and the version of this table, so a cue means the same to a viewer who asks after a change.
+    /// `None` if this table cannot say it.
+    pub fn trigger(&self, cue: &Cue, locator: &str) -> Option<String> {
+        let (version, number) = (self.version, cue.number);
+        let Some(content) = &cue.content else { return Some(format!("{locator}?v={version}&N={number}")) };
+        let ids = match self.edition.find(&content.key, content.ids.as_deref()) {
+            Some(entry) => entry.ids(),
+            None if self.one_offs.iter().any(|one| one.number == number) => {
+                format!("{}.{}", self.one_off_app, one_off_event(cue))
+            }
+            None => return None,
+        };
+        let time = cue.at.map(|at| format!("&t={}", digits(at, self.dialect())));
+        Some(format!("{locator}?e={ids}{}&v={version}&N={number}", time.unwrap_or_default()))
+    }
+
+    /// The TPT alone, or with its AMT as a multipart body.
+    pub fn table_document(&self, base: &Base, settings: &Settings) -> Document {
+        let mut written = locked(&self.written_tables);
+        written.take_if(|(under, _)| under != base);
+        written.get_or_insert_with(|| (base.clone(), self.write_tables(base, settings))).1.clone()
+    }
+
+    /// The definition file that `mux` makes of the same sheet under the same URL.
+    pub fn definition(&self, base: &Base) -> Option<Document> {
+        let mut written = locked(&self.written_definition);
+        if written.as_ref().is_none_or(|(under, _)| under != base) {
+            let definition = Definition::of(self.edition.sheet.as_ref()?, &base.url(&format!("{}.js", self.name)));
+            *written = Some((base.clone(), Document::script(definition.ok()?.script)));
+        }
+        written.as_ref().map(|(_, document)| document.clone())
+    }
+
+    fn write_tables(&self, base: &Base, settings: &Settings) -> Document {
+        const XML: &str = "application/xml; charset=utf-8";
+        let (mut tpt, mut amt) = (self.edition.tpt.clone(), self.edition.amt.clone());
+        tpt.set("tptVersion", &self.version.to_string());
+        if self.edition.is_made {
+            tpt.set("id", &self.locator(base));
+            if let Some(mut table) = amt.as_deref().and_then(|amt| TableText::cut(amt, "AMT")) {
+                table.set("segmentId", &self.locator(base));
+                amt = Some(table.write("", ""));
+            }
+        }
+        let live = if self.edition.names_live_server { String::new() } else { self.live_element(base, settings) };
+        let tpt = tpt.write(&live, &self.one_off_elements(base));
+        let Some(amt) = amt else { return Document::new(XML, tpt) };
+        // No text holds its own hash.
+        let boundary = digest(format!("{tpt}{amt}").as_bytes());
+        let parts = [tpt, amt].map(|table| format!("--{boundary}\r\nContent-Type: {XML}\r\n\r\n{table}\r\n")).concat();
+        Document::new(&format!("multipart/mixed; boundary={boundary}"), format!("{parts}--{boundary}--\r\n"))
+    }
+
+    fn live_element(&self, base: &Base, settings: &Settings) -> String {
+        let url = base.url(&format!("v1/live/{}", self.name));
+        let period = format!(r#" pollPeriod="{}""#, settings.poll_period.as_secs());
+        let (kind, period) = match settings.mode {
+            Mode::Short => ("short polling", &*period),
+            Mode::Long => ("long polling", ""),
+            Mode::Stream => ("Streaming", ""),
+        };
+        let kind = if self.dialect() == Dialect::Application { &format!(r#" deliveryType="{kind}""#) } else { "" };
+        format!("\n  <LiveTrigger URL=\"{}\"{kind}{period}/>", escape(url.as_str()))
+    }
+
+    fn one_off_elements(&self, base: &Base) -> String {
+        let element = |cue: &Arc<Cue>| {
+            let (id, em) = (one_off_event(cue), cue.content.as_ref()?.external(base).to_string());
+            Some(match self.dialect() {
+                Dialect::Application => {
+                    format!("    <Event eventId=\"{id}\" action=\"stream-event\"><data>{}</data></Event>\n", escape(em))
+                }
+                Dialect::Tdo => {
+                    let data = STANDARD.encode(em);
+                    format!("    <Event eventID=\"{id}\" action=\"exec\"><Data dataID=\"1\">{data}</Data></Event>\n")
+                }
+            })
+        };
+        let (events, app) = (self.one_offs.iter().rev().filter_map(element).collect::<String>(), self.one_off_app);
+        let name = if self.dialect() == Dialect::Application { "Application" } else { "TDO" };
+        if events.is_empty() {
+            events
+        } else {
+            format!("  <{name} appID=\"{app}\" appName=\"Live\" cookieSpace=\"0\">\n{events}  </{name}>\n")
+        }
+    }
+}
+
+/// Those in one table are less than a board's length apart, so they differ.
+fn one_off_event(cue: &Cue) -> u16 {
+    cue.number as u16
+}
+
+impl Document {
+    pub fn script(text: String) -> Self {
+        Self::new("text/javascript; charset=utf-8", text)
+    }
+
+    fn new(content_type: &str, body: String) -> Self {
+        Self { content_type: content_type.into(), etag: format!("\"{}\"", digest(body.as_bytes())), body: body.into() }
+    }
+}
