@@ -63,7 +63,7 @@ impl Drop for Gateway {
     }
 }
 
-fn megabytes(path: &str, field: &str) -> anyhow::Result<f64> {
+pub fn megabytes(path: &str, field: &str) -> anyhow::Result<f64> {
     let text = fs::read_to_string(path)?;
     let line = text.lines().find_map(|line| line.strip_prefix(field)?.strip_prefix(':')).context("no such field")?;
     Ok(line.trim().trim_end_matches(" kB").parse::<f64>()? * 1024.0 / 1e6)

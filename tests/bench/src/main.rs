@@ -3,6 +3,7 @@
 mod conversion;
 mod delivery;
 mod gateway;
+mod origin;
 mod scan;
 
 use std::path::PathBuf;
@@ -22,6 +23,7 @@ struct Options {
 enum Benchmark {
     Conversion,
     Delivery,
+    Origin,
     Scan,
 }
 
@@ -33,6 +35,7 @@ async fn main() -> anyhow::Result<()> {
         match benchmark {
             Benchmark::Conversion => conversion::run(&binary).await?,
             Benchmark::Delivery => delivery::run(&binary).await?,
+            Benchmark::Origin => origin::run(&binary).await?,
             Benchmark::Scan => scan::run(&binary)?,
         }
     }
