@@ -2,6 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
+use jiff::SignedDuration;
 use semcast_sem::{Em, text};
 use semcast_signal::atsc::{Dialect, EventRef, MAX_TABLES, Tables};
 use semcast_signal::xml;
@@ -17,6 +18,8 @@ use super::table_text::{TableText, without_declaration};
 /// What receivers take, less room for the one-off cues.
 const MAX_OWN_TABLES: usize = MAX_TABLES - (128 << 10);
 const MAX_FAULTS: usize = 20;
+/// How long after a sheet's cue someone who joins still gets it. It is what `mux` takes by default.
+const WINDOW: SignedDuration = SignedDuration::from_secs(2);
 
 pub struct Edition {
     pub digest: String,
@@ -77,7 +80,7 @@ impl Edition {
 
     fn of_sheet(sheet: Sheet, dialect: Dialect) -> Result<Self, String> {
         let has_amt = sheet.cues.iter().any(|cue| cue.at.is_some());
-        let options = tables::Options { dialect, has_amt, ..tables::Options::default() };
+        let options = tables::Options { dialect, has_amt, window: WINDOW, ..tables::Options::default() };
         let written = tables::write(&sheet, &options).map_err(|fault| fault.to_string())?;
         Ok(Self { is_made: true, ..Self::new(&written.tpt, written.amt, Some(sheet), Vec::new())? })
     }
