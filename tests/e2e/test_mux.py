@@ -137,7 +137,9 @@ def test_triggers_leave_a_broadcast_its_own_captions(corpus, mux, web):
 
 def test_ffprobe_sees_the_tags(films, mux):
     output = mux(films(), "id3").output
-    shown = tool("ffprobe", "-v", "error", "-select_streams", "d", "-show_streams", "-show_packets", "-of", "json", output)
+    shown = tool(
+        "ffprobe", "-v", "error", "-select_streams", "d", "-show_streams", "-show_packets", "-of", "json", output
+    )
     found = json.loads(shown.stdout)
     assert (found["streams"][0]["codec_name"], shown.stderr) == ("timed_id3", "")
     times = [float(packet["pts_time"]) - first_picture(output) for packet in found["packets"]]
@@ -145,7 +147,9 @@ def test_ffprobe_sees_the_tags(films, mux):
 
 
 def test_a_constant_rate_stays_what_it_was(films, mux):
-    assert mux(films("mpeg2"), "arib", sheet="time,event\n1,a\n2,b").output.stat().st_size == films("mpeg2").stat().st_size
+    assert (
+        mux(films("mpeg2"), "arib", sheet="time,event\n1,a\n2,b").output.stat().st_size == films("mpeg2").stat().st_size
+    )
 
 
 @pytest.mark.parametrize("carrier", ["arib", "dvb", "trigger"])

@@ -13,6 +13,7 @@ mod mux;
 mod mux_app;
 mod origin;
 mod pair;
+mod reference;
 mod remote;
 mod scan;
 mod send;
@@ -22,6 +23,7 @@ mod summary;
 pub mod terminal;
 
 use std::io::{self, Write};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Args, Parser, Subcommand};
@@ -69,6 +71,10 @@ enum Command {
     Origin(origin::Options),
     /// Index sound, and recognise clips of it
     Acr(acr::Options),
+    /// Print a shell's completion script
+    Completions { shell: clap_complete::Shell },
+    /// Write the manual pages into a folder
+    Manual { folder: PathBuf },
     /// Approve Hybridcast Connect companion apps, or follow and control a TV
     Hybridcast(hybridcast::Options),
 }
@@ -141,6 +147,8 @@ impl Command {
                 Self::Check(options) => check::run(options).await,
                 Self::Mux(options) => mux::run(*options).await,
                 Self::Origin(options) => origin::run(options).await,
+                Self::Completions { shell } => reference::completions(shell),
+                Self::Manual { folder } => reference::manual(&folder),
                 Self::Acr(options) => acr::run(options).await,
                 Self::Hybridcast(options) => hybridcast::run(options).await,
             }

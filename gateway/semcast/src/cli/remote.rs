@@ -12,6 +12,9 @@ use super::serve::given_token;
 use crate::config::DEFAULT_PORT;
 use crate::data_dir::DataDir;
 
+/// That of the packaged service, which takes `sudo` to read.
+const SYSTEM_FOLDER: &str = "/var/lib/semcast";
+
 #[derive(Args)]
 #[command(next_help_heading = "Gateway")]
 pub struct Remote {
@@ -21,7 +24,7 @@ pub struct Remote {
     /// A token for it [default: SEMCAST_ADMIN_TOKEN, or the owner's token in the data folder]
     #[arg(long, env = "SEMCAST_TOKEN", hide_env_values = true, global = true, allow_hyphen_values = true)]
     token: Option<String>,
-    /// Its data folder, if it runs on this machine [default: ~/.local/share/semcast]
+    /// Its data folder, if it runs on this machine [default: ~/.local/share/semcast, or else /var/lib/semcast]
     #[arg(long, value_name = "DIR", env = "SEMCAST_DATA_DIR", global = true)]
     data_dir: Option<PathBuf>,
     /// Do not look for it on the network
@@ -54,12 +57,21 @@ impl Remote {
         Ok(found.unwrap_or_else(|| format!("http://127.0.0.1:{DEFAULT_PORT}")))
     }
 
+    /// Where this user runs no gateway and the system does, that one is meant.
+    fn folder(&self) -> anyhow::Result<DataDir> {
+        let own = DataDir::new(self.data_dir.clone());
+        let is_running = own.as_ref().is_ok_and(|own| matches!(own.address(), Ok(Some(_))));
+        let system = DataDir::new(Some(SYSTEM_FOLDER.into()))?;
+        let is_system = self.data_dir.is_none() && !is_running && !matches!(system.address(), Ok(None));
+        if is_system { Ok(system) } else { own }
+    }
+
     fn local_address(&self) -> Option<String> {
-        DataDir::new(self.data_dir.clone()).ok()?.address().ok()?
+        self.folder().ok()?.address().ok()?
     }
 
     fn local_token(&self) -> anyhow::Result<String> {
-        let folder = DataDir::new(self.data_dir.clone())?;
+        let folder = self.folder()?;
         let path = folder.owner_token_path();
         let token = folder.owner_token().with_context(|| format!("cannot read {}", path.display()))?;
         token.with_context(|| {
