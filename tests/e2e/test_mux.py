@@ -78,7 +78,7 @@ def first_picture(path):
 def assert_rows(events, zero):
     messages = [event for event in events if event["type"] in ("tv.sem", "tv.message")]
     assert [event["data"] for event in messages] == [data for _, data in ROWS]
-    for event, (at, _) in zip(messages, ROWS):
+    for event, (at, _) in zip(messages, ROWS, strict=True):
         assert float(event["mediatime"]) - zero == pytest.approx(at, abs=FRAME / 2)
 
 

@@ -27,6 +27,7 @@ def test_the_package_runs_the_main_job_with_every_line_of_its_config(tmp_path, m
 
     # Its examples, pointed at a loopback port on which nothing listens.
     config = re.sub(r"(?m)^#(?!#)", "", (root / "etc/semcast/semcast.toml").read_text())
+    config = config.replace("SECRET", "A" * 40)
     (tmp_path / "all.toml").write_text(re.sub(r"//\w+\.local(:\d+)?", "//127.0.0.1:1", config))
     monkeypatch.setattr(harness, "BINARY", str(root / "usr/bin/semcast"))
     gateway = Gateway(tmp_path / "data", "--config", tmp_path / "all.toml", "--offline")

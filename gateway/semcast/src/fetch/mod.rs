@@ -60,6 +60,10 @@ impl Fetcher {
         Self::new(guard)
     }
 
+    pub fn is_offline(&self) -> bool {
+        self.guard.offline
+    }
+
     /// The whole body, of at most `limit` bytes. The caller sets the deadline.
     pub async fn get(&self, url: &str, limit: usize) -> Result<Fetched, FetchError> {
         let url = Url::parse(url).map_err(|_| FetchError::NotHttp(url.into()))?;
