@@ -88,14 +88,17 @@ def external(url):
 
 
 class Gateway:
-    def __init__(self, folder, *options):
+    """`launcher` is a command to run it under. `files` is its folder as seen from here, if that is another path."""
+
+    def __init__(self, folder, *options, launcher=(), files=None):
         self.folder, self.options, self.listen = folder, list(map(str, options)), "127.0.0.1:0"
         self.log_path = folder.with_suffix(".log")
-        self.sockets, self.launcher = contextlib.ExitStack(), []
+        self.sockets, self.launcher = contextlib.ExitStack(), launcher
+        self.files = files or folder
         self.start()
 
     def start(self):
-        address = self.folder / "address"
+        address = self.files / "address"
         address.unlink(missing_ok=True)
         command = [
             *self.launcher,
@@ -109,11 +112,14 @@ class Gateway:
         ]
         with self.log_path.open("ab") as log:
             self.process = subprocess.Popen(command + self.options, stdin=subprocess.DEVNULL, stderr=log, env=ENV)
-        until(lambda: address.exists() or self.process.poll() is not None)
+        with contextlib.ExitStack() as on_failure:
+            on_failure.callback(self.kill)
+            until(lambda: address.exists() or self.process.poll() is not None)
+            on_failure.pop_all()
         assert self.process.poll() is None, self.log()
         self.url = address.read_text().strip()
         self.listen = self.url.removeprefix("http://")
-        self.token = (self.folder / "owner-token").read_text().strip()
+        self.token = (self.files / "owner-token").read_text().strip()
         self.http = self.client(self.token)
 
     def client(self, token):
@@ -152,6 +158,10 @@ class Gateway:
 
     def devices(self):
         return self.http.get("/v1/devices").json()
+
+    def degraded(self):
+        """The problem of each part that has one."""
+        return {one["part"]: one["problem"] for one in self.http.get("/v1/health").json()["degraded"]}
 
     def socket(self, path, token=None, **options):
         headers = {"authorization": f"Bearer {token or self.token}"}

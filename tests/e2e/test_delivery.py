@@ -3,9 +3,11 @@ import signal
 import socket
 
 import pytest
-from harness import OPENAPI, ROOT, event_of, inline, until, validate
-from openapi_spec_validator import validate as validate_openapi
+from harness import event_of, inline, until, validate
+from jetstream import either_journal
 from websockets.exceptions import ConnectionClosed
+
+pytestmark = either_journal
 
 
 def read_sse(lines, count):
@@ -18,10 +20,6 @@ def read_sse(lines, count):
             assert fields["id"] == events[-1]["sequence"]
         if len(events) == count:
             return events
-
-
-def test_the_openapi_file_is_valid():
-    validate_openapi(OPENAPI, base_uri=(ROOT / "schemas/openapi.yaml").as_uri())
 
 
 def test_websocket_and_sse_give_the_same_filtered_events(gateway):

@@ -4,7 +4,10 @@ import random
 import threading
 
 from harness import PATIENCE, inline, until
+from jetstream import either_journal
 from websockets.exceptions import ConnectionClosed
+
+pytestmark = either_journal
 
 
 def configured(serve, tmp_path, journal):
@@ -52,11 +55,12 @@ def test_resuming_under_load_has_no_seam(gateway):
     assert seen == list(range(3000))
 
 
-def test_the_jump_after_a_restart_is_no_gap(gateway):
+def test_the_jump_after_a_restart_is_no_gap(gateway, journal):
     before = gateway.send("before")
     gateway.restart()
     listener, after = gateway.events(f"after={before['sequence']}"), gateway.send("after")
-    assert listener.next() == after and int(after["sequence"]) > int(before["sequence"]) + 1
+    assert listener.next() == after
+    assert (int(after["sequence"]) > int(before["sequence"]) + 1) == (journal == "embedded")
 
 
 def test_size_bounds_the_journal_and_a_gap_passes_every_filter(serve, tmp_path):

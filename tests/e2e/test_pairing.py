@@ -9,9 +9,11 @@ import httpx
 import pytest
 from air import Air
 from harness import OPENAPI, inline, semcast, until
+from jetstream import either_journal
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
 
+pytestmark = either_journal
 EVERYONE = {"none", "wrong", "device", "tv", "owner"}
 PAIRED, OWNER = {"device", "tv", "owner"}, {"owner"}
 ROUTES = {

@@ -13,6 +13,7 @@ use tokio_util::task::TaskTracker;
 use tracing::warn;
 
 use crate::api::{self, Api};
+use crate::cluster::{Cluster, SourceDelay};
 use crate::config::Settings;
 use crate::convert::{Converter, Definitions, Downloader};
 use crate::data_dir::{Claim, DataDir};
@@ -26,7 +27,6 @@ use crate::net::{self, tls};
 use crate::outlets::{self, Outlets};
 use crate::secret::TokenHash;
 use crate::sources::{self, API_SOURCE, Clock, Player, Roster, SourceSpec, TEST_SOURCE, TV_SOURCE};
-use crate::store::Store;
 use crate::store::devices::gateway_id;
 
 const SWEEP_EVERY: Duration = Duration::from_mins(10);
@@ -37,6 +37,7 @@ pub struct Gateway {
     pub address: SocketAddr,
     api: Arc<Api>,
     lanes: Lanes,
+    cluster: Option<Cluster>,
     fetcher: Fetcher,
     fetch_timeout: Duration,
     apps: interactive::Settings,
@@ -50,8 +51,13 @@ impl Gateway {
     pub async fn start(settings: &Settings, folder: &DataDir, claim: Claim, owner_token: &str) -> anyhow::Result<Self> {
         let listener = net::bind(settings.listen).with_context(|| format!("cannot listen on {}", settings.listen))?;
         let tls = settings.tls.as_ref().map(tls::acceptor).transpose()?;
-        let store = Store::open(&folder.database()?)?;
-        let (journal, sink, writer) = Journal::open(store.clone(), settings.retention).await?;
+        let store = folder.store().await?;
+        let id = store.run(|db| gateway_id(db)).await?;
+        let cluster = Cluster::join(&settings.cluster, settings.retention, &id).await?;
+        let (journal, sink, writer) = match &cluster {
+            Some(cluster) => Journal::join(cluster, settings.retention).await?,
+            None => Journal::open(store.clone(), settings.retention).await?,
+        };
         let (fetcher, fetch_timeout) = (Fetcher::new(settings.guard.clone()), settings.fetch_timeout);
         let converter = Converter::new(
             store.clone(),
@@ -62,11 +68,10 @@ impl Gateway {
         let definitions = converter.definitions.clone();
         let lanes = Lanes { converter: converter.into(), sink, stop: CancellationToken::new() };
         let (address, connections) = (listener.local_addr()?, TaskTracker::new());
-        let id = store.run(|db| gateway_id(db)).await?;
         let (discovery, browser) = settings.discovery.then(|| discover(&id, address)).flatten().unzip();
         let nearby = Nearby::new(discovery.as_ref().zip(browser));
         let for_outlets = outlets::Context {
-            gateway_id: id,
+            gateway_id: id.clone(),
             journal: journal.clone(),
             store: store.clone(),
             converter: lanes.converter.clone(),
@@ -77,8 +82,16 @@ impl Gateway {
         let api = Arc::new(Api {
             hybridcast: Hybridcast::open(settings, &for_outlets).await?,
             outlets: Outlets::start(&settings.outlets, &for_outlets).await?,
-            devices: Devices::open(store.clone(), journal.clone(), nearby, connections.clone(), lanes.stop.clone())
-                .await?,
+            devices: Devices::open(
+                id,
+                cluster.as_ref(),
+                store.clone(),
+                journal.clone(),
+                nearby,
+                connections.clone(),
+                lanes.stop.clone(),
+            )
+            .await?,
             sources: Roster::new(store, journal.clone()),
             journal,
             converter: lanes.converter.clone(),
@@ -101,6 +114,7 @@ impl Gateway {
             address,
             api,
             lanes,
+            cluster,
             fetcher,
             fetch_timeout,
             apps: settings.apps.clone(),
@@ -124,6 +138,10 @@ impl Gateway {
 
     pub async fn follow(&self, name: &str, mut spec: SourceSpec) -> anyhow::Result<()> {
         let ((delay, reports), stop) = (self.api.sources.enrol(name, &spec).await?, self.lanes.stop.clone());
+        if let Some(cluster) = &self.cluster {
+            self.api.journal.expect_twins(name);
+            self.share_delay(name, SourceDelay::new(cluster, name, delay.clone()), spec.delay_ms.is_some()).await?;
+        }
         let lanes =
             Lanes { sink: sources::delayed(self.lanes.sink.clone(), delay, stop.clone()), ..self.lanes.clone() };
         let (lane, echoes) = (lanes.open(name, MAX_QUEUED), self.api.sources.echoes(name).await?);
@@ -135,6 +153,22 @@ impl Gateway {
         let player = Player::new(lane, &spec, &self.fetcher, Clock::Real(reports, desk.into()));
         let following = sources::follow(spec.input, player, echoes);
         tokio::spawn(stop.run_until_cancelled_owned(following));
+        Ok(())
+    }
+
+    /// A delay in the config counts until one is next set on any gateway.
+    async fn share_delay(&self, name: &str, mut shared: SourceDelay, is_configured: bool) -> anyhow::Result<()> {
+        if let Some(delay_ms) = shared.look().await?.filter(|_| !is_configured) {
+            self.api.sources.set_delay(name, shared.agree(delay_ms)).await?;
+        }
+        let (api, name) = (self.api.clone(), name.to_owned());
+        tokio::spawn(self.lanes.stop.clone().run_until_cancelled_owned(async move {
+            loop {
+                if let Err(error) = api.sources.set_delay(&name, shared.next().await).await {
+                    warn!(source = name, %error, "a delay that was set on another gateway cannot be taken over");
+                }
+            }
+        }));
         Ok(())
     }
 

@@ -65,10 +65,17 @@ impl FromRequestParts<Arc<Api>> for Caller {
         let refusal = |reason, detail| ApiError::new(StatusCode::UNAUTHORIZED, reason, detail);
         let token = token(parts)
             .ok_or_else(|| refusal("no_token", "send a token as Authorization: Bearer, or as ?access_token="))?;
-        let caller = match api.devices.with_token(token) {
-            Some(member) => Self { role: member.describe().role, member: Some(member) },
-            None if token == api.owner => Self { role: Role::Owner, member: None },
-            None => return Err(refusal("bad_token", "the token is wrong, or was revoked")),
+        let caller = if token == api.owner {
+            Self { role: Role::Owner, member: None }
+        } else {
+            let mut member = api.devices.with_token(token);
+            if member.is_none() {
+                // Another gateway may have paired it a moment ago.
+                api.devices.catch_up().await?;
+                member = api.devices.with_token(token);
+            }
+            let member = member.ok_or_else(|| refusal("bad_token", "the token is wrong, or was revoked"))?;
+            Self { role: member.role, member: Some(member) }
         };
         if let Some(peer) = parts.extensions.get::<Peer>() {
             peer.ticket.leave_lobby();

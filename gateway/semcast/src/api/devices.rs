@@ -1,5 +1,7 @@
 //! `/v1/devices` for the owner, and `/v1/me` and `/v1/replies` for a device.
 
+use std::sync::Arc;
+
 use axum::Json;
 use axum::extract::Path;
 use axum::http::StatusCode;
@@ -12,7 +14,8 @@ use serde_json::{Value, json};
 use super::auth::{Caller, Owner};
 use super::messages::answer_with_event;
 use super::request::{Delay, JsonBody};
-use super::{Answer, ApiError, Shared};
+use super::{Answer, Api, ApiError, Shared};
+use crate::devices::Member;
 use crate::events;
 
 #[derive(Deserialize)]
@@ -34,7 +37,7 @@ pub struct ReplyBody {
 }
 
 pub async fn list(_: Owner, api: Shared) -> Json<Vec<Device>> {
-    Json(api.devices.list())
+    Json(api.devices.list().await)
 }
 
 pub async fn add(_: Owner, api: Shared, JsonBody(Addition { url, name }): JsonBody<Addition>) -> Answer<Device> {
@@ -46,11 +49,11 @@ pub async fn approve(_: Owner, api: Shared, id: Path<String>) -> Answer<Device> 
 }
 
 pub async fn change(_: Owner, api: Shared, id: Path<String>, change: JsonBody<DeviceChange>) -> Answer<Device> {
-    Ok(Json(api.devices.change(&*api.devices.with_id(&id)?, change.0).await?))
+    Ok(Json(api.devices.change(&*member(&api, &id).await?, change.0).await?))
 }
 
 pub async fn revoke(_: Owner, api: Shared, id: Path<String>) -> Result<StatusCode, ApiError> {
-    api.devices.revoke(&*api.devices.with_id(&id)?).await?;
+    api.devices.revoke(&*member(&api, &id).await?).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -59,7 +62,7 @@ pub async fn test(_: Owner, api: Shared, id: Path<String>, test: JsonBody<Test>)
     if subject.len() > MAX_SUBJECT {
         return Err(ApiError::bad_request(format!("the limit of a subject is {MAX_SUBJECT} bytes")));
     }
-    let event = events::test(&api.devices.with_id(&id)?.id, subject);
+    let event = events::test(&member(&api, &id).await?.id, subject);
     answer_with_event(Some(api.tests.submit_event(event)?)).await
 }
 
@@ -83,4 +86,11 @@ pub async fn reply(
     let data = body?.0.data.ok_or_else(|| ApiError::bad_request(r#"a reply is {"data": text or JSON}"#))?;
     let receivers = api.devices.replies.send(caller.member.as_deref(), data)?;
     Ok((StatusCode::ACCEPTED, Json(json!({"receivers": receivers}))))
+}
+
+async fn member(api: &Api, id: &str) -> Result<Arc<Member>, ApiError> {
+    if api.devices.with_id(id).is_err() {
+        api.devices.catch_up().await?;
+    }
+    Ok(api.devices.with_id(id)?)
 }

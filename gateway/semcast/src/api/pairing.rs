@@ -38,7 +38,7 @@ pub async fn issue(
     // The name by which the owner came works for a phone too, unless it means "this machine".
     let host = headers.get(HOST).and_then(|host| host.to_str().ok()).filter(|host| !is_loopback(host));
     let host = host.map_or_else(|| net::as_seen_from_lan(api.address).to_string(), String::from);
-    let code = api.devices.issue_code(role)?;
+    let code = api.devices.issue_code(role).await?;
     let url = format!("{scheme}://{host}/phone#code={code}");
     let qr = QrCode::with_error_correction_level(&url, EcLevel::L).map_err(ApiError::bad_request)?;
     let row = |row: &[Color]| row.iter().map(|module| module.select('1', '0')).collect();

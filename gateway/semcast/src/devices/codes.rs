@@ -26,18 +26,35 @@ pub(super) struct Codes {
     wrong_guesses: HashMap<IpAddr, u32>,
 }
 
+/// As it is shown, and its hash.
+pub(super) fn new() -> (String, TokenHash) {
+    let code: String = secret::random::<8>().map(|byte| char::from(ALPHABET[usize::from(byte % 32)])).iter().collect();
+    (format!("{}-{}", &code[..4], &code[4..]), TokenHash::of(&code))
+}
+
+pub(super) fn hash(typed: &str) -> TokenHash {
+    TokenHash::of(&as_issued(typed))
+}
+
 impl Codes {
     pub fn issue(&mut self, role: Role, now: Instant) -> String {
-        let code: String =
-            secret::random::<8>().map(|byte| char::from(ALPHABET[usize::from(byte % 32)])).iter().collect();
+        let (code, hash) = new();
         if self.open.len() == MAX_OPEN {
             self.open.pop_front();
         }
-        self.open.push_back((TokenHash::of(&code), role, now + LIFETIME));
-        format!("{}-{}", &code[..4], &code[4..])
+        self.open.push_back((hash, role, now + LIFETIME));
+        code
     }
 
     pub fn redeem(&mut self, typed: &str, from: IpAddr, now: Instant) -> Result<Role, DeviceError> {
+        self.allow_guess(from, now)?;
+        let typed = hash(typed);
+        let found = self.open.iter().position(|&(code, _, expires)| code == typed && now < expires);
+        let role = found.and_then(|index| self.open.remove(index)).map(|(_, role, _)| role);
+        self.judge(role, from, now)
+    }
+
+    pub fn allow_guess(&mut self, from: IpAddr, now: Instant) -> Result<(), DeviceError> {
         if self.window_end.is_none_or(|end| now >= end) {
             (self.window_end, self.wrong_guesses) = (Some(now + WINDOW), HashMap::new());
         }
@@ -46,9 +63,13 @@ impl Codes {
         {
             return Err(DeviceError::TooManyGuesses);
         }
-        let typed = TokenHash::of(&as_issued(typed));
-        let found = self.open.iter().position(|&(code, _, expires)| code == typed && now < expires);
-        found.and_then(|index| self.open.remove(index)).map(|(_, role, _)| role).ok_or_else(|| {
+        Ok(())
+    }
+
+    /// Looks at the limit again, since other guesses may have ended while this one was looked up.
+    pub fn judge(&mut self, found: Option<Role>, from: IpAddr, now: Instant) -> Result<Role, DeviceError> {
+        self.allow_guess(from, now)?;
+        found.ok_or_else(|| {
             *self.wrong_guesses.entry(from).or_default() += 1;
             DeviceError::BadCode
         })

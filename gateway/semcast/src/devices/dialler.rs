@@ -32,7 +32,31 @@ pub(super) struct Dialler {
 }
 
 impl Dialler {
+    /// In a cluster, it dials only while that falls to this gateway.
     pub async fn run(mut self) {
+        let Some(mut peers) = self.devices.shared.as_ref().map(|shared| shared.relay.peers.subscribe()) else {
+            return self.dial().await;
+        };
+        let (member, stop) = (self.member.clone(), self.devices.stop.clone());
+        loop {
+            tokio::select! {
+                biased;
+                () = member.revoked.cancelled() => return,
+                () = stop.cancelled() => return,
+                () = peers.wait_for(|peers| peers.dials_for(&member.home)).map(drop) => {}
+            }
+            if let Access::Dialled(link) = &locked(&member.row).access {
+                self.link = link.clone();
+            }
+            tokio::select! {
+                () = self.dial() => return,
+                () = peers.wait_for(|peers| !peers.dials_for(&member.home)).map(drop) => {}
+            }
+            *locked(&member.problem) = None;
+        }
+    }
+
+    async fn dial(&mut self) {
         let (revoked, stop) = (self.member.revoked.clone(), self.devices.stop.clone());
         let mut redial = FIRST_REDIAL;
         while let Some(Some(found)) = revoked.run_until_cancelled(stop.run_until_cancelled(self.find())).await {
@@ -138,7 +162,12 @@ impl Dialler {
         locked(&self.member.row).access = Access::Dialled(self.link.clone());
         let (id, link) = (self.member.id.clone(), self.link.clone());
         // The journal reports a failing disk; this only costs a longer replay after a restart.
-        let _ = self.devices.store.run(move |db| table::note_progress(db, &id, &link)).await;
+        match &self.devices.shared {
+            Some(shared) => {
+                _ = shared.modify(&self.member, |kept| kept.row.access = Access::Dialled(link.clone())).await
+            }
+            None => _ = self.devices.store.run(move |db| table::note_progress(db, &id, &link)).await,
+        }
     }
 
     fn report(&self, problem: Option<String>) {

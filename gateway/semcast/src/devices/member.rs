@@ -1,5 +1,6 @@
 //! One paired device, while the gateway runs.
 
+use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -17,8 +18,12 @@ pub const MAX_CONNECTIONS: usize = 64;
 
 pub struct Member {
     pub id: String,
+    pub role: Role,
     pub revoked: CancellationToken,
     pub(super) row: Mutex<Row>,
+    /// In a cluster, the gateway that paired it, and its row's revision.
+    pub(super) home: String,
+    pub(super) revision: AtomicU64,
     pub(super) problem: Mutex<Option<String>>,
     pub(super) replies: Mutex<Allowance>,
     /// Told when a dial has worked or failed.
@@ -28,11 +33,14 @@ pub struct Member {
 }
 
 impl Member {
-    pub(super) fn new(row: Row) -> Arc<Self> {
+    pub(super) fn new(row: Row, due_through: Sequence, home: String) -> Arc<Self> {
         Arc::new(Self {
             id: row.id.clone(),
+            role: row.role,
+            home,
+            revision: AtomicU64::new(0),
             revoked: CancellationToken::new(),
-            audience: watch::Sender::new(audience(&row, Sequence::START)),
+            audience: watch::Sender::new(audience(&row, due_through)),
             row: Mutex::new(row),
             problem: Mutex::default(),
             dialled: Notify::new(),
@@ -48,13 +56,18 @@ impl Member {
             name,
             role,
             state: DeviceState::Paired,
-            connected: self.connections.available_permits() < MAX_CONNECTIONS,
+            connected: self.is_connected(),
             delay_ms,
             filter,
             url: if let Access::Dialled(link) = access { Some(without_secrets(&link.url)) } else { None },
             problem: locked(&self.problem).clone(),
             paired_at: Some(paired_at),
         }
+    }
+
+    /// To this gateway.
+    pub(super) fn is_connected(&self) -> bool {
+        self.connections.available_permits() < MAX_CONNECTIONS
     }
 
     /// Follows the owner's changes.

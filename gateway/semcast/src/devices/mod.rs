@@ -5,11 +5,15 @@ mod dialler;
 mod handshake;
 mod member;
 mod nearby;
+mod peers;
+mod relay;
 mod replies;
+mod shared;
 
 use std::collections::HashMap;
 use std::net::IpAddr;
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use codes::Codes;
 pub use codes::LIFETIME as CODE_LIFETIME;
@@ -17,16 +21,19 @@ use dialler::Dialler;
 use jiff::Timestamp;
 pub use member::Member;
 pub use nearby::Nearby;
+use relay::{Relay, Survey};
 pub use replies::Allowance;
 use replies::Replies;
 use semcast_sdk::discovery::Sighting;
 use semcast_sdk::link::random_hex;
-use semcast_sdk::{Device, DeviceChange, Filter, MAX_DELAY, Paired, Role};
-use tokio::time::Instant;
+use semcast_sdk::{Device, DeviceChange, Filter, MAX_DELAY, Paired, Role, Sequence};
+use shared::Shared;
+use tokio::time::{Instant, timeout};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 use tracing::info;
 
+use crate::cluster::Cluster;
 use crate::journal::Journal;
 use crate::locked;
 use crate::secret::{self, TokenHash};
@@ -36,12 +43,19 @@ use crate::store::{Store, StoreError};
 /// Bytes of a frame or a body from a device.
 pub const MAX_FRAME: usize = 16 << 10;
 const MAX_DEVICES: usize = 4096;
+/// Every gateway holds them all in memory.
+const MAX_SHARED_DEVICES: usize = 2_000_000;
+/// After this, a list is given as this gateway knows it.
+const LIST_PATIENCE: Duration = Duration::from_secs(2);
 const MAX_NAME: usize = 64;
 
 pub struct Devices {
+    /// In a cluster, that of the cluster.
     pub gateway_id: String,
     pub replies: Replies,
     store: Store,
+    /// In a cluster, this keeps devices and codes in place of the store.
+    shared: Option<Shared>,
     journal: Journal,
     nearby: Nearby,
     tasks: TaskTracker,
@@ -68,7 +82,7 @@ pub enum DeviceError {
     NotFound,
     #[error("{0}")]
     Invalid(String),
-    #[error("the limit of {MAX_DEVICES} devices are paired")]
+    #[error("the limit of {MAX_DEVICES} devices are paired, or of {MAX_SHARED_DEVICES} in a cluster")]
     Full,
     #[error("the device has its limit of {} connections open", member::MAX_CONNECTIONS)]
     TooManyConnections,
@@ -85,18 +99,50 @@ pub enum DeviceError {
 impl Devices {
     /// Starts to dial the devices that were approved before.
     pub async fn open(
+        own_id: String,
+        cluster: Option<&Cluster>,
         store: Store,
         journal: Journal,
         nearby: Nearby,
         tasks: TaskTracker,
         stop: CancellationToken,
     ) -> Result<Arc<Self>, StoreError> {
-        let (gateway_id, rows) = store.run(|db| Ok((table::gateway_id(db)?, table::all(db)?))).await?;
-        let (replies, codes, members, changing) = Default::default();
-        let devices =
-            Arc::new(Self { gateway_id, replies, store, journal, nearby, tasks, stop, codes, members, changing });
-        rows.into_iter().for_each(|row| drop(devices.admit(row)));
+        let gateway_id = cluster.map_or(own_id, |cluster| cluster.id.clone());
+        let (relay, outgoing) = cluster.map(Relay::new).unzip();
+        let shared = cluster.zip(relay.clone()).map(|(cluster, relay)| Shared::new(cluster, relay));
+        let (replies, (codes, members, changing)) = (Replies::new(relay), Default::default());
+        let devices = Arc::new(Self {
+            gateway_id,
+            replies,
+            store,
+            shared,
+            journal,
+            nearby,
+            tasks,
+            stop,
+            codes,
+            members,
+            changing,
+        });
+        if let Some(outgoing) = outgoing {
+            let devices = devices.clone();
+            tokio::spawn(async move {
+                let shared = devices.shared.as_ref()?;
+                tokio::join!(shared.follow(&devices), shared.relay.run(&devices, outgoing)).1
+            });
+        } else {
+            for row in devices.store.run(|db| table::all(db)).await? {
+                devices.admit(Member::new(row, Sequence::START, String::new()));
+            }
+        }
+        devices.catch_up().await?;
         Ok(devices)
+    }
+
+    /// Takes in what other gateways have changed up to now.
+    pub async fn catch_up(&self) -> Result<(), StoreError> {
+        let Some(shared) = &self.shared else { return Ok(()) };
+        Ok(shared.progress.catch_up().await?)
     }
 
     pub fn with_token(&self, token: TokenHash) -> Option<Arc<Member>> {
@@ -108,8 +154,16 @@ impl Devices {
     }
 
     /// Paired devices from the oldest, and then those that wait.
-    pub fn list(&self) -> Vec<Device> {
-        let mut devices: Vec<_> = locked(&self.members).by_id.values().map(|member| member.describe()).collect();
+    pub async fn list(&self) -> Vec<Device> {
+        let mut elsewhere = match &self.shared {
+            Some(shared) => tokio::join!(shared.relay.survey(), timeout(LIST_PATIENCE, self.catch_up())).0,
+            None => Survey::new(),
+        };
+        let describe = |member: &Arc<Member>| match (member.describe(), elsewhere.remove(&member.id)) {
+            (device, Some(problem)) if !device.connected => Device { connected: problem.is_none(), problem, ..device },
+            (device, _) => device,
+        };
+        let mut devices: Vec<_> = locked(&self.members).by_id.values().map(describe).collect();
         devices.sort_by(|a, b| (a.paired_at, &a.id).cmp(&(b.paired_at, &b.id)));
         devices.extend(self.waiting().into_iter().map(|record| {
             let url = record.urls().next();
@@ -118,16 +172,26 @@ impl Devices {
         devices
     }
 
-    pub fn issue_code(&self, role: Role) -> Result<String, DeviceError> {
+    pub async fn issue_code(&self, role: Role) -> Result<String, DeviceError> {
         if role == Role::Owner {
             return Err(DeviceError::Invalid(r#"a code's role is "device" or "tv""#.into()));
         }
-        Ok(locked(&self.codes).issue(role, Instant::now()))
+        let Some(shared) = &self.shared else { return Ok(locked(&self.codes).issue(role, Instant::now())) };
+        let (code, hash) = codes::new();
+        shared.offer(hash, role).await?;
+        Ok(code)
     }
 
     pub async fn pair(self: &Arc<Self>, code: &str, name: &str, from: IpAddr) -> Result<Paired, DeviceError> {
         let name = checked_name(name)?;
-        let role = locked(&self.codes).redeem(code, from, Instant::now())?;
+        let role = match &self.shared {
+            Some(shared) => {
+                locked(&self.codes).allow_guess(from, Instant::now())?;
+                let found = shared.redeem(codes::hash(code)).await?;
+                locked(&self.codes).judge(found, from, Instant::now())?
+            }
+            None => locked(&self.codes).redeem(code, from, Instant::now())?,
+        };
         let token = secret::new_token();
         let Device { id, name, .. } = self.add(name, role, Access::Token(TokenHash::of(&token))).await?.describe();
         Ok(Paired { id, token, name, role })
@@ -152,26 +216,66 @@ impl Devices {
     }
 
     pub async fn change(&self, member: &Member, change: DeviceChange) -> Result<Device, DeviceError> {
-        let _turn = self.changing.lock().await;
-        let mut row = locked(&member.row).clone();
-        row.name = change.name.as_deref().map_or(Ok(row.name), checked_name)?;
-        row.delay_ms = change.delay_ms.map_or(Ok(row.delay_ms), checked_delay).map_err(DeviceError::Invalid)?;
-        row.filter = change.filter.unwrap_or(row.filter);
-        let before = member.audience().borrow().clone();
-        let due = self.journal.due(&before).await?;
-        member.adopt(self.store.run(move |db| table::change(db, &row).map(|()| row)).await?, due);
+        let name = change.name.as_deref().map(checked_name).transpose()?;
+        let delay_ms = change.delay_ms.map(checked_delay).transpose().map_err(DeviceError::Invalid)?;
+        let edit = |row: &mut Row| {
+            name.iter().for_each(|name| row.name.clone_from(name));
+            change.filter.iter().for_each(|filter| row.filter.clone_from(filter));
+            row.delay_ms = delay_ms.unwrap_or(row.delay_ms);
+        };
+        let due = || async {
+            let before = member.audience().borrow().clone();
+            self.journal.due(&before).await
+        };
+        if let Some(shared) = &self.shared {
+            let due = due().await?;
+            let edit_kept = |kept: &mut shared::Kept| {
+                edit(&mut kept.row);
+                kept.due_through = kept.due_through.max(due);
+            };
+            shared.modify(member, edit_kept).await?;
+        } else {
+            let _turn = self.changing.lock().await;
+            let due = due().await?;
+            let mut row = locked(&member.row).clone();
+            edit(&mut row);
+            member.adopt(self.store.run(move |db| table::change(db, &row).map(|()| row)).await?, due);
+        }
         Ok(member.describe())
     }
 
-    /// It takes effect at once, even if the disk then fails to keep it.
+    /// It takes effect here at once, even if it then cannot be kept.
     pub async fn revoke(&self, member: &Member) -> Result<(), DeviceError> {
-        member.revoked.cancel();
-        locked(&self.members).by_token.retain(|_, other| other.id != member.id);
+        self.shut_out(member);
         let id = member.id.clone();
-        self.store.run(move |db| table::remove(db, &id)).await?;
-        locked(&self.members).by_id.remove(&member.id);
+        match &self.shared {
+            Some(shared) => shared.remove(&id).await?,
+            None => self.store.run(move |db| table::remove(db, &id)).await?,
+        }
+        self.forget(member);
         info!(device = member.id, "revoked a device");
         Ok(())
+    }
+
+    fn shut_out(&self, member: &Member) {
+        member.revoked.cancel();
+        let access = locked(&member.row).access.clone();
+        if let Access::Token(hash) = access {
+            locked(&self.members).by_token.remove(&hash);
+        }
+    }
+
+    fn forget(&self, member: &Member) {
+        self.shut_out(member);
+        locked(&self.members).by_id.remove(&member.id);
+    }
+
+    fn survey(&self) -> Survey {
+        let state = |member: &Arc<Member>| {
+            let problem = locked(&member.problem).clone();
+            (member.is_connected() || problem.is_some()).then(|| (member.id.clone(), problem))
+        };
+        locked(&self.members).by_id.values().filter_map(state).collect()
     }
 
     /// A record that claims a paired device's id is that device or an impostor, and neither is to be approved.
@@ -208,11 +312,13 @@ impl Devices {
     }
 
     async fn add(self: &Arc<Self>, name: String, role: Role, access: Access) -> Result<Arc<Member>, DeviceError> {
-        if locked(&self.members).by_id.len() >= MAX_DEVICES {
+        let limit = if self.shared.is_some() { MAX_SHARED_DEVICES } else { MAX_DEVICES };
+        if locked(&self.members).by_id.len() >= limit {
             return Err(DeviceError::Full);
         }
         let row = Row {
-            id: random_hex(6),
+            // Among millions, 48 bits could collide.
+            id: random_hex(if self.shared.is_some() { 9 } else { 6 }),
             name,
             role,
             delay_ms: 0,
@@ -220,13 +326,24 @@ impl Devices {
             paired_at: Timestamp::now(),
             access,
         };
-        let row = self.store.run(move |db| table::add(db, &row).map(|()| row)).await?;
-        info!(device = row.id, name = ?row.name, ?role, "paired a device");
-        Ok(self.admit(row))
+        let member = match &self.shared {
+            Some(shared) => {
+                let id = row.id.clone();
+                shared.add(row).await?;
+                self.with_id(&id)?
+            }
+            None => {
+                let row = self.store.run(move |db| table::add(db, &row).map(|()| row)).await?;
+                self.admit(Member::new(row, Sequence::START, String::new()))
+            }
+        };
+        info!(device = member.id, name = ?locked(&member.row).name, ?role, "paired a device");
+        Ok(member)
     }
 
-    fn admit(self: &Arc<Self>, row: Row) -> Arc<Member> {
-        let (access, member, mut members) = (row.access.clone(), Member::new(row), locked(&self.members));
+    fn admit(self: &Arc<Self>, member: Arc<Member>) -> Arc<Member> {
+        let access = locked(&member.row).access.clone();
+        let mut members = locked(&self.members);
         members.by_id.insert(member.id.clone(), member.clone());
         match access {
             Access::Token(hash) => drop(members.by_token.insert(hash, member.clone())),

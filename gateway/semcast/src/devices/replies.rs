@@ -1,5 +1,6 @@
 //! What devices send back to the TV's app. Replies are not kept: only an app that is connected gets them.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use semcast_sdk::{Reply, TvFrame};
@@ -8,6 +9,7 @@ use tokio::sync::broadcast;
 use tokio::time::Instant;
 use tokio_tungstenite::tungstenite::Utf8Bytes;
 
+use super::relay::Relay;
 use super::{DeviceError, Member};
 use crate::net::met_limit;
 use crate::{events, locked};
@@ -17,15 +19,16 @@ pub const REPLIES_A_SECOND: u32 = 5;
 const BURST: u32 = 20;
 const QUEUE: usize = 1024;
 
-pub struct Replies(broadcast::Sender<Utf8Bytes>);
-
-impl Default for Replies {
-    fn default() -> Self {
-        Self(broadcast::Sender::new(QUEUE))
-    }
+pub struct Replies {
+    apps: broadcast::Sender<Utf8Bytes>,
+    relay: Option<Arc<Relay>>,
 }
 
 impl Replies {
+    pub(super) fn new(relay: Option<Arc<Relay>>) -> Self {
+        Self { apps: broadcast::Sender::new(QUEUE), relay }
+    }
+
     /// Gives the number of apps that get it. `from` is `None` for the owner.
     pub fn send(&self, from: Option<&Member>, data: Value) -> Result<usize, DeviceError> {
         let Some(member) = from else {
@@ -53,11 +56,22 @@ impl Replies {
             return Err(refusal);
         }
         let frame: TvFrame = TvFrame::Reply(Reply { device, name, data });
-        Ok(self.0.send(events::to_json(&frame).into()).unwrap_or(0))
+        let frame = Utf8Bytes::from(events::to_json(&frame));
+        Ok(self.relay.as_ref().map_or(0, |relay| relay.pass_on(frame.clone())) + self.deliver(frame))
     }
 
     pub fn subscribe(&self) -> broadcast::Receiver<Utf8Bytes> {
-        self.0.subscribe()
+        self.relay.iter().for_each(|relay| relay.news.notify_one());
+        self.apps.subscribe()
+    }
+
+    /// To the apps on this gateway.
+    pub(super) fn deliver(&self, frame: Utf8Bytes) -> usize {
+        self.apps.send(frame).unwrap_or(0)
+    }
+
+    pub(super) fn receivers(&self) -> usize {
+        self.apps.receiver_count()
     }
 }
 

@@ -1,12 +1,10 @@
 //! An event in the journal, written once for all listeners.
 
-use std::time::Duration;
-
-use jiff::Timestamp;
 use semcast_sdk::{Destination, Event, Filter, Sequence};
 use tokio::time::Instant;
 use tokio_tungstenite::tungstenite::Utf8Bytes;
 
+use super::clock::Clock;
 use crate::events;
 use crate::store::events::Record;
 
@@ -29,12 +27,10 @@ impl Entry {
         serde_json::from_str(&self.json).ok()
     }
 
-    pub(super) fn new(record: Record) -> Self {
+    pub(super) fn new(record: Record, clock: Clock) -> Self {
         let Record { sequence, previous, stored_at, source, kind, subject, body, device, private_data, destination } =
             record;
-        // A clock that was set back makes an event new, not one of the future.
-        let age = Duration::try_from(Timestamp::now().duration_since(stored_at)).unwrap_or_default();
-        let stored_at = Instant::now().checked_sub(age).unwrap_or_else(Instant::now);
+        let stored_at = clock.instant_of(stored_at);
         let json = events::with_sequence(&body, sequence).into();
         Self { sequence, source, kind, subject, json, previous, stored_at, device, private_data, destination }
     }

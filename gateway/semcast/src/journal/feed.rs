@@ -2,7 +2,6 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
-
 use std::time::Duration;
 
 use base64::Engine;
@@ -176,7 +175,7 @@ impl Feed {
         }
         if self.page.is_empty() {
             match self.journal.store.run(move |db| page_after(db, cursor)).await {
-                Ok(page) => self.page = page.into_iter().map(|record| Arc::new(Entry::new(record))).collect(),
+                Ok(page) => self.page = page.into_iter().map(|record| self.journal.entry(record)).collect(),
                 Err(error) => warn!(%error, "a replay cannot be read; the listener is told of a gap"),
             }
         }

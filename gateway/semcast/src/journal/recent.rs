@@ -42,6 +42,11 @@ impl Recent {
         }
     }
 
+    /// What lies between the last entry and here is a gap.
+    pub fn skip_to(&mut self, head: Sequence) {
+        (self.head, self.next) = (head, Sequence(head.0 + 1));
+    }
+
     /// The first entry past `cursor` that memory holds.
     pub fn after(&self, cursor: Sequence) -> Option<&Arc<Entry>> {
         self.entries.get(self.entries.partition_point(|entry| entry.sequence <= cursor))

@@ -3,21 +3,24 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 use semcast_sdk::Sequence;
 use tokio::sync::{mpsc, watch};
-use tokio::time::{MissedTickBehavior, interval};
-use tracing::{error, info};
+use tokio::time::{Interval, MissedTickBehavior, interval};
+use tracing::{error, warn};
 
-use super::{Entry, QUEUE, Recent, Retention, Submission};
+use super::{Clock, Entry, QUEUE, Recent, Retention, Submission};
+use crate::events::{self, Draft};
+use crate::metrics::{self, degraded};
 use crate::store::events::{self as table, Record};
 use crate::store::{Store, StoreError};
-use crate::{events, metrics};
 
 /// Sequences are reserved on disk this many ahead, so a power cut that loses events cannot reuse theirs.
 const BLOCK: u64 = 1_000_000;
 /// Room made at once when the journal is full: little enough that no event waits long for it.
 const PRUNE_STEP: u64 = 256 << 10;
+/// A smaller move of the wall clock is drift.
+const JUMP: SignedDuration = SignedDuration::from_secs(2);
 
 pub(super) struct Writer {
     store: Store,
@@ -26,6 +29,9 @@ pub(super) struct Writer {
     reserved_through: Sequence,
     bytes: u64,
     is_failing: bool,
+    clock: Clock,
+    /// From the wall clock to ours, as last noted.
+    clock_offset: SignedDuration,
 }
 
 impl Writer {
@@ -34,17 +40,30 @@ impl Writer {
         let (reserved_through, bytes) = (extent.reserved_through, extent.bytes);
         let next = Sequence(reserved_through.0 + 1);
         let (recent, readers) = watch::channel(Recent::new(extent.head, next, extent.dropped_through));
-        let mut writer = Self { store, retention, recent, reserved_through, bytes, is_failing: false };
+        // A wall clock that is behind the last event is wrong, or was.
+        let now = Timestamp::now().checked_add(extent.clock_offset).unwrap_or(Timestamp::MIN);
+        let clock = Clock::reading(extent.last_stored_at.map_or(now, |last| last.max(now)));
+        let clock_offset = extent.clock_offset;
+        let mut writer =
+            Self { store, retention, recent, reserved_through, bytes, is_failing: false, clock, clock_offset };
         writer.reserve(next).await?;
         writer.prune().await;
         Ok((writer, readers))
     }
 
-    pub async fn run(mut self, mut queue: mpsc::Receiver<Submission>) {
+    pub fn clock(&self) -> Clock {
+        self.clock
+    }
+
+    pub fn pruning(&self) -> Interval {
         let mut pruning =
             interval((self.retention.max_age / 10).clamp(Duration::from_millis(100), Duration::from_mins(1)));
         pruning.set_missed_tick_behavior(MissedTickBehavior::Delay);
-        let mut batch = Vec::new();
+        pruning
+    }
+
+    pub async fn run(mut self, mut queue: mpsc::Receiver<Submission>) {
+        let (mut pruning, mut batch) = (self.pruning(), Vec::new());
         loop {
             tokio::select! {
                 count = queue.recv_many(&mut batch, QUEUE) => {
@@ -58,6 +77,25 @@ impl Writer {
                 }
                 _ = pruning.tick() => self.prune().await,
             }
+            self.note_clock().await;
+        }
+    }
+
+    /// Takes events that a cluster has numbered. Any others up to `through` are not to be had.
+    pub async fn adopt(&mut self, records: Vec<Record>, through: Sequence) {
+        let _ = self.write(&records).await;
+        self.recent.send_modify(|recent| {
+            if recent.head == recent.dropped_through {
+                recent.dropped_through = records.first().map_or(through, |first| first.previous);
+            }
+            for record in records {
+                metrics::EVENTS.with_label_values(&[&record.kind]).inc();
+                recent.push(Arc::new(Entry::new(record, self.clock)));
+            }
+            recent.skip_to(through);
+        });
+        if self.bytes > self.retention.max_size {
+            self.prune().await;
         }
     }
 
@@ -70,29 +108,16 @@ impl Writer {
         if let Err(error) = self.reserve(last).await
             && last > self.reserved_through
         {
-            error!(%error, events = batch.len(), "no sequence can be reserved; events are dropped");
+            degraded::report("journal", Some(format!("events are dropped, since they cannot be numbered: {error}")));
+            metrics::EVENTS_NOT_STORED.inc_by(batch.len() as u64);
             batch.into_iter().filter_map(|one| one.receipt).for_each(|receipt| drop(receipt.send(Err(error.clone()))));
             return;
         }
-        let stored_at = Timestamp::now();
+        let stored_at = self.clock.now();
         let (records, receipts): (Vec<_>, Vec<_>) = (batch.into_iter().zip((next.0..).map(Sequence)))
             .map(|(Submission { event, receipt, private_data, .. }, sequence)| {
-                let (body, previous) = (events::to_json(&event), std::mem::replace(&mut previous, sequence));
-                let device = event.extensions.get(events::FOR_DEVICE).and_then(|id| id.as_str()).map(String::from);
-                let (source, kind, subject) = (event.source, event.kind, event.subject);
                 (
-                    Record {
-                        sequence,
-                        previous,
-                        stored_at,
-                        source,
-                        kind,
-                        subject,
-                        body,
-                        device,
-                        private_data,
-                        destination: event.destination,
-                    },
+                    record_of(event, private_data, sequence, std::mem::replace(&mut previous, sequence), stored_at),
                     receipt,
                 )
             })
@@ -102,7 +127,7 @@ impl Writer {
         self.recent.send_modify(|recent| {
             for (record, receipt) in records.into_iter().zip(receipts) {
                 metrics::EVENTS.with_label_values(&[&record.kind]).inc();
-                let entry = Arc::new(Entry::new(record));
+                let entry = Arc::new(Entry::new(record, self.clock));
                 recent.push(entry.clone());
                 if let Some(receipt) = receipt {
                     let _ = receipt.send(stored.clone().map(|()| entry));
@@ -115,8 +140,10 @@ impl Writer {
         let copy = records.to_vec();
         let stored = self.store.run(move |db| table::append(db, &copy)).await;
         match (&stored, std::mem::replace(&mut self.is_failing, stored.is_err())) {
-            (Err(error), false) => error!(%error, "events are delivered live, but not stored"),
-            (Ok(()), true) => info!("events are stored again"),
+            (Err(error), false) => {
+                degraded::report("journal", Some(format!("events are delivered live, but not stored: {error}")))
+            }
+            (Ok(()), true) => degraded::report("journal", None),
             _ => {}
         }
         match stored {
@@ -137,9 +164,25 @@ impl Writer {
         Ok(())
     }
 
-    async fn prune(&mut self) {
+    /// Keeps what the next start needs to go on from our clock.
+    async fn note_clock(&mut self) {
+        let offset = self.clock.now().duration_since(Timestamp::now());
+        let before = self.clock_offset;
+        if (offset - before).abs() < JUMP {
+            return;
+        }
+        warn!(by = %format_args!("{:#}", before - offset), "the wall clock has jumped; events keep their age");
+        self.clock_offset = offset;
+        // A wall clock that is behind may be right by the next start, and events would then age by all of the offset.
+        let kept = offset.min(SignedDuration::ZERO);
+        if offset < JUMP {
+            let _ = self.store.run(move |db| table::set_clock_offset(db, kept)).await;
+        }
+    }
+
+    pub async fn prune(&mut self) {
         let Retention { max_age, max_size } = self.retention;
-        let cutoff = Timestamp::now().checked_sub(max_age).unwrap_or(Timestamp::MIN);
+        let cutoff = self.clock.now().checked_sub(max_age).unwrap_or(Timestamp::MIN);
         let excess = if self.bytes > max_size { self.bytes - max_size + PRUNE_STEP.min(max_size / 10) } else { 0 };
         match self.store.run(move |db| table::prune(db, cutoff, excess)).await {
             Ok(Some((through, freed))) => {
@@ -155,4 +198,17 @@ impl Writer {
         }
         metrics::JOURNAL_BYTES.set(self.bytes.cast_signed());
     }
+}
+
+pub(super) fn record_of(
+    event: Draft,
+    private_data: Vec<u8>,
+    sequence: Sequence,
+    previous: Sequence,
+    stored_at: Timestamp,
+) -> Record {
+    let body = events::to_json(&event);
+    let device = event.extensions.get(events::FOR_DEVICE).and_then(|id| id.as_str()).map(String::from);
+    let Draft { source, kind, subject, destination, .. } = event;
+    Record { sequence, previous, stored_at, source, kind, subject, body, device, private_data, destination }
 }

@@ -5,11 +5,13 @@ use std::collections::HashMap;
 use jiff::Timestamp;
 use rusqlite::{Connection, Result, params};
 use semcast_sdk::{Filter, Role, Sequence};
+use serde::{Deserialize, Serialize};
 
 use super::{from_json, synced, timestamp, to_json};
 use crate::secret::TokenHash;
 
-#[derive(Clone)]
+/// A cluster keeps it as JSON, so its names are a stored format too.
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Row {
     pub id: String,
     pub name: String,
@@ -20,14 +22,15 @@ pub struct Row {
     pub access: Access,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
 pub enum Access {
     /// It connects by itself.
-    Token(TokenHash),
+    Token(#[serde(with = "as_hex")] TokenHash),
     Dialled(Link),
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Link {
     /// Where it last proved itself.
     pub url: String,
@@ -103,4 +106,19 @@ pub fn source_delays(db: &Connection) -> Result<HashMap<String, u32>> {
 
 pub fn set_source_delay(db: &Connection, source: &str, delay_ms: u32) -> Result<()> {
     db.execute("INSERT OR REPLACE INTO source_delays VALUES (?1, ?2)", params![source, delay_ms]).map(drop)
+}
+
+mod as_hex {
+    use serde::de::Error;
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    use super::TokenHash;
+
+    pub fn serialize<S: Serializer>(hash: &TokenHash, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(&hex::encode(hash.0))
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<TokenHash, D::Error> {
+        hex::FromHex::from_hex(String::deserialize(deserializer)?).map(TokenHash).map_err(Error::custom)
+    }
 }

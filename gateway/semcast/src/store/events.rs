@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 use rusqlite::{Connection, OptionalExtension, Result, params};
 use semcast_sdk::{Destination, Sequence};
 
@@ -42,19 +42,35 @@ pub struct Extent {
     pub reserved_through: Sequence,
     pub dropped_through: Sequence,
     pub bytes: u64,
+    /// From the wall clock to that of `stored_at`.
+    pub clock_offset: SignedDuration,
+    pub last_stored_at: Option<Timestamp>,
 }
 
 pub fn extent(db: &Connection) -> Result<Extent> {
-    let select = "SELECT max(dropped_through, (SELECT coalesce(max(sequence), 0) FROM events)), reserved_through,
-                  dropped_through, (SELECT coalesce(sum(octet_length(body) + length(private_data)), 0) FROM events) FROM journal";
+    let select =
+        "SELECT max(dropped_through, lost_through, (SELECT coalesce(max(sequence), 0) FROM events)), reserved_through,
+                  dropped_through, (SELECT coalesce(sum(octet_length(body) + length(private_data)), 0) FROM events),
+                  clock_offset, (SELECT stored_at FROM events ORDER BY sequence DESC LIMIT 1) FROM journal";
     db.query_row(select, [], |row| {
         let at = |column| row.get(column).map(from_sql);
-        Ok(Extent { head: at(0)?, reserved_through: at(1)?, dropped_through: at(2)?, bytes: at(3)?.0 })
+        Ok(Extent {
+            head: at(0)?,
+            reserved_through: at(1)?,
+            dropped_through: at(2)?,
+            bytes: at(3)?.0,
+            clock_offset: SignedDuration::from_millis(row.get(4)?),
+            last_stored_at: row.get::<_, Option<i64>>(5)?.map(timestamp),
+        })
     })
 }
 
 pub fn reserve(db: &Connection, through: Sequence) -> Result<()> {
     synced(db, |db| db.execute("UPDATE journal SET reserved_through = ?1", [to_sql(through)])).map(drop)
+}
+
+pub fn set_clock_offset(db: &Connection, offset: SignedDuration) -> Result<()> {
+    synced(db, |db| db.execute("UPDATE journal SET clock_offset = ?1", [offset.as_millis() as i64])).map(drop)
 }
 
 pub fn append(db: &mut Connection, records: &[Record]) -> Result<()> {
@@ -82,11 +98,13 @@ pub fn append(db: &mut Connection, records: &[Record]) -> Result<()> {
     transaction.commit()
 }
 
+/// A damaged event is left out, which the next one's `previous` shows.
 pub fn page_after(db: &Connection, after: Sequence) -> Result<Vec<Record>> {
-    let mut select = db.prepare_cached("SELECT * FROM events WHERE sequence > ?1 ORDER BY sequence LIMIT ?2")?;
+    let mut select =
+        db.prepare_cached("SELECT * FROM events WHERE sequence > ?1 AND json_valid(body) ORDER BY sequence LIMIT ?2")?;
     let (mut page, mut bytes) = (Vec::new(), 0);
-    for record in select.query_map(params![to_sql(after), PAGE_EVENTS], read)? {
-        let record = record?;
+    for record in select.query_map(params![to_sql(after), PAGE_EVENTS], |row| Ok(read(row).ok()))? {
+        let Some(record) = record? else { continue };
         bytes += record.size();
         page.push(record);
         if bytes >= PAGE_BYTES {
@@ -111,7 +129,8 @@ pub fn latest(db: &Connection, source: &str, kind: &str, through: Sequence) -> R
 }
 
 pub fn last_signal_ids(db: &Connection, source: &str, count: u32) -> Result<HashSet<String>> {
-    let select = "SELECT body ->> 'signalid' AS id FROM events WHERE source = ?1 AND id IS NOT NULL ORDER BY sequence DESC LIMIT ?2";
+    let select = "SELECT iif(json_valid(body), body ->> 'signalid', NULL) AS id FROM events
+                  WHERE source = ?1 AND id IS NOT NULL ORDER BY sequence DESC LIMIT ?2";
     db.prepare(select)?.query_map(params![source, count], |row| row.get(0))?.collect()
 }
 

@@ -1,5 +1,7 @@
 //! The folder in which a gateway keeps everything, readable by its owner alone.
 
+mod rescue;
+
 use std::fs::{self, DirBuilder, File, OpenOptions, TryLockError};
 use std::io::{self, Write};
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
@@ -7,12 +9,17 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail};
 
+use crate::metrics::degraded;
 use crate::secret;
+use crate::store::Store;
 
 const DATABASE: &str = "semcast.db";
 const OWNER_TOKEN: &str = "owner-token";
 const ADDRESS: &str = "address";
 const LOCK: &str = "lock";
+/// Room that is held back while a gateway runs, so that the next can start on a full disk.
+const BALLAST: &str = "ballast";
+const BALLAST_SIZE: usize = 256 << 10;
 
 pub struct DataDir(PathBuf);
 
@@ -41,17 +48,27 @@ impl DataDir {
         };
         let lock = open().with_context(|| format!("cannot use the data folder {}", self.0.display()))?;
         match lock.try_lock() {
-            Ok(()) => Ok(Claim { _lock: lock, address: self.0.join(ADDRESS) }),
+            Ok(()) => {
+                let _ = fs::remove_file(self.0.join(BALLAST));
+                Ok(Claim { _lock: lock, address: self.0.join(ADDRESS) })
+            }
             Err(TryLockError::WouldBlock) => bail!("another gateway is using the data folder {}", self.0.display()),
             Err(TryLockError::Error(error)) => Err(error).context("cannot lock the data folder"),
         }
     }
 
-    /// SQLite gives its other files the mode of this one.
-    pub fn database(&self) -> anyhow::Result<PathBuf> {
+    /// Opens the database, after replacing it if it is damaged.
+    pub async fn store(&self) -> anyhow::Result<Store> {
         let path = self.0.join(DATABASE);
+        if let Some(damage) = rescue::damage(&path) {
+            let told = format!("{} was found damaged ({})", path.display(), damage.replace('\n', " "));
+            let old = rescue::replace(&path).await.with_context(|| format!("{told}, and cannot be replaced"))?;
+            let outcome = "what could be read is kept, and a device that is missing has to pair again";
+            degraded::report("database", Some(format!("{told}; {outcome}; the old file is {}", old.display())));
+        }
+        // SQLite gives its other files the mode of this one.
         create_private(&path).with_context(|| format!("cannot open {}", path.display()))?;
-        Ok(path)
+        Store::open(&path)
     }
 
     pub fn owner_token_path(&self) -> PathBuf {
@@ -78,8 +95,14 @@ impl DataDir {
         self.read(ADDRESS)
     }
 
+    /// The last step of a start.
     pub fn set_address(&self, url: &str) -> io::Result<()> {
-        self.write(ADDRESS, url)
+        self.write(ADDRESS, url)?;
+        // Random, or a file system that compresses would hold nothing back.
+        let fill =
+            |mut file: File| (0..BALLAST_SIZE / 4096).try_for_each(|_| file.write_all(&secret::random::<4096>()));
+        let _ = create_private(&self.0.join(BALLAST)).and_then(fill);
+        Ok(())
     }
 
     fn read(&self, name: &str) -> io::Result<Option<String>> {

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 from harness import Gateway
+from jetstream import Nats
 from lan import lan  # noqa: F401
 from web import Server
 
@@ -15,11 +16,32 @@ def web():
 
 
 @pytest.fixture
-def serve(tmp_path):
+def nats(tmp_path):
     started = []
 
     def start(*options):
-        started.append(Gateway(tmp_path / f"data{len(started)}", *options))
+        started.append(Nats(tmp_path / f"nats{len(started)}", *options))
+        return started[-1].start()
+
+    yield start
+    for server in started:
+        server.close()
+
+
+@pytest.fixture
+def journal():
+    """Where gateways keep events and devices. Tests that are marked `either_journal` run with both."""
+    return os.environ.get("SEMCAST_JOURNAL", "embedded")
+
+
+@pytest.fixture
+def serve(tmp_path, journal, nats):
+    started = []
+
+    def start(*options, **setting):
+        if journal == "nats" and "--nats" not in options:
+            options = (*options, "--nats", nats().url)
+        started.append(Gateway(tmp_path / f"data{len(started)}", *options, **setting))
         return started[-1]
 
     yield start

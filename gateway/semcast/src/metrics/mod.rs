@@ -1,10 +1,12 @@
 //! What `/metrics` shows.
 
-use prometheus::proto::Metric;
+pub mod degraded;
+
 use std::collections::BTreeMap;
 use std::sync::LazyLock;
 
 use prometheus::core::Collector;
+use prometheus::proto::Metric;
 use prometheus::{Histogram, HistogramOpts, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts, TextEncoder};
 
 pub static EVENTS: LazyLock<IntCounterVec> =
@@ -31,6 +33,9 @@ pub static OUTLET_EVENTS: LazyLock<IntCounterVec> =
     LazyLock::new(|| counters("semcast_outlet_events_total", "Events sent or dropped", &["outlet", "result"]));
 pub static JOURNAL_BYTES: LazyLock<IntGauge> =
     LazyLock::new(|| register(IntGauge::new("semcast_journal_bytes", "Bytes of events kept")));
+pub static TWINS: LazyLock<IntCounter> =
+    LazyLock::new(|| register(IntCounter::new("semcast_twin_events_total", "Events that another gateway gave first")));
+static DEGRADED: LazyLock<IntGaugeVec> = LazyLock::new(|| gauges("semcast_degraded", "1 while it fails", &["part"]));
 
 pub fn text() -> String {
     // These show as zero before their first change.

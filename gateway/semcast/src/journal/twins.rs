@@ -1,0 +1,175 @@
+//! Tells whether another gateway on the same source has given an event already.
+//!
+//! The same message may rightly come twice, so each event of another gateway answers for one of ours and no more.
+
+use std::collections::{HashMap, VecDeque};
+use std::fmt;
+use std::str::FromStr;
+use std::time::Duration;
+
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use semcast_sdk::kind;
+use serde_json::{Value, json};
+use sha2::{Digest, Sha256};
+use tokio::time::Instant;
+
+use crate::events::Draft;
+
+/// How far one gateway may be behind another on a source.
+const WINDOW: Duration = Duration::from_secs(30);
+const MAX_REMEMBERED: usize = 65_536;
+
+/// What two gateways' events of one happening have in common.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Mark {
+    what: u64,
+    /// What it gives the state of, such as a service's programme. `None` for a message.
+    state_of: Option<u64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Author {
+    ThisRun,
+    EarlierRun,
+    Other,
+}
+
+#[derive(Default)]
+pub(super) struct Twins {
+    /// Other gateways' events that have answered for none of ours, with their sequences.
+    open: VecDeque<(Mark, u64, Instant)>,
+    /// Present states that this run has not yet come to itself. They do not age, for a gateway that joins late.
+    states: HashMap<u64, (Mark, u64)>,
+}
+
+impl Mark {
+    /// Leaves out what depends on the gateway: its clocks, its addresses, and whether its conversion worked.
+    pub fn of(event: &Draft, private_data: &[u8]) -> Self {
+        let data = || serde_json::from_str::<Value>(event.data.get()).unwrap_or_default();
+        let digest = |parts: Value| digest(&json!([event.source, event.service, parts]).to_string());
+        let state = |of: &str, what: &[&str]| {
+            let data = data();
+            let what: Vec<_> = what.iter().map(|name| &data[name]).collect();
+            Self { what: digest(json!(what)), state_of: Some(digest(json!([event.kind, data[of]]))) }
+        };
+        let what = match (event.kind.as_str(), &event.signalid) {
+            (kind::PROGRAMME, _) => return state("service_id", &["event_id", "title", "start", "duration"]),
+            (kind::BREAK, _) => return state("", &["state"]),
+            (kind::APP, _) => return state("app", &["state"]),
+            (kind::SOURCE, _) => return state("", &["state", "reason"]),
+            ("tv.content", _) => return state("", &["locator"]),
+            (_, Some(signal_id)) => json!(signal_id),
+            (kind::SEM, None) => json!([event.scheme, event.messageid, BASE64_STANDARD.encode(private_data)]),
+            (kind::MESSAGE, None) => json!([event.scheme, event.messageid, data()["base64"]]),
+            (other, None) => json!([other, data()]),
+        };
+        Self { what: digest(what), state_of: None }
+    }
+}
+
+pub(super) fn digest(text: &str) -> u64 {
+    let digest = Sha256::digest(text);
+    u64::from_be_bytes(std::array::from_fn(|index| digest[index]))
+}
+
+impl fmt::Display for Mark {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}", self.what)?;
+        self.state_of.map_or(Ok(()), |state_of| write!(f, "/{state_of}"))
+    }
+}
+
+impl FromStr for Mark {
+    type Err = std::num::ParseIntError;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let (what, state_of) = text.split_once('/').map_or((text, None), |(what, state_of)| (what, Some(state_of)));
+        Ok(Self { what: what.parse()?, state_of: state_of.map(str::parse).transpose()? })
+    }
+}
+
+impl Twins {
+    /// Takes each event of the journal, in order.
+    pub fn note(&mut self, mark: Mark, sequence: u64, author: Author, at: Instant) {
+        if author == Author::Other {
+            self.open.push_back((mark, sequence, at));
+            self.open.drain(..self.open.len().saturating_sub(MAX_REMEMBERED));
+        }
+        if let Some(state_of) = mark.state_of {
+            self.states.remove(&state_of);
+            if author != Author::ThisRun && self.states.len() < MAX_REMEMBERED {
+                self.states.insert(state_of, (mark, sequence));
+            }
+        }
+    }
+
+    /// Whether the journal has a twin of what happened here `at`. That twin is then used up.
+    pub fn claim(&mut self, mark: Mark, at: Instant) -> bool {
+        while self.open.pop_front_if(|(.., told)| *told + WINDOW < at).is_some() {}
+        let found = self.open.iter().position(|&(other, ..)| other == mark);
+        let recent = found.and_then(|index| self.open.remove(index)).map(|(_, sequence, _)| sequence);
+        let is_present = |state_of: &u64| {
+            let state = self.states.get(state_of);
+            state.is_some_and(|&(other, sequence)| other == mark && recent.is_none_or(|recent| recent == sequence))
+        };
+        let present = mark.state_of.filter(is_present).and_then(|state_of| self.states.remove(&state_of));
+        recent.is_some() || present.is_some()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use semcast_sem::Reason;
+    use semcast_signal::{Carrier, Message};
+
+    use super::*;
+    use crate::events;
+
+    fn mark(what: u64) -> Mark {
+        Mark { what, state_of: (what >= 2).then_some(0) }
+    }
+
+    #[test]
+    fn a_late_gateway_repeats_no_present_state_but_gives_an_old_message_anew() {
+        let (mut twins, start) = (Twins::default(), Instant::now());
+        [0, 2].into_iter().for_each(|what| twins.note(mark(what), what, Author::Other, start));
+        let later = start + WINDOW * 2;
+        assert_eq!([0, 3, 2, 2].map(|what| twins.claim(mark(what), later)), [false, false, true, false]);
+    }
+
+    #[test]
+    fn a_message_has_one_mark_whether_or_not_it_was_converted() {
+        let message = Message::new(Carrier::Trigger, b"em".to_vec());
+        let failed = events::message("a", message.clone(), Some(Reason::ScriptTimeout.because("slow")));
+        let mut converted = events::message("a", message.clone(), None);
+        (converted.kind, converted.data) = (kind::SEM.into(), serde_json::value::to_raw_value(&1).unwrap());
+        assert_eq!(Mark::of(&failed, &[]), Mark::of(&converted, b"em"));
+        assert_ne!(Mark::of(&failed, &[]), Mark::of(&events::message("b", message, None), &[]));
+    }
+
+    proptest! {
+        /// Three gateways read one signal, full of repeats, each at its own pace and not always to the end.
+        #[test]
+        fn the_journal_is_the_signal_as_far_as_the_furthest_gateway_came(
+            signal in prop::collection::vec(0..4u64, 0..40),
+            turns in prop::collection::vec(0..3usize, 0..120),
+        ) {
+            let (mut gateways, mut journal, now) = (<[(Twins, usize); 3]>::default(), Vec::new(), Instant::now());
+            for turn in turns {
+                let (twins, read) = &mut gateways[turn];
+                let Some(&what) = signal.get(*read) else { continue };
+                *read += 1;
+                if !twins.claim(mark(what), now) {
+                    journal.push(what);
+                    for (index, (twins, _)) in gateways.iter_mut().enumerate() {
+                        let author = if index == turn { Author::ThisRun } else { Author::Other };
+                        twins.note(mark(what).to_string().parse()?, journal.len() as u64, author, now);
+                    }
+                }
+            }
+            prop_assert_eq!(&journal[..], &signal[..gateways.iter().map(|(_, read)| *read).max().unwrap()]);
+        }
+    }
+}

@@ -1,0 +1,29 @@
+//! What does not work as it should, told once in the log and for as long as it lasts in metrics and `/v1/health`.
+
+use std::collections::BTreeMap;
+use std::sync::Mutex;
+
+use tracing::{error, info};
+
+use super::DEGRADED;
+use crate::locked;
+
+static PROBLEMS: Mutex<BTreeMap<&str, String>> = Mutex::new(BTreeMap::new());
+
+/// `None` once the part works.
+pub fn report(part: &'static str, problem: Option<String>) {
+    let mut problems = locked(&PROBLEMS);
+    DEGRADED.with_label_values(&[part]).set(problem.is_some().into());
+    match problem {
+        Some(problem) if problems.get(part) != Some(&problem) => {
+            error!(part, ?problem, "degraded");
+            problems.insert(part, problem);
+        }
+        None if problems.remove(part).is_some() => info!(part, "working again"),
+        _ => {}
+    }
+}
+
+pub fn all() -> BTreeMap<&'static str, String> {
+    locked(&PROBLEMS).clone()
+}
