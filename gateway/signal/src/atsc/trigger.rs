@@ -16,14 +16,21 @@ pub struct Trigger {
     pub media_time: Option<Digits>,
     pub event: Option<EventRef>,
     pub event_time: Option<Digits>,
+    /// In place of `event_time`: how long after the recognised frame.
+    pub event_offset: Option<Digits>,
     pub spread: Option<SignedDuration>,
     pub version: Option<u8>,
     pub content_id: Option<String>,
+    /// Our own term, by which a server tells a repeat from the same cue sent again.
+    pub number: Option<u64>,
 }
 
 /// Milliseconds, in a radix that only the table can tell.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Digits(String);
+pub struct Digits {
+    decimal: Option<SignedDuration>,
+    hexadecimal: SignedDuration,
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct EventRef {
@@ -42,14 +49,29 @@ pub struct TriggerError {
 }
 
 impl Digits {
+    /// A time that reads the same in either dialect.
+    pub fn exact(time: SignedDuration) -> Self {
+        Self { decimal: Some(time), hexadecimal: time }
+    }
+
+    /// As a term's value, to the millisecond.
+    pub fn write(time: SignedDuration, dialect: Dialect) -> String {
+        let (sign, millis) = (if time.as_millis() < 0 { "-" } else { "" }, time.as_millis().unsigned_abs());
+        if dialect == Dialect::Application { format!("{sign}{millis}") } else { format!("{sign}{millis:x}") }
+    }
+
     /// `None` for letters in a decimal dialect.
     pub fn read(&self, dialect: Dialect) -> Option<SignedDuration> {
-        let radix = if dialect == Dialect::Application { 10 } else { 16 };
-        i64::from_str_radix(&self.0, radix).ok().map(SignedDuration::from_millis)
+        if dialect == Dialect::Application { self.decimal } else { Some(self.hexadecimal) }
     }
 
     fn parse(text: &str) -> Option<Self> {
-        ((1..=13).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_hexdigit())).then(|| Self(text.into()))
+        Self::parse_signed(text).filter(|_| !text.starts_with(['+', '-']))
+    }
+
+    fn parse_signed(text: &str) -> Option<Self> {
+        let read = |radix| i64::from_str_radix(text, radix).ok().map(SignedDuration::from_millis);
+        (text.trim_start_matches(['+', '-']).len() <= 13).then_some(Self { decimal: read(10), hexadecimal: read(16)? })
     }
 }
 
@@ -93,6 +115,7 @@ impl FromStr for Trigger {
             match name {
                 "m" => trigger.media_time = Some(Digits::parse(value).ok_or(bad("m is not a time"))?),
                 "t" => trigger.event_time = Some(Digits::parse(value).ok_or(bad("t is not a time"))?),
+                "d" => trigger.event_offset = Some(Digits::parse_signed(value).ok_or(bad("d is not an offset"))?),
                 "e" => trigger.event = Some(EventRef::parse(value).ok_or(bad("e is not APP.EVENT or APP.EVENT.DATA"))?),
                 "s" => {
                     trigger.spread = Some(SignedDuration::from_secs(
@@ -101,6 +124,7 @@ impl FromStr for Trigger {
                 }
                 "v" => trigger.version = Some(value.parse().map_err(|_| bad("v is not a version from 0 to 255"))?),
                 "c" => trigger.content_id = Some(value.into()),
+                "N" => trigger.number = value.parse().ok(),
                 _ => {}
             }
             offset += term.len() + 1;
@@ -127,7 +151,14 @@ mod tests {
         }
 
         #[test]
-        fn a_fault_is_placed(path in "[a-z]{0,9}", name in "[mtesv]") {
+        fn an_offset_is_read_as_it_was_written(millis: i32, is_decimal: bool) {
+            let (offset, dialect) = (SignedDuration::from_millis(millis.into()), if is_decimal { Dialect::Application } else { Dialect::Tdo });
+            let trigger: Trigger = format!("tv.test/a?e=1.2&d={}", Digits::write(offset, dialect)).parse()?;
+            prop_assert_eq!(trigger.event_offset.unwrap().read(dialect), Some(offset));
+        }
+
+        #[test]
+        fn a_fault_is_placed(path in "[a-z]{0,9}", name in "[mtesvd]") {
             let text = format!("tv.test/{path}?X=1&{name}=zz");
             prop_assert_eq!(text.parse::<Trigger>().unwrap_err().position, text.len() - 1);
         }

@@ -5,6 +5,7 @@
 
 mod activate;
 mod lifetimes;
+mod playback;
 mod segments;
 
 use std::collections::VecDeque;
@@ -12,6 +13,7 @@ use std::collections::VecDeque;
 use jiff::{SignedDuration, Timestamp};
 use lifetimes::Owner;
 pub use lifetimes::{App, Lifetimes, State};
+pub use playback::Playback;
 use segments::{Key, MAX_SEGMENTS, Segment};
 use semcast_signal::atsc::{Dialect, Digits, EventRef, LiveTriggers, Tables, Trigger};
 use semcast_signal::{MediaTime, Message};
@@ -55,6 +57,8 @@ pub enum Arrival {
     Sent,
     /// For direct execution.
     Direct,
+    /// From a recognition server, for the frame at this position. It lists every activation, so none moves another.
+    Recognised(SignedDuration),
 }
 
 #[derive(Debug, Default)]
@@ -67,10 +71,15 @@ pub struct Engine {
     has_segment: bool,
     /// The last time base, when it came, and the locator whose table gives its radix.
     base: Option<(Digits, MediaTime, String)>,
+    /// Where recognition keeps the clock, the moment at which it stops.
+    runs_until: Option<MediaTime>,
     /// Since when the clock has run without a jump.
     watched_since: MediaTime,
     pending: VecDeque<(Trigger, Arrival, MediaTime)>,
     last_untimed: VecDeque<(EventRef, MediaTime)>,
+    /// Relative activations that came when there was no clock to put them on.
+    relative: Schedule<EventRef>,
+    last_relative: VecDeque<(EventRef, MediaTime)>,
     diffused: Schedule<(EventRef, Option<SignedDuration>)>,
     effects: VecDeque<Effect>,
 }
@@ -111,14 +120,16 @@ impl Engine {
             segment.want(fetch_at);
         }
         let is_readable = |digits: &Digits| segment.dialect.is_none_or(|dialect| digits.read(dialect).is_some());
-        if let Some(digits) = trigger.media_time.clone().filter(is_readable) {
-            self.base = Some((digits, now, trigger.locator.clone()));
+        // A live server knows the time on air, and recognition the time in the room.
+        let may_set_clock = self.runs_until.is_none() || arrival != Arrival::OnAir;
+        if let Some(digits) = trigger.media_time.clone().filter(|digits| may_set_clock && is_readable(digits)) {
+            (self.base, self.runs_until) = (Some((digits, now, trigger.locator.clone())), None);
             if self.clock(now).zip(clock_before).is_none_or(|(after, before)| (after - before).abs() > JUMP) {
                 (self.watched_since, self.segments[0].revised_at) = (now, None);
                 self.segments[0].rewind();
             }
         }
-        if trigger.event.is_some() {
+        if trigger.event.is_some() && trigger.number.is_none_or(|number| self.segments[index].is_new(number, now)) {
             if self.pending.len() == MAX_PENDING {
                 self.pending.pop_front().inspect(|(oldest, ..)| self.pass_on(oldest, Missing::Table));
             }
@@ -148,6 +159,8 @@ impl Engine {
         self.lifetimes.retune();
         (self.segments, self.has_segment, self.base, self.pending, self.last_untimed, self.diffused) =
             Default::default();
+        self.runs_until = None;
+        self.forget_relative();
     }
 
     pub fn poll(&mut self, now: MediaTime) -> Option<Effect> {
@@ -164,10 +177,12 @@ impl Engine {
             .into_iter()
             .chain(self.next_segment().map(|index| self.segments[index].begin));
         let on_clock = times.min().zip(self.clock(now)).map(|(time, clock)| now + (time - clock));
+        let on_clock = on_clock.filter(|&due| self.runs_until.is_none_or(|until| due <= until));
         let tables = self.segments.iter().flat_map(|segment| [segment.fetch_at, segment.expires]);
         tables
             .chain([
                 on_clock,
+                self.relative.next_due(),
                 self.diffused.next_due(),
                 self.pending.front().map(|&(.., since)| since + TABLE_PATIENCE),
             ])
@@ -180,13 +195,14 @@ impl Engine {
         let ((digits, at, locator), present) = (self.base.as_ref()?, self.present()?);
         let dialect =
             self.segments.iter().find(|segment| segment.locator == *locator).and_then(|segment| segment.dialect);
-        let reading = digits.read(dialect.unwrap_or_default())? + (now - *at);
+        let reading = digits.read(dialect.unwrap_or_default())? + (now.min(self.runs_until.unwrap_or(now)) - *at);
         (present.locator == *locator || present.begin.is_positive()).then_some(reading)
     }
 
     /// The present segment's server of live triggers.
     pub fn live_triggers(&self) -> Option<&LiveTriggers> {
-        self.present()?.tpt.as_ref()?.live.as_ref()
+        let is_lost = self.runs_until.is_some() && self.base.is_none();
+        self.present()?.tpt.as_ref()?.live.as_ref().filter(|_| !is_lost)
     }
 
     fn present(&self) -> Option<&Segment> {
@@ -225,6 +241,9 @@ impl Engine {
             let watched_since = self.watched_since;
             self.enter_segment(&self.segments[index].locator.clone(), now);
             self.watched_since = watched_since;
+        }
+        while let Some(target) = self.relative.pop_due(now) {
+            self.fire(target, None, now);
         }
         while let Some((target, time)) = self.diffused.pop_due(now) {
             self.act(target, time, true);
@@ -265,6 +284,7 @@ impl Engine {
             .map(|period| now + period);
         self.segments.push_front(segment);
         (self.has_segment, self.watched_since, self.diffused) = (true, now, Schedule::default());
+        self.forget_relative();
         self.release_strangers("segment");
     }
 
@@ -334,11 +354,17 @@ impl Engine {
                 return self.pending.push_front((trigger, arrival, since));
             }
             let Some(target) = trigger.event.map(|target| segment.complete(target)) else { continue };
-            match trigger.event_time.as_ref().map(|digits| digits.read(dialect)) {
+            match trigger.event_time.as_ref().or(trigger.event_offset.as_ref()).map(|digits| digits.read(dialect)) {
                 _ if segment.tpt.is_none() => self.pass_on(&trigger, Missing::Table),
+                Some(Some(offset)) if trigger.event_time.is_none() => {
+                    self.activate_relative(target, offset, arrival, since)
+                }
+                Some(Some(time)) if trigger.number.is_some() || matches!(arrival, Arrival::Recognised(_)) => {
+                    segment.add((time, target))
+                }
                 Some(Some(time)) => segment.activate((time, target)),
                 Some(None) => self.pass_on(&trigger, Missing::Event),
-                None if arrival == Arrival::OnAir && self.is_repeat(target, since) => {}
+                None if arrival != Arrival::Sent && trigger.number.is_none() && self.is_repeat(target, since) => {}
                 None => self.fire(target, None, now),
             }
         }

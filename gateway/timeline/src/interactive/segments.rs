@@ -8,6 +8,8 @@ use semcast_signal::atsc::{Activation, Amt, Dialect, EventRef, Tpt};
 
 pub(super) const MAX_SEGMENTS: usize = 16;
 const MAX_SPENT: usize = 1 << 16;
+const NUMBERS_KEPT: SignedDuration = SignedDuration::from_mins(5);
+const MAX_NUMBERS: usize = 4096;
 const FIRST_RETRY: SignedDuration = SignedDuration::from_secs(1);
 const LAST_RETRY: SignedDuration = SignedDuration::from_secs(60);
 
@@ -23,6 +25,8 @@ pub(super) struct Segment {
     pub begin: SignedDuration,
     /// The clock when its tables last changed. What was over by then is not new.
     pub revised_at: Option<SignedDuration>,
+    /// The clock's last reading, where recognition keeps it.
+    pub played_to: SignedDuration,
     /// The viewer is back, so entries that have fired and are still in force bring their applications back.
     pub is_resuming: bool,
     /// The AMT's entries that have yet to be judged, latest first.
@@ -41,6 +45,8 @@ pub(super) struct Segment {
     /// The locator whose reply brought it. A service may keep that one locator for all its segments.
     pub brought_by: Option<String>,
     failures: u32,
+    /// Of the activations that had one, and when each first came.
+    numbers: VecDeque<(u64, MediaTime)>,
     /// Fired, or moved to another time.
     spent: HashSet<Key>,
     spent_order: VecDeque<Key>,
@@ -118,6 +124,41 @@ impl Segment {
             self.spend(moved);
         }
         self.timed.insert(key);
+    }
+
+    /// Notes an activation's number, and says whether it is not a repeat.
+    pub fn is_new(&mut self, number: u64, now: MediaTime) -> bool {
+        self.numbers.retain(|&(_, at)| now < at + NUMBERS_KEPT);
+        let is_new = self.numbers.iter().all(|&(known, _)| known != number);
+        if is_new {
+            self.numbers.truncate(MAX_NUMBERS - 1);
+            self.numbers.push_front((number, now));
+        }
+        is_new
+    }
+
+    /// Moves no other.
+    pub fn add(&mut self, key: Key) {
+        if !self.spent.contains(&key) && self.timed.len() < MAX_SPENT {
+            self.timed.insert(key);
+        }
+    }
+
+    /// The time of an activation of `target` that is listed, waits or has fired, within `slack` of `near`.
+    pub fn known_time(&self, target: EventRef, near: SignedDuration, slack: SignedDuration) -> Option<SignedDuration> {
+        let listed = self.all_activations.iter().map(|entry| (entry.start, entry.target));
+        let mut known = listed.chain(self.timed.iter().chain(&self.spent_order).copied());
+        known.find(|&(time, other)| other == target && (time - near).abs() <= slack).map(|(time, _)| time)
+    }
+
+    /// The viewer has gone back, so all may fire again but what has been in force throughout.
+    pub fn replay_from(&mut self, position: SignedDuration) {
+        let in_force =
+            self.all_activations.iter().filter(|entry| entry.start < position && self.played_to <= entry.end);
+        self.spent_order =
+            in_force.map(|entry| (entry.start, entry.target)).filter(|key| self.spent.contains(key)).collect();
+        self.spent = self.spent_order.iter().copied().collect();
+        self.numbers.clear();
     }
 
     /// Says whether it had not been spent before.
