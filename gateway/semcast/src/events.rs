@@ -22,6 +22,9 @@ use crate::sources::TEST_SOURCE;
 /// The attribute that names the one device that an event is for.
 pub const FOR_DEVICE: &str = "device";
 
+/// The attribute that says how far into a decoded input an event belongs, in seconds.
+pub const INPUT_TIME: &str = "inputtime";
+
 /// An event that has no sequence yet.
 pub type Draft = Event<Box<RawValue>>;
 
@@ -58,6 +61,12 @@ pub fn programme(source: &str, programme: Programme) -> Draft {
     };
     let mut event = draft(source, kind::PROGRAMME, raw(&data));
     event.service = Some(programme.service);
+    let channel = [
+        ("networkid", programme.network.map(Into::into)),
+        ("streamid", programme.stream.map(Into::into)),
+        ("servicename", programme.service_name.map(Into::into)),
+    ];
+    event.extensions.extend(channel.into_iter().filter_map(|(name, value)| Some((name.into(), value?))));
     event
 }
 
@@ -74,6 +83,10 @@ pub fn application(source: &str, app: data::App) -> Draft {
     let mut event = draft(source, kind::APP, raw(&app));
     event.destination = app.destination;
     event
+}
+
+pub fn content(source: &str, content: &data::Content) -> Draft {
+    draft(source, kind::CONTENT, raw(content))
 }
 
 pub fn destination(signalled: semcast_signal::Destination) -> Destination {

@@ -34,6 +34,7 @@ fn the_event_schema_is_current() {
         (kind::PROGRAMME, types.subschema_for::<data::Programme>()),
         (kind::BREAK, types.subschema_for::<data::Break>()),
         (kind::APP, types.subschema_for::<data::App>()),
+        (kind::CONTENT, types.subschema_for::<data::Content>()),
         (kind::SOURCE, types.subschema_for::<data::Source>()),
         (kind::GAP, types.subschema_for::<data::Gap>()),
     ];

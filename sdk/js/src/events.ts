@@ -51,6 +51,22 @@ export interface Programme {
   genres: string[];
 }
 
+export interface Content {
+  /** Null when it is lost, or when nothing knows its watermark. */
+  locator: string | null;
+  /** Seconds into the content. */
+  position?: number | null;
+  /** `recognised`, `seek` or `resumed`; with no locator, `silence`, `unrecognised`, `ended` or `unresolved`. */
+  cause?: string;
+  watermark?: {
+    content_id?: string;
+    channel?: string;
+    time?: number;
+    uri?: string;
+    vp1?: { payload: string; server: number; interval: number; query: boolean };
+  };
+}
+
 /** A converted message. Its data is the broadcaster's, and nothing checks it against `Sem`. */
 export type SemEvent<Sem = unknown> = Envelope<"tv.sem", Sem>;
 /** A message that was not convertible, or whose conversion failed. */
@@ -58,7 +74,7 @@ export type PlainEvent = Envelope<"tv.message", { base64: string; text?: string;
 export type ProgrammeEvent = Envelope<"tv.programme", Programme>;
 export type BreakEvent = Envelope<"tv.break", { state: "start" | "end"; duration?: number | null }>;
 export type AppEvent = Envelope<"tv.app", AppState>;
-export type ContentEvent = Envelope<"tv.content", { locator: string | null; position?: number | null }>;
+export type ContentEvent = Envelope<"tv.content", Content>;
 export type SourceEvent = Envelope<"tv.source", { state: "up" | "down"; reason: string; detail?: string }>;
 /** Events in this range, both ends included, are no longer kept. It passes every filter. */
 export type GapEvent = Envelope<"tv.gap", { from: Sequence; to: Sequence }>;

@@ -7,6 +7,7 @@ export { type ErrorKind, SemcastError } from "./errors.js";
 export type {
   AppEvent,
   BreakEvent,
+  Content,
   ContentEvent,
   Envelope,
   GapEvent,

@@ -88,6 +88,53 @@ pub enum AppState {
     Suspended,
 }
 
+/// `tv.content`: content was recognised, or lost.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
+pub struct Content {
+    /// Null when it is lost, or when nothing knows its watermark.
+    pub locator: Option<String>,
+    /// Seconds into the content at the event's `time`. Null when it is lost.
+    pub position: Option<f64>,
+    /// `recognised`, `seek` or `resumed`; with no locator, `silence`, `unrecognised`, `ended` or `unresolved`.
+    #[serde(default)]
+    pub cause: String,
+    /// What the picture says, where that is how it was recognised.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub watermark: Option<Watermark>,
+}
+
+/// As much as the video watermark has given so far.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
+pub struct Watermark {
+    /// An EIDR or an Ad-ID.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub content_id: Option<String>,
+    /// `MAJOR.MINOR`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub channel: Option<String>,
+    /// The presentation time, in TAI seconds since 1970.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub time: Option<f64>,
+    /// The last URI message. It is never fetched.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub uri: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub vp1: Option<Vp1>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
+pub struct Vp1 {
+    /// Its 50 bits, in hexadecimal.
+    pub payload: String,
+    pub server: u32,
+    /// It rises every 1.5 s.
+    pub interval: u32,
+    pub query: bool,
+}
+
 /// `tv.source`: a source went up or down.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]

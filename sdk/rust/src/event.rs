@@ -11,6 +11,7 @@ pub mod kind {
     pub const PROGRAMME: &str = "tv.programme";
     pub const BREAK: &str = "tv.break";
     pub const APP: &str = "tv.app";
+    pub const CONTENT: &str = "tv.content";
     pub const SOURCE: &str = "tv.source";
     pub const GAP: &str = "tv.gap";
 }

@@ -14,6 +14,7 @@ pub enum Payload<'a> {
     Programme(data::Programme),
     Break(data::Break),
     App(data::App),
+    Content(data::Content),
     Source(data::Source),
     Gap(data::Gap),
     /// A type that this version does not know.
@@ -29,6 +30,7 @@ impl Event {
             kind::PROGRAMME => Deserialize::deserialize(data).map(Payload::Programme),
             kind::BREAK => Deserialize::deserialize(data).map(Payload::Break),
             kind::APP => Deserialize::deserialize(data).map(Payload::App),
+            kind::CONTENT => Deserialize::deserialize(data).map(Payload::Content),
             kind::SOURCE => Deserialize::deserialize(data).map(Payload::Source),
             kind::GAP => Deserialize::deserialize(data).map(Payload::Gap),
             _ => Ok(Payload::Unknown),

@@ -59,7 +59,8 @@
 /** @typedef {{title: string, description: string, start?: string | null, duration?: number | null}} Programme */
 /** @typedef {{state: "up" | "down" | null, reason: string | null, detail: string | null}} Health */
 /** @typedef {Health & {name: string, input: string, delay_ms: number, faults: Record<string, number>}} Source */
-/** @typedef {Health & {programme: Programme | null, last_sem: TvEvent | null}} SourceNow */
+/** @typedef {{locator: string | null, position: number | null, cause: string}} Content */
+/** @typedef {Health & {programme: Programme | null, content: Content | null, last_sem: TvEvent | null}} SourceNow */
 /** @typedef {{sequence: string, sources: Record<string, SourceNow>}} Now */
 
 /**

@@ -10,6 +10,7 @@ const TOLD_ELSEWHERE = {
   "tv.programme": ["title", "genre_codes"],
   "tv.source": ["state"],
   "tv.app": ["name", "state"],
+  "tv.content": ["locator", "position"],
   "tv.message": ["base64"],
 };
 const CLOCK = new Intl.DateTimeFormat([], { timeStyle: "medium", hourCycle: "h23" });
@@ -24,6 +25,11 @@ export const clock = (time) => CLOCK.format(new Date(time));
 export const date = (time) => new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
 /** @param {number} ms */
 export const seconds = (ms) => `${ms / 1000} s`;
+/** A place in a programme, as a player shows it. @param {number} at Seconds. */
+export function position(at) {
+  const [hours, minutes, rest] = [at / 3600, (at / 60) % 60, at % 60].map((part) => String(Math.floor(part)));
+  return `${at < 3600 ? minutes : `${hours}:${minutes?.padStart(2, "0")}`}:${rest?.padStart(2, "0")}`;
+}
 /** @param {number} count @param {string} noun */
 export const plural = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 /** @param {unknown} value */
@@ -54,6 +60,9 @@ export function headline(event) {
       return `Source ${event.data.state}`;
     case "tv.app":
       return `${clip(event.data.name || "Application", 80)} is ${event.data.state}`;
+    case "tv.content":
+      if (event.data.locator) return `${clip(event.data.locator, 80)} at ${position(event.data.position ?? 0)}`;
+      return event.data.watermark ? "Unknown watermark" : "Content lost";
     case "tv.gap":
       return "Some events are no longer kept";
     default:

@@ -1,7 +1,7 @@
 // What is on: a card for each source that has a programme or a state.
 
 import { badge, byId, el, fill } from "../lib/dom.js";
-import { sourceOf, spaced } from "../lib/words.js";
+import { position, sourceOf, spaced } from "../lib/words.js";
 import { poll } from "./poll.js";
 import { timeline } from "./timeline.js";
 
@@ -21,13 +21,14 @@ export function healthBadge({ state, reason }) {
 
 /** @param {[string, SourceNow]} entry */
 function card([name, source]) {
-  const { programme } = source;
+  const { programme, content } = source;
   const events = recent.filter((event) => sourceOf(event) === name);
   return el(
     "article",
     "card",
     el("div", "row spread", el("span", "label", `On now · ${name}`), source.state && healthBadge(source)),
-    el("h2", "title", programme?.title || "No programme information"),
+    el("h2", "title", programme?.title || content?.locator || "No programme information"),
+    content?.locator && el("p", "muted", `Recognised, and now at ${position(content.position ?? 0)}`),
     programme?.description && el("p", "muted", programme.description),
     source.state === "down" && source.detail && el("p", "failed", source.detail),
     programme && timeline(programme, events, source.state !== "down"),

@@ -6,7 +6,6 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
-use axum::Router;
 use clap::{Args, ValueEnum};
 use encoding_rs::Encoding;
 use semcast_signal::atsc::Dialect;
@@ -63,6 +62,8 @@ pub struct Options {
     /// Its PEM private key
     #[arg(long, value_name = "FILE", requires = "tls_cert")]
     tls_key: Option<PathBuf>,
+    #[command(flatten)]
+    recognition: origin::recognition::Flags,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -99,7 +100,7 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
         token: TokenHash::of(&token),
     };
     let (origin, connections) = (Origin::open(&folder, state.path(), settings).await?, TaskTracker::new());
-    let extra = Router::new();
+    let extra = origin::recognition::router(&origin, &folder, options.recognition).await?;
     let router = origin::router(origin.clone(), extra);
     tokio::spawn(net::serve(listener, tls, router, connections.clone(), origin.stop.clone()));
     let url = format!("http://{}", net::as_seen_from_lan(address));

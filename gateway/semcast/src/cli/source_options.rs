@@ -1,10 +1,14 @@
 //! The flags that say how sources are read.
 
+use std::path::PathBuf;
+
 use clap::Args;
 use semcast_signal::{Standard, TextTable};
+use url::Url;
 
 use super::WrongUsage;
-use crate::sources::{SourceSpec, header};
+use crate::recognition;
+use crate::sources::{Input, SourceSpec, header};
 
 #[derive(Args)]
 pub struct SourceOptions {
@@ -20,6 +24,15 @@ pub struct SourceOptions {
     /// Send this with each request to a source's own host
     #[arg(long, value_name = "NAME: VALUE")]
     header: Vec<String>,
+    /// Recognise what is playing, from this folder of an index and cue sheets
+    #[arg(long, value_name = "DIR", conflicts_with = "acr_server")]
+    acr_folder: Option<PathBuf>,
+    /// Recognise it by sending fingerprints or watermark codes to this `semcast origin`
+    #[arg(long, value_name = "URL")]
+    acr_server: Option<Url>,
+    /// Read the picture's watermark, and not the sound
+    #[arg(long)]
+    watermark: bool,
 }
 
 impl SourceOptions {
@@ -29,6 +42,15 @@ impl SourceOptions {
         spec.reading.standard = spec.reading.standard.or(self.standard);
         if spec.reading.dvb_text == TextTable::default() {
             spec.reading.dvb_text = self.dvb_text.unwrap_or_default();
+        }
+        if !spec.recognition.is_on() {
+            spec.recognition =
+                recognition::Settings::new(self.acr_folder.clone(), self.acr_server.clone(), self.watermark)
+                    .map_err(WrongUsage)?;
+        }
+        if matches!(spec.input, Input::Decoded(_)) && !spec.recognition.is_on() {
+            let flags = "--acr-folder, --acr-server or --watermark";
+            return Err(WrongUsage(format!("{} gives only sound and picture, so it needs {flags}", spec.input)));
         }
         for line in &self.header {
             let (name, value) =

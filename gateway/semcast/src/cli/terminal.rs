@@ -36,6 +36,14 @@ pub fn readable(event: &Event) -> String {
         kind::APP => {
             [field("name"), field("state"), field("cause")].into_iter().flatten().collect::<Vec<_>>().join(": ")
         }
+        kind::CONTENT => match (field("locator"), event.data["position"].as_f64()) {
+            (Some(locator), Some(at)) => {
+                let (minutes, seconds) = ((at / 60.0).floor(), (at % 60.0 * 10.0).floor() / 10.0);
+                format!("{locator} at {minutes}:{seconds:04.1} ({})", field("cause").unwrap_or_default())
+            }
+            _ if event.data["watermark"].is_object() => format!("unknown watermark {}", event.data["watermark"]),
+            _ => format!("lost ({})", field("cause").unwrap_or_default()),
+        },
         kind::SOURCE => [field("state"), field("detail")].into_iter().flatten().collect::<Vec<_>>().join(": "),
         kind::MESSAGE => {
             let bytes =
@@ -74,8 +82,8 @@ mod tests {
 
     proptest! {
         #[test]
-        fn no_event_can_steer_the_terminal(text in "[\\x00-\\xa0]{0,20}", kind in "tv\\.(sem|message|programme|source)") {
-            let data = serde_json::json!({&text: text, "title": text, "text": text, "detail": text});
+        fn no_event_can_steer_the_terminal(text in "[\\x00-\\xa0]{0,20}", kind in "tv\\.(sem|message|programme|source|content)") {
+            let data = serde_json::json!({&text: text, "title": text, "text": text, "detail": text, "cause": text});
             let mut event = Event::new("1".into(), text.clone(), &kind, jiff::Timestamp::UNIX_EPOCH, data);
             event.subject = Some(text);
             prop_assert!(!readable(&event).contains(char::is_control));

@@ -7,7 +7,7 @@ use semcast_sdk::data::{App, AppState};
 use semcast_sem::Reason;
 use semcast_signal::ait::{Application, Control};
 use semcast_signal::atsc::{LiveTriggers, Tables};
-use semcast_signal::{AppSignal, MediaTime};
+use semcast_signal::{AppSignal, Label, MediaTime};
 use semcast_timeline::interactive::{self, Effect, Engine, Missing, State};
 use tokio::sync::{mpsc, watch};
 use tokio::task::JoinSet;
@@ -36,6 +36,10 @@ pub(super) struct Director {
     /// AITs that would start an application whose page the carousel has yet to bring.
     early_aits: Vec<(String, Vec<Application>)>,
     clock: Clock,
+    /// The stream's clock counts from the start of a decoded input.
+    has_input_time: bool,
+    /// A live server would give at once what a recognition server gives in step with the room.
+    is_served: bool,
     live: Option<(LiveTriggers, AbortOnDropHandle<()>)>,
     media_clock: watch::Sender<(Duration, Instant)>,
 }
@@ -64,6 +68,8 @@ impl Director {
             } else {
                 Clock::Stream(MediaTime::default())
             },
+            has_input_time: false,
+            is_served: false,
             live: None,
             media_clock: watch::Sender::new((Duration::ZERO, Instant::now())),
         }
@@ -89,9 +95,13 @@ impl Director {
     }
 
     fn now(&self) -> MediaTime {
+        self.time_of(Instant::now())
+    }
+
+    fn time_of(&self, instant: Instant) -> MediaTime {
         match self.clock {
             Clock::Real(start, _) => {
-                MediaTime::default() + SignedDuration::try_from(start.elapsed()).unwrap_or_default()
+                MediaTime::default() + SignedDuration::try_from(instant - start).unwrap_or_default()
             }
             Clock::Stream(now) => now,
         }
@@ -134,6 +144,17 @@ impl Director {
                 self.carry_out().await;
                 let _ = done.send(());
             }
+            Command::RunTo(end, done) => {
+                self.run_to(end).await;
+                let _ = done.send(());
+            }
+            Command::Playback { playback, at, tables } => {
+                if let Some(tables) = tables {
+                    self.engine.handle_broadcast_tables(*tables, now, Timestamp::now());
+                }
+                self.engine.handle_playback(playback, at.map_or(now, |at| self.time_of(at)), now);
+            }
+            Command::ServedBy(fetcher) => (self.fetcher, self.is_served) = (fetcher, true),
             Command::Start { target, scope, replaces, done } => {
                 let can_start = !matches!(&target, Target::Listed(id) if !lifetimes.knows(id));
                 replaces.filter(|_| can_start).inspect(|id| _ = lifetimes.stop(id, "replace"));
@@ -152,6 +173,17 @@ impl Director {
         }
     }
 
+    async fn run_to(&mut self, end: MediaTime) {
+        self.has_input_time = true;
+        while let Clock::Stream(now) = self.clock
+            && now < end
+        {
+            self.clock =
+                Clock::Stream(self.engine.deadline(now).filter(|&due| due > now).map_or(end, |due| due.min(end)));
+            self.carry_out().await;
+        }
+    }
+
     async fn carry_out(&mut self) {
         let is_real = matches!(self.clock, Clock::Real(..));
         while let Some(effect) = self.engine.poll(self.now()) {
@@ -160,7 +192,11 @@ impl Director {
                     self.listed.send_replace(self.engine.lifetimes.all().map(|app| self.describe(app)).collect());
                     self.lane.announce(events::application(self.lane.source(), self.describe(&app))).await;
                 }
-                Effect::Message(message, missing) => {
+                Effect::Message(mut message, missing) => {
+                    if self.has_input_time {
+                        self.lane.tracker.reach(None, Some(self.now()));
+                        message.labels.push((events::INPUT_TIME, Label::Text(self.now().to_string())));
+                    }
                     let Some(mut accepted) = self.lane.accept(*message) else { continue };
                     match missing {
                         Some(Missing::Event) => accepted.fail(
@@ -210,7 +246,7 @@ impl Director {
         let Clock::Real(_, desk) = &self.clock else { return };
         self.media_clock
             .send_replace((self.engine.clock(self.now()).unwrap_or_default().unsigned_abs(), Instant::now()));
-        let wanted = self.engine.live_triggers();
+        let wanted = self.engine.live_triggers().filter(|_| !self.is_served);
         if wanted != self.live.as_ref().map(|(server, _)| server) {
             let follow = |server: &LiveTriggers| {
                 live::follow(server.clone(), self.media_clock.subscribe(), self.fetcher.clone(), Desk::clone(desk))

@@ -23,13 +23,21 @@ const MAX_WORD: usize = 4096;
 /// `clock` is a reading of the media clock, and when it was taken.
 pub async fn follow(server: LiveTriggers, clock: watch::Receiver<(Duration, Instant)>, fetcher: Fetcher, desk: Desk) {
     let (mut period, mut retry) = (server.poll_period.map(|period| period.unsigned_abs()), MIN_PERIOD);
+    // The number of the last cue, for a server that numbers them.
+    let mut after: Option<u64> = None;
     loop {
         let (mut url, (reading, at), asked) = (server.url.clone(), *clock.borrow(), Instant::now());
         url.query_pairs_mut().append_pair("mt", &format!("{:x}", (reading + at.elapsed()).as_millis()));
+        url.query_pairs_mut().append_pair("after", &after.map_or("new".into(), |number| number.to_string()));
         let mut was_idle = true;
         let ask = async {
             let Ok(answer) = timeout(HOLD, fetcher.open(url, HeaderMap::new())).await else { return Ok(()) };
             let (mut answer, mut word) = (answer?, Vec::new());
+            if let Some(number) =
+                answer.headers().get("semcast-after").and_then(|text| text.to_str().ok()?.parse().ok())
+            {
+                was_idle = after.replace(number) == Some(number);
+            }
             if let Some(mode) = answer.headers().get("atsc-delivery-mode").and_then(|mode| mode.to_str().ok()) {
                 let seconds = mode
                     .split_whitespace()
@@ -47,7 +55,7 @@ pub async fn follow(server: LiveTriggers, clock: watch::Receiver<(Duration, Inst
                     if !byte.is_ascii_whitespace() {
                         word.extend((word.len() < MAX_WORD).then_some(byte));
                     } else if let Ok(trigger) = String::from_utf8_lossy(&std::mem::take(&mut word)).parse::<Trigger>() {
-                        was_idle = false;
+                        (was_idle, after) = (false, trigger.number.or(after));
                         desk.send(Command::Trigger(trigger, Arrival::OnAir)).await;
                     }
                 }

@@ -10,11 +10,11 @@ pub use content::Content;
 use director::Director;
 use semcast_sdk::data::App;
 use semcast_signal::ait::{self, Application, Scope, Tags};
-use semcast_signal::atsc::{MAX_TABLES, Trigger};
+use semcast_signal::atsc::{MAX_TABLES, Tables, Trigger};
 use semcast_signal::{AppSignal, MediaTime};
-use semcast_timeline::interactive::Arrival;
+use semcast_timeline::interactive::{Arrival, Playback};
 use tokio::sync::{mpsc, oneshot, watch};
-use tokio::time::timeout;
+use tokio::time::{Instant, timeout};
 use url::Url;
 
 use crate::fetch::{FetchError, Fetcher};
@@ -38,6 +38,16 @@ pub enum Command {
     Retuned,
     /// In a scan, the stream's clock. It is answered once all that is due has been told.
     Tick(Option<MediaTime>, oneshot::Sender<()>),
+    /// The same for a decoded input: each activation fires at its own moment, which its event then names.
+    RunTo(MediaTime, oneshot::Sender<()>),
+    /// What recognition says of a moment, which in a scan is the last one run to. With `tables`, none are fetched.
+    Playback {
+        playback: Playback,
+        at: Option<Instant>,
+        tables: Option<Box<Tables>>,
+    },
+    /// A recognition server gives this source's live activations, and this fetcher may reach its host.
+    ServedBy(Fetcher),
     /// Ends `replaces`, if `target` can be started. Answers whether it could.
     Start {
         target: Target,

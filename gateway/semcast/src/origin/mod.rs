@@ -14,6 +14,7 @@ mod live;
 mod operator;
 mod place;
 mod programme;
+pub mod recognition;
 mod routes;
 mod send;
 mod table_text;

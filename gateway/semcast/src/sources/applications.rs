@@ -56,6 +56,9 @@ impl Applications {
     }
 
     pub async fn tick(&self, service: Option<u16>, now: Option<MediaTime>) {
+        if let Self::Scanned { lane, .. } = self {
+            lane.tracker.clock(service, now);
+        }
         if let Self::Scanned { desks, .. } = self
             && let Some(desk) = desks.get(&service)
         {

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use reqwest::Response;
-use reqwest::header::HeaderValue;
+use reqwest::header::{CONTENT_LENGTH, HeaderValue};
 use semcast_signal::rtp;
 use socket2::{Domain, Socket, Type};
 use tokio::net::{UdpSocket, lookup_host};
@@ -60,6 +60,7 @@ impl Connection {
         let chunks = match input.clone() {
             Input::File(path) => return Self::read(move || File::open(path)).await,
             Input::Stdin => return Self::read(|| Ok(io::stdin().as_fd().try_clone_to_owned()?.into())).await,
+            Input::Decoded(_) => return Err(Interruption::new("unrecognised", "only recognition can read it")),
             Input::Http(url) => Chunks::Http(dial(url, origin).await?),
             Input::Udp { host, port } => {
                 let socket = bind(&host, port).await.map_err(|error| Interruption::new("unreachable", error))?;
@@ -86,6 +87,12 @@ impl Connection {
                 Ok(Some(Bytes::copy_from_slice(rtp::payload(datagram).unwrap_or_default())))
             }
         }
+    }
+
+    /// Whether it is a recording, here or on a server.
+    pub fn has_known_end(&self) -> bool {
+        self.recorded_size.is_some()
+            || matches!(&self.chunks, Chunks::Http(answer) if answer.headers().contains_key(CONTENT_LENGTH))
     }
 
     /// The URL that answered, after redirects.

@@ -42,7 +42,7 @@ pub async fn detect(connection: &mut Connection) -> Result<(Kind, Vec<u8>), Inte
 }
 
 impl Kind {
-    fn of(start: &[u8], is_last: bool) -> Option<Self> {
+    pub fn of(start: &[u8], is_last: bool) -> Option<Self> {
         let is_object =
             |line: &str| line.trim().strip_prefix('{').is_some_and(|rest| rest.trim().starts_with(['"', '}']));
         let sample = sample(start);

@@ -3,17 +3,18 @@
 use indicatif::{ProgressBar, ProgressStyle};
 use semcast_signal::atsc::MAX_TABLES;
 use semcast_signal::ts::Framing;
-use semcast_signal::{AppSignal, Demux, Follow, Reading, Signal, Summary, ait};
+use semcast_signal::{AppSignal, Demux, Follow, Reading, Signal, Summary, ait, xml};
 
 use super::applications::Applications;
 use super::broadcast::Broadcast;
 use super::kind::{self, Kind};
 use super::lines::{Line, Lines};
-use super::stream::{self, Origin, Parts, Reports, Start, decode_manifest};
+use super::stream::{self, Origin, Parts, Reports, Start};
 use super::{Connection, Echoes, Faults, Input, Interruption, SourceSpec, Status};
 use crate::fetch::Fetcher;
-use crate::interactive::Desk;
+use crate::interactive::{self, Desk};
 use crate::lane::Lane;
+use crate::recognition;
 use semcast_signal::manifest::MAX_MANIFEST;
 use semcast_signal::segment::MAX_SEGMENT;
 
@@ -26,6 +27,8 @@ pub struct Player {
     follow: Follow,
     reading: Reading,
     pub origin: Origin,
+    recognition: recognition::Settings,
+    fetcher: Fetcher,
     clock: Clock,
     demux: Option<Demux>,
     broadcast: Broadcast,
@@ -52,6 +55,8 @@ impl Player {
             follow: spec.service.map_or(if is_real { Follow::First } else { Follow::All }, Follow::Only),
             reading: spec.reading,
             origin: Origin::new(spec, fetcher),
+            recognition: spec.recognition.clone(),
+            fetcher: fetcher.clone(),
             clock,
             demux: None,
             broadcast: Broadcast::new(lane.clone(), applications),
@@ -61,18 +66,34 @@ impl Player {
 
     /// Opens an input, and reads it to its end.
     pub async fn play(&mut self, input: &Input) -> Result<(), Interruption> {
+        if self.recognition.is_on() {
+            return self.recognise(input).await;
+        }
         let mut connection = Connection::open(input, &self.origin).await?;
         if let Clock::Virtual(progress) = &self.clock {
             show_progress(progress, connection.recorded_size);
         }
-        let (kind, start) = kind::detect(&mut connection).await?;
+        let detected = kind::detect(&mut connection).await;
+        let may_be_video = match &detected {
+            Ok((kind, start)) => *kind == Kind::Segment && is_whole_mp4(start),
+            Err(interruption) => interruption.reason == "unrecognised",
+        };
+        if may_be_video && self.finds_watermark(input).await {
+            return self.recognise(input).await;
+        }
+        let (kind, start) = detected?;
         self.status.up().await;
         // A recording is meant to play again from its start.
         if connection.recorded_size.is_none() {
             self.echoes.tune_in();
         }
         match kind {
-            Kind::Broadcast(framing) => self.play_broadcast(framing, start, connection).await,
+            Kind::Broadcast(framing) => {
+                self.play_broadcast(framing, start, connection).await?;
+                let is_bare = |found: Summary| found.packet_size.is_some() && found.messages == 0;
+                let may_try_again = matches!(self.clock, Clock::Virtual(_)) && self.summary().is_some_and(is_bare);
+                if may_try_again && self.finds_watermark(input).await { self.recognise(input).await } else { Ok(()) }
+            }
             Kind::Lines => self.play_lines(start, connection).await,
             Kind::Segment => self.play_stream(Start::Segment(connection.read_rest(start, MAX_SEGMENT).await?)).await,
             Kind::Ait => {
@@ -86,7 +107,7 @@ impl Player {
                 Ok(())
             }
             Kind::Dash | Kind::Hls => {
-                let text = decode_manifest(&connection.read_rest(start, MAX_MANIFEST).await?);
+                let text = xml::decode(&connection.read_rest(start, MAX_MANIFEST).await?).into_owned();
                 // Standard input has no folder, so under this base only whole URLs can be used.
                 let url = connection
                     .url()
@@ -97,6 +118,26 @@ impl Player {
                     .await
             }
         }
+    }
+
+    async fn finds_watermark(&mut self, input: &Input) -> bool {
+        self.recognition.watermark =
+            matches!(input, Input::File(path) if path.is_file() && recognition::has_watermark(path).await);
+        self.recognition.watermark
+    }
+
+    async fn recognise(&mut self, input: &Input) -> Result<(), Interruption> {
+        let (desk, progress) = match &self.clock {
+            Clock::Real(_, desk) => (Desk::clone(desk), None),
+            Clock::Virtual(progress) => {
+                let style = ProgressStyle::with_template("{spinner} {pos} s read");
+                progress.set_style(style.unwrap_or_else(|_| ProgressStyle::default_spinner()));
+                (Desk::open(self.lane.clone(), &self.fetcher, &interactive::Settings::default(), false), Some(progress))
+            }
+        };
+        let Self { lane, fetcher, status, faults, .. } = self;
+        let parts = recognition::Parts { lane, desk: &desk, fetcher, status, faults, progress };
+        Box::pin(recognition::play(input, &self.origin, &self.recognition, parts)).await
     }
 
     async fn play_stream(&mut self, start: Start) -> Result<(), Interruption> {
@@ -190,6 +231,11 @@ impl Player {
             progress.inc(chunk.len() as u64);
         }
     }
+}
+
+/// One that can be decoded by itself, and has no event boxes to be read instead.
+fn is_whole_mp4(start: &[u8]) -> bool {
+    start.get(4..8) == Some(b"ftyp") && !start.windows(4).any(|name| name == b"emsg")
 }
 
 /// It shows only on a terminal.

@@ -9,6 +9,8 @@ use semcast_signal::Reading;
 use url::Url;
 
 use crate::fetch::without_secrets;
+use crate::media::ffmpeg;
+use crate::recognition;
 
 /// The sources behind `/v1/messages` and `/v1/tv`.
 pub const API_SOURCE: &str = "api";
@@ -30,6 +32,7 @@ pub struct SourceSpec {
     pub wait_for_player: bool,
     /// An AIT that the broadcast does not carry itself.
     pub ait: Option<Url>,
+    pub recognition: recognition::Settings,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -42,12 +45,24 @@ pub enum Input {
         host: String,
         port: u16,
     },
+    /// A capture device, or a URL that only ffmpeg can open.
+    Decoded(ffmpeg::Input),
 }
 
 impl SourceSpec {
     pub fn of(input: Input) -> Self {
-        let (reading, headers) = Default::default();
-        Self { name: None, input, service: None, delay_ms: None, reading, headers, wait_for_player: false, ait: None }
+        let (reading, headers, recognition) = Default::default();
+        Self {
+            name: None,
+            input,
+            service: None,
+            delay_ms: None,
+            reading,
+            headers,
+            wait_for_player: false,
+            ait: None,
+            recognition,
+        }
     }
 
     pub fn new(name: Option<String>, input: Input) -> Result<Self, String> {
@@ -103,7 +118,7 @@ impl FromStr for SourceSpec {
 impl Input {
     /// Whether it is dialled again when it ends.
     pub fn is_network(&self) -> bool {
-        matches!(self, Self::Http(_) | Self::Udp { .. })
+        matches!(self, Self::Http(_) | Self::Udp { .. } | Self::Decoded(_))
     }
 
     fn default_name(&self) -> String {
@@ -112,6 +127,8 @@ impl Input {
             Self::Stdin => "stdin".into(),
             Self::Http(url) => url.host_str().unwrap_or_default().into(),
             Self::Udp { port, .. } => format!("udp-{port}").into(),
+            Self::Decoded(ffmpeg::Input::Url(url)) => url.host_str().unwrap_or_default().into(),
+            Self::Decoded(device) => device.to_string().into(),
         };
         let words: Vec<_> = written.split(|one| !is_name_character(one)).filter(|word| !word.is_empty()).collect();
         let name: String = words.join("-").chars().take(MAX_NAME - 8).collect();
@@ -124,7 +141,10 @@ impl FromStr for Input {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let url = || Url::parse(text).map_err(|error| format!("the URL is not valid: {error}"));
+        let decoded = ffmpeg::Input::parse(text);
+        let is_device = matches!(decoded, ffmpeg::Input::Device { .. }) && !std::path::Path::new(text).exists();
         match text.split_once("://").map(|(scheme, _)| scheme.to_ascii_lowercase()).as_deref() {
+            _ if is_device => Ok(Self::Decoded(decoded)),
             None if text.is_empty() => Err("the input is empty".into()),
             None if text == "-" => Ok(Self::Stdin),
             None => Ok(Self::File(text.into())),
@@ -138,6 +158,7 @@ impl FromStr for Input {
                 let host = if host.is_empty() { "0.0.0.0" } else { host.trim_matches(['[', ']']) };
                 Ok(Self::Udp { host: host.into(), port })
             }
+            Some(_) if matches!(decoded, ffmpeg::Input::Url(_)) => Ok(Self::Decoded(decoded)),
             Some(other) => Err(format!("{other}:// cannot be read; use a file, -, or an http, https, udp or rtp URL")),
         }
     }
@@ -150,6 +171,7 @@ impl fmt::Display for Input {
             Self::Stdin => f.write_str("standard input"),
             Self::Http(url) => f.write_str(&without_secrets(url.as_str())),
             Self::Udp { host, port } => write!(f, "udp://{host}:{port}"),
+            Self::Decoded(input) => input.fmt(f),
         }
     }
 }

@@ -47,6 +47,7 @@ impl Stage {
             service.breaks.apply(service.at, &message.spans);
         }
         if !message.is_silent {
+            self.lane.tracker.reach(id, at);
             self.lane.fire(accepted).await;
         }
     }
@@ -99,6 +100,7 @@ impl Stage {
 
     async fn tell(&self, id: Option<u16>, change: Change) {
         let Some(service) = self.services.get(&id) else { return };
+        self.lane.tracker.reach(id, Some(change.at));
         let change = Change { at: change.at + service.skew, ..change };
         self.lane.announce(events::advertising_break(self.lane.source(), change, service.carrier, id)).await;
     }

@@ -18,6 +18,10 @@ impl Status {
         Self { lane, last: None }
     }
 
+    pub fn is_encrypted(&self) -> bool {
+        self.last == Some((SourceState::Up, "encrypted"))
+    }
+
     pub async fn up(&mut self) {
         self.change(SourceState::Up, "connected", None).await;
     }

@@ -1,13 +1,14 @@
 //! A `[[source]]` of the config file.
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use semcast_signal::{Reading, Standard, TextTable};
 use serde::Deserialize;
 
 use super::{Input, SourceSpec, header};
 use crate::config::{DelayMs, Written};
+use crate::recognition;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -23,6 +24,10 @@ pub struct SourceTable {
     #[serde(default)]
     wait_for_player: bool,
     ait: Option<String>,
+    acr_folder: Option<PathBuf>,
+    acr_server: Option<String>,
+    #[serde(default)]
+    watermark: bool,
 }
 
 impl SourceTable {
@@ -31,7 +36,14 @@ impl SourceTable {
             Input::File(path) => Input::File(folder.join(path)),
             other => other,
         };
+        let server = self.acr_server.map(|url| url.parse()).transpose();
+        let server = server.map_err(|error| format!("acr_server is not a URL: {error}"))?;
         Ok(SourceSpec {
+            recognition: recognition::Settings::new(
+                self.acr_folder.map(|path| folder.join(path)),
+                server,
+                self.watermark,
+            )?,
             service: self.service,
             delay_ms: self.delay_ms.map(|delay| delay.0),
             reading: Reading {

@@ -207,6 +207,16 @@ class Content(Event):
         """In seconds."""
         return _seconds(self._field("position", object))
 
+    @property
+    def cause(self) -> str | None:
+        """`recognised`, `seek` or `resumed`; with no locator, `silence`, `unrecognised`, `ended` or `unresolved`."""
+        return self._field("cause", str)
+
+    @property
+    def watermark(self) -> dict[str, Any] | None:
+        """What the picture says, where that is how it was recognised."""
+        return self._field("watermark", dict)
+
 
 class Source(Event):
     """`tv.source`: a source went up or down."""

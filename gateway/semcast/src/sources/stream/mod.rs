@@ -14,7 +14,7 @@ use std::sync::Mutex;
 use indicatif::ProgressBar;
 use loader::Loader;
 use manifest::Manifest;
-pub use origin::{Origin, decode_manifest};
+pub use origin::Origin;
 use presenter::{Presenter, Shared};
 pub use report::{Report, Reports};
 use tokio::sync::Notify;

@@ -7,9 +7,9 @@ use std::time::Duration;
 use jiff::{SignedDuration, Timestamp};
 use reqwest::StatusCode;
 use reqwest::header::{DATE, HeaderMap, HeaderValue, RANGE};
-use semcast_sem::text;
 use semcast_signal::dash::UtcTiming;
 use semcast_signal::manifest::{MAX_MANIFEST, Resource, parse_date};
+use semcast_signal::xml;
 use tokio::time::timeout;
 use url::Url;
 
@@ -59,7 +59,7 @@ impl Origin {
     pub async fn manifest(&self, url: &Url) -> Result<(String, Url), Miss> {
         let (bytes, from) =
             self.get(&Resource { url: url.clone(), range: None }, MAX_MANIFEST, MANIFEST_PATIENCE).await?;
-        Ok((decode_manifest(&bytes), from))
+        Ok((xml::decode(&bytes).into_owned(), from))
     }
 
     pub async fn media(&self, resource: &Resource) -> Result<Vec<u8>, Miss> {
@@ -124,13 +124,6 @@ impl Origin {
         }
         Ok((bytes, from))
     }
-}
-
-pub fn decode_manifest(bytes: &[u8]) -> String {
-    let start = String::from_utf8_lossy(&bytes[..bytes.len().min(100)]);
-    let declared = start.split_once("encoding=").and_then(|(_, rest)| rest.split(['"', '\'']).nth(1));
-    // A stray byte in one event must not cost the others.
-    text::decode(bytes, declared).unwrap_or_else(|| String::from_utf8_lossy(bytes)).into_owned()
 }
 
 fn read_beside(
