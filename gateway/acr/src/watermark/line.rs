@@ -12,6 +12,8 @@ const LEVELS_2X: [u16; 4] = [16, 89, 162, 235];
 const STANDARD_SLICES_2X: [f32; 3] = [42.5, 127.5, 212.5];
 /// How many symbols on each side set a local threshold.
 const NEIGHBOURS: usize = 16;
+/// How many symbols are tried both ways. Each doubles the work, and the chance that a CRC passes by accident.
+const DOUBTFUL: usize = 5;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum System {
@@ -56,31 +58,66 @@ impl System {
         }
     }
 
-    fn pack(self, symbol: impl Fn(usize) -> usize) -> Vec<u8> {
-        let count = 8 / self.bits();
-        let byte = |at| (0..count).fold(0, |byte, index| byte << self.bits() | symbol(at * count + index) as u8);
-        (0..self.frame_size()).map(byte).collect()
+    fn set_symbol(self, frame: &mut [u8], index: usize, symbol: usize) {
+        let (start, change) = (index * self.bits(), self.symbol(frame, index) ^ symbol);
+        frame[start / 8] ^= (change as u8) << (8 - self.bits() - start % 8);
     }
 }
 
-/// The frames that a line may spell, one for each way to slice it. Whether one is right is for its checks to say.
-pub(super) fn readings(line: &[u16]) -> Vec<Vec<u8>> {
+/// The frame that a line spells when it is sliced in one way. Whether that is right is for the frame's checks to say.
+pub(super) struct Reading {
+    system: System,
+    pub frame: Vec<u8>,
+    /// For each symbol, how far its level is from the nearest slice, and what it would be beyond that slice.
+    margins: [(f32, usize); SYMBOLS],
+}
+
+impl Reading {
+    fn new<const N: usize>(system: System, levels: &[f32], slices_at: impl Fn(usize) -> [f32; N]) -> Self {
+        let mut margins = [(f32::MAX, 0); SYMBOLS];
+        let symbols: [usize; SYMBOLS] = array::from_fn(|index| {
+            let (level, slices) = (levels[index], slices_at(index));
+            for (below, slice) in slices.into_iter().enumerate() {
+                if (level - slice).abs() < margins[index].0 {
+                    margins[index] = ((level - slice).abs(), below + usize::from(level <= slice));
+                }
+            }
+            slices.iter().filter(|&&slice| level > slice).count()
+        });
+        let mut frame = vec![0; system.frame_size()];
+        symbols.into_iter().enumerate().for_each(|(index, symbol)| system.set_symbol(&mut frame, index, symbol));
+        Self { system, frame, margins }
+    }
+
+    /// The frame, and then the frame with each choice of its most doubtful symbols read the other way.
+    pub fn guesses(&self) -> impl Iterator<Item = Vec<u8>> {
+        let mut order: [usize; SYMBOLS] = array::from_fn(|index| index);
+        order.select_nth_unstable_by(DOUBTFUL, |&a, &b| self.margins[a].0.total_cmp(&self.margins[b].0));
+        (0..1 << DOUBTFUL).map(move |choice: u32| {
+            let mut frame = self.frame.clone();
+            for index in (0..DOUBTFUL).filter(|place| choice >> place & 1 == 1).map(|place| order[place]) {
+                self.system.set_symbol(&mut frame, index, self.margins[index].1);
+            }
+            frame
+        })
+    }
+}
+
+pub(super) fn readings(line: &[u16]) -> Vec<Reading> {
     if line.len() < SYMBOLS {
         return Vec::new();
     }
     let levels = levels(line);
-    let slice = |system: System, slices: &[f32]| {
-        system.pack(|index| slices.iter().filter(|&&slice| levels[index] > slice).count())
-    };
-    let from_run_in = run_in_slices(System::X1, &levels);
+    let ([one], three) = (run_in_slices(System::X1, &levels), run_in_slices::<3>(System::X2, &levels));
+    let (overall, nominal) = (middle(&levels, one), midpoints::<3>(|symbol| LEVELS_2X[symbol].into()));
     vec![
-        slice(System::X1, &from_run_in),
-        slice(System::X1, &[middle(&levels, from_run_in[0])]),
+        Reading::new(System::X1, &levels, |_| [one]),
+        Reading::new(System::X1, &levels, |_| [overall]),
         // On air, the level of a one follows the picture below it.
-        System::X1.pack(|index| usize::from(levels[index] > local_middle(&levels, index, from_run_in[0]))),
-        slice(System::X2, &midpoints(&LEVELS_2X.map(f32::from))),
-        slice(System::X2, &run_in_slices(System::X2, &levels)),
-        slice(System::X2, &STANDARD_SLICES_2X),
+        Reading::new(System::X1, &levels, |index| [local_middle(&levels, index, one)]),
+        Reading::new(System::X2, &levels, |_| nominal),
+        Reading::new(System::X2, &levels, |_| three),
+        Reading::new(System::X2, &levels, |_| STANDARD_SLICES_2X),
     ]
 }
 
@@ -118,16 +155,15 @@ fn levels(line: &[u16]) -> [f32; SYMBOLS] {
 }
 
 /// The run-in holds every symbol of its system, and so shows what became of their levels.
-fn run_in_slices(system: System, levels: &[f32]) -> Vec<f32> {
-    let run_in = 0..RUN_IN.len() * 8 / system.bits();
-    let level_of = |symbol| {
-        mean(run_in.clone().filter(|&index| system.symbol(&RUN_IN, index) == symbol).map(|index| levels[index]))
-    };
-    midpoints(&(0..system.levels().len()).filter_map(level_of).collect::<Vec<_>>())
+fn run_in_slices<const N: usize>(system: System, levels: &[f32]) -> [f32; N] {
+    midpoints(|symbol| {
+        let places = (0..RUN_IN.len() * 8 / system.bits()).filter(|&index| system.symbol(&RUN_IN, index) == symbol);
+        mean(places.map(|index| levels[index])).unwrap_or_default()
+    })
 }
 
-fn midpoints(levels: &[f32]) -> Vec<f32> {
-    levels.windows(2).map(|pair| pair[0].midpoint(pair[1])).collect()
+fn midpoints<const N: usize>(level_of: impl Fn(usize) -> f32) -> [f32; N] {
+    array::from_fn(|symbol| level_of(symbol).midpoint(level_of(symbol + 1)))
 }
 
 /// Midway between the mean of the low levels and that of the high ones, starting from a guess at which are which.
@@ -180,14 +216,14 @@ mod tests {
         ) {
             let (frame, line) = painted(system, &bytes, width);
             let eight_bit: Vec<_> = line.iter().map(|level| (level + 2) & !3).collect();
-            prop_assert!(readings(&eight_bit).contains(&frame));
+            prop_assert!(readings(&eight_bit).iter().any(|reading| reading.frame == frame));
         }
 
         #[test]
         fn other_levels_are_found(system in systems(), bytes in vec(any::<u8>(), 58), black in 0..80u16, gain in 1..7u16) {
             let (frame, line) = painted(system, &bytes, 1280);
             let changed: Vec<_> = line.iter().map(|level| black + level * gain / 6).collect();
-            prop_assert!(readings(&changed).contains(&frame));
+            prop_assert!(readings(&changed).iter().any(|reading| reading.frame == frame));
         }
     }
 }

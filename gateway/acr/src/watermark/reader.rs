@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::mem::discriminant;
 
 use super::block::{self, Block, Joiner};
-use super::line::{self, RUN_IN};
+use super::line::{self, RUN_IN, Reading};
 use super::message::{EXTENDED_VP1, Message, VP1};
 
 /// How many bits of the run-in may be wrong; for a VP1 message without its CRC, of run-in, id and length together.
@@ -26,13 +26,14 @@ pub struct Reader {
 impl Reader {
     /// The messages that this frame completes, without repeats. `line` is luma as 10-bit levels, of any width.
     pub fn read(&mut self, line: &[u16]) -> Vec<Message> {
-        let mut frames = line::readings(line);
-        frames.retain(|frame| wrong_bits(frame, &RUN_IN) <= MAX_WRONG_BITS);
-        let blocks = frames.iter().map(|frame| Block::all_in(&frame[RUN_IN.len()..])).max_by_key(Vec::len);
+        let mut readings = line::readings(line);
+        readings.retain(|reading| wrong_bits(&reading.frame, &RUN_IN) <= MAX_WRONG_BITS);
+        let guesses = readings.iter().flat_map(Reading::guesses);
+        let blocks = guesses.map(|frame| Block::all_in(&frame[RUN_IN.len()..])).max_by_key(Vec::len);
         let blocks = blocks.unwrap_or_default();
         let mut messages = Vec::new();
         if !blocks.iter().any(|block| matches!(block.id, VP1 | EXTENDED_VP1)) {
-            messages.extend(frames.iter().find_map(|frame| mended_vp1(frame)));
+            messages.extend(readings.iter().find_map(|reading| mended_vp1(&reading.frame)));
         }
         self.is_marked = !blocks.is_empty() || !messages.is_empty();
         messages.extend(blocks.into_iter().filter_map(|block| Message::parse(block.id, &self.joiner.push(block)?)));
@@ -150,7 +151,7 @@ mod tests {
     proptest! {
         #[test]
         fn vp1_outlives_a_bad_crc(
-            payload in 0..1u64 << 50, is_extended: bool, in_start in 0..32usize, in_packet in btree_set(0..127usize, 1..=13),
+            payload in 0..1u64 << 50, is_extended: bool, in_start in 0..32usize, in_packet in btree_set(0..127usize, 6..=13),
         ) {
             let code = Vp1::from_payload(payload);
             let mut frame = frame_of(&Message::Vp1 { code, offset: Some(SignedDuration::from_secs(is_extended.into())) });
@@ -160,6 +161,17 @@ mod tests {
             }
             let offset = (!is_extended).then_some(SignedDuration::ZERO);
             prop_assert_eq!(Reader::default().read(&line_of(System::X1, &frame)), [Message::Vp1 { code, offset }]);
+        }
+
+        #[test]
+        fn symbols_just_past_a_slice_are_mended(is_2x: bool, spoilt in btree_set(16..60usize, 1..=5)) {
+            let (system, time) = (if is_2x { System::X2 } else { System::X1 }, Message::Time(SignedDuration::from_secs(77)));
+            let mut line = line_of(system, &frame_of(&time));
+            for pixel in spoilt.into_iter().flat_map(|symbol| symbol * 3..symbol * 3 + 3) {
+                let step = if is_2x { 160 } else { 210 };
+                line[pixel] = if line[pixel] < 100 { line[pixel] + step } else { line[pixel] - step };
+            }
+            prop_assert_eq!(Reader::default().read(&line), [time]);
         }
 
         #[test]

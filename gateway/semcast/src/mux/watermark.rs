@@ -15,13 +15,13 @@ use jiff::SignedDuration;
 use semcast_acr::watermark::{
     ContentId, DynamicEvent, Late, Message, Plan, Programme, Reader, SYMBOLS, System, Unfit, Uri, Vp1,
 };
+use semcast_studio::stream::SCHEME;
 use tokio_util::io::StreamReader;
 
 use super::Job;
 use crate::media::ffmpeg::{Ffmpeg, Input, file_argument};
 use crate::media::video::{Lines, VIDEO};
 
-const SCHEME: &str = "urn:semcast:em";
 /// Containers that are one file, take H.264 and keep each frame's time.
 const CONTAINERS: [&str; 7] = ["mp4", "m4v", "mov", "mkv", "ts", "m2ts", "mts"];
 /// Ten hours at 60 frames a second.
