@@ -39,7 +39,10 @@ export interface Me {
 export interface Now {
   /** Subscribe `after` it to miss nothing that followed this answer. */
   sequence: Sequence;
-  sources: Record<string, { state?: "up" | "down" | null; programme?: Programme | null; content?: Content | null; last_sem?: SemEvent | null }>;
+  sources: Record<
+    string,
+    { state?: "up" | "down" | null; programme?: Programme | null; content?: Content | null; last_sem?: SemEvent | null }
+  >;
 }
 
 /** Become the event's attributes of the same names. */
