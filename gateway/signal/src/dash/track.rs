@@ -115,6 +115,15 @@ impl Track {
         })
     }
 
+    /// Equal for two tracks that name the same files.
+    pub fn identity(&self) -> Option<Url> {
+        let name = match &self.names {
+            Names::Template { media, .. } => media,
+            Names::List(list) => &list.first()?.0,
+        };
+        resolve(&self.base, name).ok()
+    }
+
     /// Whether only the Period's end tells how many segments there are.
     pub fn is_endless(&self) -> bool {
         matches!(self.names, Names::Template { .. }) && self.runs.last().is_some_and(|run| run.count == i128::MAX)

@@ -21,7 +21,7 @@ const MAX_LEAD: SignedDuration = SignedDuration::from_hours(1);
 /// Times are on the media's own timeline until they are moved.
 #[derive(Debug, Default)]
 pub struct Contents {
-    /// The time of the first sample.
+    /// The time at which the segment starts.
     pub first: Option<MediaTime>,
     pub found: Found,
     pub outdates_manifest: bool,
@@ -32,6 +32,8 @@ pub struct Contents {
 pub struct SegmentReader {
     demux: Option<Demux>,
     last_ticks: Option<i64>,
+    /// How long the sound of the first segment ran before its first picture.
+    first_lead: Option<SignedDuration>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -83,7 +85,11 @@ impl SegmentReader {
         let first = first_stamp(bytes).map(|stamp| self.advance(stamp));
         let demux = self.demux.get_or_insert_with(|| Demux::new(Framing::Packets, Follow::All));
         let signals = [demux.push(init), demux.push(bytes), demux.finish()].concat();
-        let (mut contents, mut now) = (Contents { first, ..Contents::default() }, first);
+        // A playlist's lengths go from picture to picture, while the sound's lead differs in each segment.
+        let lead = Opening::of_packets(bytes).map(|opening| opening.start() - opening.sample);
+        let excess = lead.map(|lead| lead - *self.first_lead.get_or_insert(lead)).unwrap_or_default();
+        let (mut contents, mut now) =
+            (Contents { first: first.map(|first| first + excess), ..Contents::default() }, first);
         for signal in signals {
             match signal {
                 Signal::Pcr { pcr, .. } => now = Some(self.time_of(pcr)).max(first),

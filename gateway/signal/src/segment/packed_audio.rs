@@ -112,6 +112,13 @@ mod tests {
 
     use super::*;
 
+    #[test]
+    fn dolby_frames_have_their_sizes() {
+        assert_eq!(frame(&[0x0B, 0x77, 0, 0, 0x4D, 0x40]), Some((418, 1536, 44100)));
+        assert_eq!(frame(&[0x0B, 0x77, 0, 0xBF, 0x32, 0x87]), Some((384, 1536, 48000)));
+        assert_eq!(frame(&[0x0B, 0x77, 0x40, 0xBF, 0x32, 0x87]), Some((384, 0, 48000)));
+    }
+
     proptest! {
         #[test]
         fn a_tag_is_as_late_as_the_frames_before_it(frames in 0..200usize, is_aac: bool) {

@@ -56,6 +56,10 @@ pub fn references(text: &str) -> Vec<(&str, Role)> {
     all
 }
 
+pub fn segment_uris(text: &str) -> impl Iterator<Item = &str> {
+    lines(text).filter(|(tag, _)| tag.is_empty()).map(|(_, uri)| uri)
+}
+
 pub fn has_tag(text: &str, wanted: &str) -> bool {
     lines(text).any(|(tag, _)| tag == wanted)
 }

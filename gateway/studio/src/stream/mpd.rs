@@ -101,6 +101,13 @@ impl<'a> Representation<'a> {
         Ok(())
     }
 
+    /// As [`rebase`], for its own URLs.
+    pub fn rebase(&self, edits: &mut Edits<'_>, folder: &str) {
+        add_base(edits, self.levels[2], folder, |child| {
+            child != "SubRepresentation" && !SEGMENT_KINDS.contains(&child)
+        });
+    }
+
     fn layers(&self) -> impl Iterator<Item = &'a Element<'a>> + use<'a> {
         self.levels.into_iter().rev().flat_map(|level| SEGMENT_KINDS.into_iter().filter_map(|kind| level.child(kind)))
     }
@@ -145,7 +152,7 @@ pub fn add_events(
         format!("\t<{prefix}Event id=\"{id}\" presentationTime=\"{at}\" duration=\"{lasts}\">{em}</{prefix}Event>")
     }));
     lines.push(format!("</{prefix}EventStream>"));
-    add_child(edits, period.element, BEFORE_EVENTS, &lines);
+    add_child(edits, period.element, |child| BEFORE_EVENTS.contains(&child), &lines);
 }
 
 /// Declares `emsg` boxes in these Representations: on their AdaptationSet, where all of it is alike.
@@ -162,19 +169,23 @@ pub fn announce(edits: &mut Edits<'_>, carriers: &[&Representation<'_>], periods
                 offset => format!(r#" timescale="1000" presentationTimeOffset="{}""#, ticks(offset, 1000)),
             };
             let line = format!(r#"<{prefix}InbandEventStream schemeIdUri="{SCHEME}" value="{value}"{offset}/>"#);
-            add_child(edits, parent, BEFORE_INBAND, &[line]);
+            add_child(edits, parent, |child| BEFORE_INBAND.contains(&child), &[line]);
         }
     }
 }
 
 /// Makes every relative URL point into `folder`, which ends in a slash and needs no escaping.
 pub fn rebase(edits: &mut Edits<'_>, root: &Element<'_>, folder: &str) {
-    let relative = root.all("BaseURL").filter(|base| Url::parse(base.text.trim()).is_err());
+    add_base(edits, root, folder, |child| child == "ProgramInformation");
+}
+
+fn add_base(edits: &mut Edits<'_>, parent: &Element<'_>, folder: &str, is_before: impl Fn(&str) -> bool) {
+    let relative = parent.all("BaseURL").filter(|base| Url::parse(base.text.trim()).is_err());
     for base in relative {
         edits.span(base.inner.trim_start()).inspect(|span| edits.insert(span.start, folder));
     }
-    if let Some(Tag { prefix, .. }) = Tag::of(edits, root).filter(|_| root.child("BaseURL").is_none()) {
-        add_child(edits, root, &["ProgramInformation"], &[format!("<{prefix}BaseURL>{folder}</{prefix}BaseURL>")]);
+    if let Some(Tag { prefix, .. }) = Tag::of(edits, parent).filter(|_| parent.child("BaseURL").is_none()) {
+        add_child(edits, parent, is_before, &[format!("<{prefix}BaseURL>{folder}</{prefix}BaseURL>")]);
     }
 }
 
@@ -213,9 +224,9 @@ impl<'a> Tag<'a> {
     }
 }
 
-/// Adds lines after the children named in `before`, indented as their neighbours are.
-fn add_child(edits: &mut Edits<'_>, parent: &Element<'_>, before: &[&str], lines: &[String]) {
-    let (text, next) = (edits.text(), parent.children.iter().find(|child| !before.contains(&child.name)));
+/// Adds lines after the children that belong before them, indented as their neighbours are.
+fn add_child(edits: &mut Edits<'_>, parent: &Element<'_>, is_before: impl Fn(&str) -> bool, lines: &[String]) {
+    let (text, next) = (edits.text(), parent.children.iter().find(|child| !is_before(child.name)));
     let Some(tag) = Tag::of(edits, next.unwrap_or(parent)) else { return };
     let indent = &text[text[..tag.start].trim_end_matches([' ', '\t']).len()..tag.start];
     if next.is_some() {

@@ -1,10 +1,66 @@
 //! Cues into DASH and HLS.
+//!
+//! The manifest is read and the start of each segment looked at, which settles what goes where. Then the files are
+//! written one by one, and last the manifests, whose byte ranges depend on them.
 
-use semcast_signal::Carrier;
+mod cargo;
+mod dash;
+mod hls;
+mod inputs;
+mod outputs;
+mod survey;
 
-use super::Job;
+use anyhow::{Context, bail};
+use jiff::SignedDuration;
+use semcast_signal::{Carrier, MediaTime};
+use semcast_studio::stream::{Entry, schedule};
 
-/// Runs on a thread of its own. `carrier` is `Mpd`, `Emsg`, `Id3` or `Daterange`.
-pub fn run(_job: &mut Job, _carrier: Carrier) -> anyhow::Result<()> {
-    anyhow::bail!("not built yet")
+use super::{Job, Timed};
+use inputs::Inputs;
+use outputs::Outputs;
+
+/// Between prefetches in segments. A player that joins has one within this time.
+const PREFETCH_IN_SEGMENTS: SignedDuration = SignedDuration::from_secs(10);
+/// Whoever joins reads the whole manifest, so fewer will do there.
+const PREFETCH_IN_MANIFESTS: SignedDuration = SignedDuration::from_secs(60);
+
+/// Runs on a thread of its own. `carrier` is `Mpd`, `Emsg`, `Id3` or `DateRange`.
+pub fn run(job: &mut Job, carrier: Carrier) -> anyhow::Result<()> {
+    let Job { input, output, cues, prefetch, progress, staging } = job;
+    let is_in_band = matches!(carrier, Carrier::Emsg | Carrier::Id3);
+    let texts = cues.iter().map(|cue| Ok((cue.at, str::from_utf8(&cue.message)?)));
+    let every = if is_in_band { PREFETCH_IN_SEGMENTS } else { PREFETCH_IN_MANIFESTS };
+    let entries = schedule(&texts.collect::<anyhow::Result<Vec<_>>>()?, str::from_utf8(prefetch)?, every);
+    let plan = Plan { cues, entries: &entries, is_in_band };
+
+    let mut inputs =
+        Inputs::new(input, staging.stop.clone()).with_context(|| format!("cannot read {}", input.display()))?;
+    let text = inputs.text(&inputs.url.clone())?;
+    let mut outputs = Outputs::new(output, staging, progress)?;
+    let done = match (carrier, text.trim_start().starts_with("#EXTM3U")) {
+        (Carrier::Id3 | Carrier::DateRange, false) if text.contains("MPD") => {
+            bail!("{} is a DASH manifest, whose carriers are mpd and emsg", input.display())
+        }
+        (Carrier::Id3 | Carrier::DateRange, _) => hls::run(text, &plan, &mut inputs, &mut outputs),
+        (_, true) => bail!("{} is an HLS playlist, whose carriers are id3 and daterange", input.display()),
+        (_, false) => dash::run(text, &plan, &mut inputs, &mut outputs),
+    };
+    done.with_context(|| format!("cannot add cues to {}", input.display()))
+}
+
+/// What is to be sent.
+struct Plan<'a> {
+    cues: &'a [Timed],
+    entries: &'a [Entry<'a>],
+    /// In the segments, and not in the manifest.
+    is_in_band: bool,
+}
+
+impl Plan<'_> {
+    /// `length` counts from the first picture.
+    fn check_end(&self, length: SignedDuration) -> anyhow::Result<()> {
+        let Some(cue) = self.cues.iter().find(|cue| cue.at > length) else { return Ok(()) };
+        let [at, end] = [cue.at, length].map(|time| MediaTime::default() + time);
+        bail!("the cue on line {} of the sheet is at {at} s, past the end of the presentation at {end} s", cue.line)
+    }
 }
