@@ -86,6 +86,8 @@ function drawClock() {
   byId("position").textContent = zero === null ? "stopped" : position((performance.now() - zero) / 1000);
   byId("position").classList.toggle("good", zero !== null);
   byId("clock-stop").hidden = zero === null;
+  // An empty field starts a clock at zero, and must not send a running one back there.
+  input("clock-position").required = zero !== null;
   byId("clock-help").textContent =
     zero === null
       ? "Cues fire as they arrive. Set the clock, and each waits for its viewer's picture."

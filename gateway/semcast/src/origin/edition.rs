@@ -39,7 +39,9 @@ pub struct Edition {
 
 /// What a trigger can activate: an event, with one of its pieces of data.
 pub struct Entry {
-    pub target: EventRef,
+    target: EventRef,
+    /// A trigger has few bytes, and need not name an event's only piece of data.
+    is_only_data: bool,
     /// Stands for what it says, which outlasts its ids when rows are added above it.
     pub key: String,
     pub label: String,
@@ -126,10 +128,15 @@ impl Edition {
         named.or_else(|| alike.next_back())
     }
 
-    /// An event's id alone means its first piece of data.
+    /// An event's id alone means its piece of data with the lowest id.
     pub fn entry(&self, ids: &str) -> Option<&Entry> {
-        let is_named = |own: String| own.strip_prefix(ids).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'));
-        self.entries.iter().find(|entry| ids.contains('.') && is_named(entry.ids()))
+        let numbers: Vec<u16> = ids.trim().split('.').map(|id| id.parse().ok()).collect::<Option<_>>()?;
+        let (&[app, event] | &[app, event, _]) = &numbers[..] else { return None };
+        let is_named = |entry: &&Entry| {
+            let data = numbers.get(2).copied().or(entry.target.data);
+            entry.target == EventRef { app: Some(app), event, data }
+        };
+        self.entries.iter().filter(is_named).min_by_key(|entry| entry.target.data)
     }
 
     /// The sheet's `live` rows; without a sheet, the events that the AMT does not fire.
@@ -152,6 +159,7 @@ impl Entry {
     /// As a trigger's `e` has them.
     pub fn ids(&self) -> String {
         let EventRef { app, event, data } = self.target;
+        let data = data.filter(|_| !self.is_only_data);
         [app, Some(event), data].into_iter().flatten().map(|id| id.to_string()).collect::<Vec<_>>().join(".")
     }
 
@@ -193,7 +201,8 @@ fn entries(tables: &Tables) -> Vec<Entry> {
                 let what = || digest(&[format!("{} {:?} ", app.id, event.action).as_bytes(), bytes].concat());
                 let words = text::readable(bytes).filter(|words| !words.is_empty());
                 entries.push(Entry {
-                    target: EventRef { app: Some(app.id), event: event.id, data: id.filter(|_| event.data.len() > 1) },
+                    target: EventRef { app: Some(app.id), event: event.id, data: *id },
+                    is_only_data: event.data.len() == 1,
                     key: sem.as_ref().map_or_else(what, key_of),
                     label: words.map_or_else(|| format!("{:?} {app_name}", event.action), String::from),
                     sem,
@@ -216,6 +225,13 @@ fn read_sheet(file: &Found, settings: &Settings) -> Result<Sheet, Vec<String>> {
 fn read_table(file: &Found, root: &str) -> Result<String, Vec<String>> {
     let bytes = file.read(2 * MAX_TABLES).map_err(|fault| vec![fault])?;
     let text = xml::decode(&bytes).into_owned();
+    if let Some(at) = text.find(char::REPLACEMENT_CHARACTER).filter(|_| str::from_utf8(&bytes).is_err()) {
+        let line = text[..at].matches('\n').count() + 1;
+        return Err(vec![format!(
+            "{}: line {line}: a byte does not fit the file's encoding; save it as UTF-8",
+            file.name
+        )]);
+    }
     let fault = match xml::parse_all(&text) {
         Ok(roots) if roots.iter().any(|element| element.name.eq_ignore_ascii_case(root)) => None,
         Ok(_) => Some(format!("it holds no {root}")),
