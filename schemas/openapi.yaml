@@ -322,6 +322,24 @@ paths:
       responses:
         "204": {description: The TV says that it is done.}
         default: {$ref: "#/components/responses/Problem"}
+  /v1/health:
+    get:
+      summary: What is degraded (owner)
+      responses:
+        "200":
+          description: The gateway's wall clock, and each part that fails; none when all is well.
+          content:
+            application/json:
+              schema:
+                required: [time, degraded]
+                properties:
+                  time: {type: string, format: date-time}
+                  degraded:
+                    type: array
+                    items:
+                      required: [part, name, problem]
+                      properties: {part: {type: string}, name: {type: [string, "null"]}, problem: {type: string}}
+        default: {$ref: "#/components/responses/Problem"}
   /healthz:
     get:
       summary: Whether the gateway is serving

@@ -6,6 +6,7 @@ pub mod console;
 mod definitions;
 mod devices;
 mod events;
+pub mod health;
 mod hybridcast;
 mod messages;
 mod now;
@@ -84,6 +85,7 @@ pub fn router(api: Arc<Api>) -> Router {
         .route("/v1/sources", get(sources::list))
         .route("/v1/sources/{name}", patch(sources::change))
         .route("/v1/outlets", get(outlets))
+        .route("/v1/health", get(health::get))
         .route("/v1/hybridcast", get(hybridcast::describe))
         .route("/v1/hybridcast/apps/{address}", put(hybridcast::approve).delete(hybridcast::revoke))
         .route("/v1/hybridcast/search", post(hybridcast::search))
