@@ -17,7 +17,7 @@ var data_set = [
 get_data = function (EM) { return data_set[EM.index - 1]; };
 """
 MATCH = """var schema = {required: ["event", "time"]}, events = ["foul", "goal"], players = [{name: "花子"}, null];
-get_data = function (EM) { return {time: EM.time, event: events[EM.index[0] - 1], 選手: players[EM.index[1] - 1].name}; };
+get_data = (EM) => ({time: EM.time, event: events[EM.index[0] - 1], 選手: players[EM.index[1] - 1].name});
 """
 
 
@@ -94,7 +94,7 @@ def test_each_index_of_a_scripted_definition_is_run_against_its_schema(check):
     assert broken.pointed() == [(5, '{event: "焼く", celsius: "hot"}'), (6, "null")]
     assert re.search(r"index 2.*/celsius.*schema_mismatch", broken.out) and "indexes 1 to 4" in broken.out
     assert "indexes 0 to 1: no faults" in check(SCRIPTED.replace(" - 1", "")).out
-    by_case = "schema = {required: ['a']}; get_data = ({index}) => { switch (index) { case 1: return {a: 1}; case 7: return {} } }"
+    by_case = "schema = {required: ['a']}; get_data = ({index}) => ({1: {a: 1}, 7: {}})[index]"
     assert re.search("index 7.*schema_mismatch", check(by_case).out)
     assert "not run" in check("schema = {required: ['a']}; get_data = EM => EM").out
 
@@ -137,8 +137,8 @@ def test_messages_fail_in_check_as_they_do_in_the_gateway(check, web):
 
 
 def test_a_message_that_would_stay_plain_is_explained(check):
-    text = '{"is_transposable": "true", "sEM": {}}\n{"is_transposible": true, "sEM": {}}\n\n{"is_transposable": true,\n[]\n'
-    result = check(text)
+    text = '{"is_transposable": "true", "sEM": {}}\n{"is_transposible": true, "sEM": {}}\n'
+    result = check(text + '\n{"is_transposable": true,\n[]\n')
     assert result.pointed() == [(1, '"true"'), (2, "{"), (4, ""), (5, "[")]
     assert result.pointed("warning") == [(2, "is_transposible")]
 
@@ -252,6 +252,7 @@ def test_other_files_are_named_and_do_not_stop_the_rest(tmp_path):
         done.returncode == 1
         and [word in fault["message"] for word, fault in zip(words, faults, strict=True)] == [True] * 7
     )
+    assert "takes 1 MiB" in semcast("check", "-", stdin=b"<TPT/>" * 200_000).stdout
     assert (faults[-1]["file"], faults[-1]["line"], faults[-1]["column"]) == ("-", 1, 11)
 
 

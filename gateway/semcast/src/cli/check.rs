@@ -112,11 +112,7 @@ impl File {
     fn read(path: PathBuf) -> Self {
         let (bytes, checked) = match read_input(&path, MAX_SHEET) {
             Ok(bytes) => (bytes, Checked::default()),
-            Err(error) => {
-                let what = format!("the file cannot be read: {}", error.root_cause());
-                let findings = vec![Finding { severity: Severity::Error, spot: Spot::Whole, what }];
-                (Vec::new(), Checked { summary: "not checked".into(), findings, ..Checked::default() })
-            }
+            Err(error) => (Vec::new(), Checked::refused(format!("the file cannot be read: {}", error.root_cause()))),
         };
         Self { kind: Kind::of(&bytes, &path.extension().unwrap_or_default().to_string_lossy()), path, bytes, checked }
     }

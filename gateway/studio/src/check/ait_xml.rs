@@ -4,7 +4,6 @@ use std::collections::HashSet;
 use std::str::FromStr;
 
 use semcast_signal::ait::{self, Scope, Tags};
-use semcast_signal::atsc::MAX_TABLES;
 use semcast_signal::web_url;
 use semcast_signal::xml::{self, Element};
 
@@ -18,9 +17,6 @@ const CONTROL_CODES: [&str; 8] =
 pub(super) fn check(bytes: &[u8]) -> Checked {
     let text = xml::decode(bytes).into_owned();
     let mut notes = Notes::new(&text);
-    if bytes.len() > MAX_TABLES {
-        notes.error("", format!("the file has {} bytes, and a gateway takes {} MiB", bytes.len(), MAX_TABLES >> 20));
-    }
     let read = ait::parse_file(bytes, None, Tags::default()).map_or(0, |applications| applications.len());
     if let Some((root, others)) = markup::read(&text, &mut notes).unwrap_or_default().split_first() {
         others.iter().for_each(|other| notes.error(other.name, "an AIT is one document, and this one is not read"));

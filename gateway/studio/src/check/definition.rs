@@ -45,12 +45,16 @@ fn position_in(detail: &str) -> Option<(String, usize, usize)> {
 pub struct Source<'a> {
     text: &'a str,
     lines: Vec<&'a str>,
+    // Each of thousands of indexes may need these.
     tables: OnceCell<HashMap<usize, Vec<&'a str>>>,
+    schema: OnceCell<Spot>,
+    function: OnceCell<Spot>,
 }
 
 impl<'a> Source<'a> {
     pub fn new(text: &'a str) -> Self {
-        Self { text, lines: lines(text).collect(), tables: OnceCell::new() }
+        let (tables, schema, function) = Default::default();
+        Self { text, lines: lines(text).collect(), tables, schema, function }
     }
 
     /// Where the script threw, if the failure says.
@@ -63,8 +67,10 @@ impl<'a> Source<'a> {
     /// The best place for any failure.
     pub fn place_of(&self, failure: &Failure) -> Spot {
         self.thrown_at(failure).unwrap_or_else(|| match failure.reason {
-            Reason::InvalidSchema | Reason::SchemaMismatch => self.first_of(&["schema"]),
-            _ => self.first_of(&["get_data", "get_sEM"]),
+            Reason::InvalidSchema | Reason::SchemaMismatch => {
+                self.schema.get_or_init(|| self.first_of(&["schema"])).clone()
+            }
+            _ => self.function.get_or_init(|| self.first_of(&["get_data", "get_sEM"])).clone(),
         })
     }
 

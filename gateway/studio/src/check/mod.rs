@@ -23,7 +23,7 @@ use jiff::ZonedDateTime;
 pub use kind::Kind;
 pub use messages::Message;
 use semcast_sem::text;
-use semcast_signal::atsc::Tpt;
+use semcast_signal::atsc::{MAX_TABLES, Tpt};
 pub use tables::tpts_of;
 
 /// What a check needs besides the file.
@@ -48,19 +48,29 @@ pub struct Checked {
     pub messages: Vec<Message>,
 }
 
+impl Checked {
+    /// A file that cannot be checked at all.
+    pub fn refused(why: impl Into<String>) -> Self {
+        let findings = vec![Finding { severity: Severity::Error, spot: Spot::Whole, what: why.into() }];
+        Self { summary: "not checked".into(), findings, ..Self::default() }
+    }
+}
+
 /// A definition is only decoded here. It has to be run, and [`definition`] then explains what came of that.
 pub fn check(kind: Kind, bytes: &[u8], context: &Context<'_>) -> Checked {
     match kind {
+        Kind::Tables | Kind::XmlAit if bytes.len() > MAX_TABLES => Checked::refused(format!(
+            "the file has {} bytes, and a gateway takes {} MiB",
+            bytes.len(),
+            MAX_TABLES >> 20
+        )),
         Kind::Definition => definition::open(bytes),
         Kind::Messages => messages::check(bytes, context),
         Kind::Tables => tables::check(bytes, context),
         Kind::XmlAit => ait_xml::check(bytes),
         Kind::BinaryAit => ait_section::check(bytes),
         Kind::Sheet => sheet::check(bytes, context),
-        Kind::Other(what) => {
-            let findings = vec![Finding { severity: Severity::Error, spot: Spot::Whole, what: what.into() }];
-            Checked { summary: "not checked".into(), findings, ..Checked::default() }
-        }
+        Kind::Other(what) => Checked::refused(what),
     }
 }
 

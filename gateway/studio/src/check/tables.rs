@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use semcast_signal::atsc::{Action, Event, MAX_TABLES, TableError, Tables, Tpt};
+use semcast_signal::atsc::{Action, Event, TableError, Tables, Tpt};
 use semcast_signal::manifest::parse_date;
 use semcast_signal::xml::{self, Element};
 use semcast_signal::{ait, mime};
@@ -44,9 +44,6 @@ pub(super) fn check(bytes: &[u8], context: &Context<'_>) -> Checked {
         done = start + body.len();
     }
     let (mut notes, mut roots) = (Notes::new(&text), Vec::new());
-    if bytes.len() > MAX_TABLES {
-        notes.error("", format!("the file has {} bytes, and a gateway takes {} MiB", bytes.len(), MAX_TABLES >> 20));
-    }
     for (is_body, range) in pieces {
         if is_body {
             roots.extend(markup::read(&text[range], &mut notes).unwrap_or_default());
