@@ -1,10 +1,117 @@
 //! `semcast doctor`
 
+use std::io::{self, Write};
+use std::time::Duration;
+
+use anyhow::ensure;
 use clap::Args;
+use indicatif::ProgressBar;
+use semcast_studio::check::counted;
+use tokio::time::sleep;
+
+use super::remote::Remote;
+use super::scan::Scan;
+use super::summary::why_nothing;
+use super::terminal::plain;
+use super::{FetchOptions, SourceOptions, stop_request};
+use crate::doctor::{self, Level, Sample, Traffic, Verdict};
+use crate::events;
+use crate::report::Tracker;
+use crate::sources::Input;
+
+/// Long enough for a tuner to lock on, and for a broadcast to repeat its tables and its last message.
+const LIVE_SAMPLE: Duration = Duration::from_secs(10);
+const WIDTH: usize = 100;
 
 #[derive(Args)]
-pub struct Options {}
+pub struct Options {
+    /// Examine this input by itself, and no gateway: a file, - for standard input, or an http, https, udp or rtp URL
+    input: Option<Input>,
+    /// How long to read the input [default: a file to its end, anything else for 10s]
+    #[arg(long = "for", value_name = "TIME", value_parser = humantime::parse_duration, requires = "input")]
+    limit: Option<Duration>,
+    /// Print each finding as a line of JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten, next_help_heading = "Input")]
+    reading: SourceOptions,
+    #[command(flatten)]
+    fetch: FetchOptions,
+    #[command(flatten)]
+    remote: Remote,
+}
 
-pub async fn run(_: Options) -> anyhow::Result<()> {
-    anyhow::bail!("this command is not built yet")
+pub async fn run(Options { input, limit, json, reading, fetch, remote }: Options) -> anyhow::Result<()> {
+    let verdicts = match input {
+        Some(input) => doctor::examine_input(&sample(input, limit, reading, fetch).await?),
+        None => {
+            let address = remote.address().await;
+            let token = |address: &str| remote.token_for(address);
+            doctor::examine_gateway(address, token, !remote.no_discovery).await
+        }
+    };
+    let printed = print(&verdicts, json);
+    let problems = verdicts.iter().filter(|verdict| verdict.level == Level::Problem).count();
+    ensure!(problems == 0, "found {}", counted(problems, "problem"));
+    Ok(printed?)
+}
+
+async fn sample(
+    input: Input,
+    limit: Option<Duration>,
+    reading: SourceOptions,
+    fetch: FetchOptions,
+) -> anyhow::Result<Sample> {
+    let (progress, tracker, stop_request) = (ProgressBar::no_length(), Tracker::on(), stop_request()?);
+    let Scan { mut player, mut finished, service } = Scan::open(&input, reading, fetch, &progress, &tracker).await?;
+    let is_file = matches!(&input, Input::File(path) if path.is_file());
+    let counting = tokio::spawn(async move {
+        let mut traffic = Traffic::default();
+        while let Some(submission) = finished.recv().await {
+            serde_json::from_str(&events::to_json(&submission.event)).iter().for_each(|event| traffic.count(event));
+        }
+        traffic
+    });
+    let ending = tokio::select! {
+        played = player.play(&input) => Some(played),
+        () = sleep(limit.unwrap_or(if is_file { Duration::MAX } else { LIVE_SAMPLE })) => None,
+        () = stop_request => None,
+    };
+    let (has_begun, waited) = (progress.position() > 0, progress.elapsed());
+    player.finish().await;
+    let (found, faults, is_encrypted) = (player.summary(), player.faults.counts.clone(), player.status.is_encrypted());
+    drop(player);
+    let traffic = counting.await?;
+    progress.finish_and_clear();
+    let why_nothing = why_nothing(found.as_ref(), service);
+    let faults = faults.into_iter().map(|(kind, count)| (kind.into(), count)).collect();
+    let played = tracker.played();
+    Ok(Sample { input, ending, has_begun, waited, found, played, is_encrypted, faults, traffic, why_nothing })
+}
+
+fn print(verdicts: &[Verdict], json: bool) -> io::Result<()> {
+    let mut out = io::stdout().lock();
+    for verdict in verdicts {
+        if json {
+            writeln!(out, "{}", events::to_json(verdict))?;
+            continue;
+        }
+        let said = format!("{}: {}", verdict.topic, verdict.what);
+        let advice = verdict.advice.iter().flat_map(|advice| wrapped(&format!("→ {advice}")));
+        for (number, line) in wrapped(&said).into_iter().chain(advice).enumerate() {
+            writeln!(out, "{:<8} {line}", if number == 0 { verdict.level.word() } else { "" })?;
+        }
+    }
+    Ok(())
+}
+
+fn wrapped(text: &str) -> Vec<String> {
+    plain(text).split(' ').fold(Vec::new(), |mut lines: Vec<String>, word| {
+        match lines.last_mut() {
+            Some(line) if line.len() + word.len() < WIDTH => *line += &format!(" {word}"),
+            Some(_) => lines.push(format!("  {word}")),
+            None => lines.push(word.into()),
+        }
+        lines
+    })
 }
