@@ -13,6 +13,7 @@
 
 export const KINDS = {
   programme: "Programme",
+  content: "Content",
   break: "Break",
   app: "Application",
   sem: "Converted",
@@ -81,7 +82,7 @@ export class Recording {
     return `${at < this.zero && seconds ? "−" : ""}${start}:${(seconds % 60).toFixed(digits).padStart(digits ? digits + 3 : 2, "0")}`;
   }
 
-  /** A programme, a break or an application's state lasts until the next event of its own. */
+  /** A programme, recognised content, a break or an application's state lasts until the next event of its own. */
   makeTracks() {
     /** @type {Map<number | null, Map<string, Track>>} */
     const services = new Map();
@@ -104,7 +105,8 @@ export class Recording {
       const before = latest.get(`${item.service} ${own}`);
       if (before && before.until > item.at) before.until = item.at;
       latest.set(`${item.service} ${own}`, item);
-      if (told.data.state !== "end" && told.data.state !== "released") item.until = this.end;
+      const isOver = ["end", "released"].includes(told.data.state) || told.data.locator === null;
+      if (!isOver) item.until = this.end;
     }
     const order = Object.keys(KINDS);
     const inOrder = (/** @type {Iterable<Track>} */ tracks) =>
@@ -116,13 +118,13 @@ export class Recording {
 
 /** @param {Kind} kind */
 export function lasts(kind) {
-  return kind === "programme" || kind === "break" || kind === "app";
+  return kind === "programme" || kind === "content" || kind === "break" || kind === "app";
 }
 
 /** @param {Told} told @returns {Kind} */
 function kindOf(told) {
   const kind = told.type.slice("tv.".length);
-  if (kind === "programme" || kind === "break" || kind === "app" || kind === "sem") return kind;
+  if (kind in KINDS) return /** @type {Kind} */ (kind);
   return told.reason ? "failed" : "plain";
 }
 
@@ -130,6 +132,7 @@ function kindOf(told) {
 export function wordsOf({ kind, told }) {
   const { data, subject } = told;
   if (kind === "programme") return data.title || "(no title)";
+  if (kind === "content") return `${data.locator ?? "none"} (${data.cause})`;
   if (kind === "break") return data.duration ? `${data.state}, ${data.duration} s` : data.state;
   if (kind === "app") return `${data.name}: ${data.state} (${data.cause})`;
   if (kind === "failed") return `${told.reason}: ${data.detail ?? ""}`;

@@ -63,7 +63,7 @@ impl Tracker {
         let Some(mut state) = self.0.as_deref().map(locked) else { return };
         let last = state.clocks.get(&service).copied().unwrap_or(Reading { clock: MediaTime::default(), played: 0.0 });
         // A service that has no clock of its own, among others that do, has times that mean nothing.
-        let is_placed = state.clocks.is_empty() || state.clocks.contains_key(&service);
+        let is_placed = service.is_none() || state.clocks.is_empty() || state.clocks.contains_key(&service);
         let at = at.filter(|_| is_placed).map(|at| last.played + (at - last.clock).as_secs_f64());
         state.place = Place { service, at: at.or(state.place.at) };
     }

@@ -210,6 +210,7 @@ export class Timeline {
 /** What is written beside an event's mark. @param {Item} item @returns {string} */
 function labelOf({ kind, told }) {
   if (kind === "programme") return told.data.title;
+  if (kind === "content") return told.data.locator ?? "";
   if (kind === "break") return told.data.duration ? `${told.data.duration} s` : "";
   if (kind === "app") return told.data.state;
   return told.subject ?? told.reason ?? told.carrier ?? "";
