@@ -312,7 +312,7 @@ def test_the_output_may_stand_beside_the_input(packaged, mux, web, carrier, kind
         ("emsg", "timeline", "PT6.0S", "PT5S", "line 6 of the sheet is at 5.500 s, past the end"),
         ("daterange", "ts", r"#EXTINF:[\d.]+,\na2.ts", "", "past the end"),
         ("id3", "ac3", "$", "", "not AAC"),
-        ("id3", "list", "$", "", "mpd and emsg"),
+        ("daterange", "list", "$", "", "mpd and emsg"),
         ("mpd", "ts", "$", "", "id3 and daterange"),
     ],
 )
@@ -360,17 +360,17 @@ def test_real_presentations_keep_their_own_events(corpus, mux, web, tmp_path):
         assert {one[:3] for one in new if one[0] != "tv.sem"} == {one[:3] for one in events(source)}, source
 
 
-PAGE = """<!doctype html><title>Player</title><video muted></video><script src="player.js"></script>
+PAGE = """<!doctype html><title>Player</title><video muted autoplay></video><script src="player.js"></script>
 <script>var video = document.querySelector("video"), seen = [];</script>"""
 PLAY = {
     "hls": """(url) => {
-      const hls = new Hls(), em = (bytes) => new TextDecoder().decode(bytes).match(/{".*}/)[0];
+      const hls = new Hls(), ems = (bytes) => new TextDecoder().decode(bytes).match(/{"is_[^}]*}/g) ?? [];
       hls.on(Hls.Events.FRAG_PARSING_METADATA, (_, { samples }) => {
-        seen.push(...samples.filter(({ data }) => data.length > 99).map(({ pts, data }) => [pts, em(data)]));
+        seen.push(...samples.flatMap(({ pts, data }) => ems(data).map((em) => [pts, em])));
       });
-      hls.once(Hls.Events.BUFFERED_TO_END, () => {
+      video.addEventListener("ended", () => {
         const ranges = Object.values(hls.latestLevelDetails.dateRanges);
-        seen.push(...ranges.map((range) => [range.startTime, em(range.attr.hexadecimalInteger("X-SEM"))]));
+        seen.push(...ranges.map((range) => [range.startTime, ...ems(range.attr.hexadecimalInteger("X-SEM"))]));
       });
       hls.loadSource(url);
       hls.attachMedia(video);
@@ -381,7 +381,7 @@ PLAY = {
         const data = event.messageData;
         seen.push([event.calculatedPresentationTime, typeof data == "string" ? data : new TextDecoder().decode(data)]);
       }, null, { mode: dashjs.MediaPlayer.events.EVENT_MODE_ON_START });
-      player.initialize(video, url, false);
+      player.initialize(video, url, true);
     }""",
 }
 
@@ -407,7 +407,7 @@ def host(web, files):
         ("id3", "late picture"),
         ("id3", "fmp4 ranges"),
         ("id3", "aac"),
-        ("daterange", "multivariant"),
+        ("daterange", "ts"),
     ],
 )
 def test_players_raise_the_events(packaged, mux, visit, web, carrier, kind):
@@ -416,11 +416,13 @@ def test_players_raise_the_events(packaged, mux, visit, web, carrier, kind):
     script = (ROOT / "node_modules" / PLAYERS[player]).read_bytes()
     host(web, files | {"player.html": PAGE.encode(), "player.js": script})
     page = visit(f"http://{web.host}/player.html")
+    page.evaluate("video.onplaying = () => { video.playbackRate = 2; }; null")
     page.evaluate(PLAY[player], f"/{output.name}")
-    page.evaluate("video.playbackRate = video.defaultPlaybackRate = 2; void video.play()")
     page.wait_for_function("(count) => seen.length >= count", arg=len(ROWS) + 1)
     seen = [(at, json.loads(text)) for at, text in page.evaluate("seen")]
     cues = sorted((em["index"], at) for at, em in seen if not em.get("sEM_prefetch"))
     assert len({index for index, _ in cues}) == len(seen) - 1 == len(ROWS)
-    start = {"late picture": 0.5 + 1024 / 48000, "fmp4 ranges": 0.08}.get(kind, 0)
-    assert [at for _, at in cues] == pytest.approx(after(start), abs=FRAME)
+    start = {"late picture": 0.5 + 1024 / 48000, "fmp4 ranges": 2 * FRAME, "ts": 2 * FRAME}.get(kind, 0)
+    # hls.js dates a segment from its first sound or decode time, which reordering puts two frames before its picture.
+    slack = 2.5 * FRAME if carrier == "daterange" else FRAME
+    assert [at for _, at in cues] == pytest.approx(after(start), abs=slack)
