@@ -1,6 +1,6 @@
 import type { App, Launch, OnSource, TriggerOptions } from "./apps.js";
 import { SemcastError } from "./errors.js";
-import type { PlainEvent, Programme, SemEvent, Sequence } from "./events.js";
+import type { Content, PlainEvent, Programme, SemEvent, Sequence } from "./events.js";
 import { type FollowOptions, follow } from "./follow.js";
 import { baseUrl, call } from "./http.js";
 import type { Platform, SocketListener } from "./platform.js";
