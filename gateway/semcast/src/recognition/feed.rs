@@ -45,7 +45,7 @@ impl Feed {
                 start.extend_from_slice(&chunk);
             }
             match Kind::of(&start, false) {
-                Some(Kind::Dash | Kind::Hls) if is_offline(origin) => {
+                Some(Kind::Dash | Kind::Hls) if origin.fetcher.is_offline() => {
                     let why = "ffmpeg would fetch this manifest's segments from any host, which --offline forbids";
                     return Err(Interruption::new("unreachable", why));
                 }
@@ -73,11 +73,6 @@ impl Pump {
             None => Ok(()),
         }
     }
-}
-
-/// The request is only built, and never sent.
-fn is_offline(origin: &Origin) -> bool {
-    "http://any.invalid/".parse().is_ok_and(|url| origin.fetcher.post(&url).is_err())
 }
 
 /// An MP4 whose index comes after its media.

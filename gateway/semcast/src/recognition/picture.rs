@@ -26,6 +26,8 @@ const ASK_EVERY: f64 = 1.0;
 const ASK_AGAIN_AFTER: f64 = 4.0;
 /// A watermark gives its parts one by one, so an unknown one is reported when they have had time to come.
 const GATHER: f64 = 2.0;
+/// A VP1 code that is on every picture would have come by now, so one that comes later marks its interval's start.
+const SPARSE: f64 = 0.2;
 const RECENT_EVENTS: usize = 512;
 const PROBED: SignedDuration = SignedDuration::from_secs(1);
 const PROBE_PATIENCE: Duration = Duration::from_secs(10);
@@ -40,6 +42,8 @@ struct Viewer<'a> {
     seen: Watermark,
     valid_until: Option<f64>,
     marked_at: Option<f64>,
+    /// Since when the same marked pictures have run without a jump.
+    steady_since: f64,
     /// The last question about a content id and about a VP1 code.
     asked: [Option<Asked>; 2],
     reported: Watermark,
@@ -101,6 +105,7 @@ impl<'a> Viewer<'a> {
             recent,
             seen,
             valid_until,
+            steady_since: 0.0,
             marked_at,
             asked,
             reported,
@@ -112,6 +117,8 @@ impl<'a> Viewer<'a> {
         let mut messages = self.reader.read(luma);
         if self.reader.is_marked() {
             self.marked_at = Some(now);
+        } else {
+            self.steady_since = now;
         }
         // A jump undoes what was known before it, but not what this picture says.
         messages.sort_by_key(|message| !matches!(message, watermark::Message::Time(_)));
@@ -135,6 +142,7 @@ impl<'a> Viewer<'a> {
                 if let Some(jump) = self.events.see(time.as_secs_f64(), now) {
                     // It may be another programme, which has to name itself first.
                     (self.reader, self.seen) = Default::default();
+                    self.steady_since = now;
                     self.recent.retain(|_| jump == Jump::Forward);
                 }
                 self.seen.time = Some(time.as_secs_f64());
@@ -166,8 +174,8 @@ impl<'a> Viewer<'a> {
         let before =
             self.seen.vp1.replace(data::Vp1 { payload: format!("{:013x}", code.payload()), server, interval, query });
         // Without an offset, a code says where the picture is only at the moment that it changes.
-        let begins =
-            now == 0.0 || before.is_some_and(|before| before.server == server && before.interval + 1 == interval);
+        let follows = |before: data::Vp1| before.server == server && before.interval + 1 == interval;
+        let begins = before.map_or(now == 0.0 || (offset.is_some() && now - self.steady_since > SPARSE), follows);
         let offset = offset.filter(SignedDuration::is_positive).or(begins.then_some(SignedDuration::ZERO));
         let is_placed_by_id =
             self.asked[0].as_ref().is_some_and(|asked| asked.place.is_some() && now - asked.at < GONE_AFTER);

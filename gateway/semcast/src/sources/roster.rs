@@ -13,7 +13,6 @@ use super::{Report, Reports, SourceSpec};
 use crate::interactive::Desk;
 use crate::journal::Journal;
 use crate::store::devices as table;
-use crate::store::events::last_signal_ids;
 use crate::store::{Store, StoreError};
 use crate::{locked, metrics};
 
@@ -52,8 +51,7 @@ impl Roster {
     }
 
     pub async fn echoes(&self, name: &str) -> Result<Echoes, StoreError> {
-        let source = format!("/sources/{name}");
-        self.store.run(move |db| last_signal_ids(db, &source, echoes::REMEMBERED)).await.map(Echoes::of)
+        self.journal.last_signal_ids(format!("/sources/{name}"), echoes::REMEMBERED).await.map(Echoes::of)
     }
 
     /// Gives the source's desk, which `open` makes if it has none yet.

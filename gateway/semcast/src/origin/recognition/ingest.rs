@@ -84,10 +84,9 @@ impl Live {
     pub fn position_at(&self, locator: &str, moment: Timestamp) -> Option<SignedDuration> {
         let marks = locked(&self.marks);
         let marks = marks.get(locator)?;
-        let next = marks.partition_point(|&(at, _)| at <= moment);
-        let (at, position) = marks[next.checked_sub(1)?];
-        let limit = marks.get(next).map_or(position + 4 * MARK_EVERY, |&(_, position)| position);
-        Some((position + at.duration_until(moment)).min(limit))
+        let (at, position) = marks[marks.partition_point(|&(at, _)| at <= moment).checked_sub(1)?];
+        // Between marks it plays on, unless it has stalled.
+        Some(position + at.duration_until(moment).min(2 * MARK_EVERY))
     }
 }
 
