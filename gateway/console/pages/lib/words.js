@@ -61,8 +61,8 @@ export function headline(event) {
     case "tv.app":
       return `${clip(event.data.name || "Application", 80)} is ${event.data.state}`;
     case "tv.content":
-      if (event.data.locator) return `${clip(event.data.locator, 80)} at ${position(event.data.position ?? 0)}`;
-      return event.data.watermark ? "Unknown watermark" : "Content lost";
+      if (!event.data.locator) return event.data.watermark ? "Unknown watermark" : "Content lost";
+      return `Playing ${clip(event.data.locator, 80)} at ${position(event.data.position ?? 0)}`;
     case "tv.gap":
       return "Some events are no longer kept";
     default:
