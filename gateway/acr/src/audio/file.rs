@@ -6,7 +6,7 @@ use crc::{CRC_32_ISO_HDLC, Crc, Table};
 
 use super::index::Index;
 use super::programme::Programme;
-use super::whiten::Packed;
+use super::row::Row;
 
 const MAGIC: &[u8; 12] = b"semcast-acr\n";
 /// Rises with any change to the layout, or to how sound becomes rows and peaks.
@@ -42,7 +42,7 @@ impl Index {
 impl Programme {
     /// What it takes of an index, on disk and in memory.
     pub fn size(&self) -> usize {
-        size_of::<[u32; 4]>() + size_of::<i64>() + self.locator.len() + self.rows.len() * (size_of::<Packed>() + 1)
+        size_of::<[u32; 4]>() + size_of::<i64>() + self.locator.len() + self.rows.len() * (Row::BYTES + 1)
     }
 }
 
@@ -55,6 +55,7 @@ fn write(index: &Index, sink: &mut dyn Write) -> io::Result<()> {
     record(&[MAGIC, &VERSION.to_le_bytes(), &number(index.programmes().len())?])?;
     for Programme { locator, first, rows, peaks, .. } in index.programmes() {
         record(&[&number(locator.len())?, &number(rows.len())?, &first.to_le_bytes()])?;
+        let rows: Vec<_> = rows.iter().map(|row| row.to_bytes()).collect();
         record(&[locator.as_bytes(), peaks, rows.as_flattened()])?;
     }
     sink.flush()
@@ -100,7 +101,7 @@ impl Reader<'_> {
         self.check(&[&locator, &peaks, rows.as_flattened()])?;
         let locator = String::from_utf8(locator).ok().filter(|_| (0..1 << 40).contains(&first));
         let mut programme = Programme::new(locator.ok_or_else(|| self.damage("has a bad locator or start"))?);
-        (programme.first, programme.peaks, programme.rows) = (first, peaks, rows);
+        (programme.first, programme.peaks, programme.rows) = (first, peaks, rows.iter().map(Row::from_bytes).collect());
         Ok(programme)
     }
 

@@ -4,16 +4,20 @@ use std::collections::VecDeque;
 
 use jiff::SignedDuration;
 
+use super::row::Row;
 use super::spectrum::{Extractor, Frame, HOP, WINDOW};
-use super::whiten::{Packed, Whitener, pack};
+use super::whiten::Whitener;
 use super::{duration_of, samples_in};
 
+/// Its last byte is the version, which rises with that of the index.
 const MAGIC: &[u8] = b"SCF\x01";
+/// Ten seconds.
 const MAX_FRAMES: usize = 618;
 
+/// A row for each frame. It holds no samples, no phase and no loudness.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Fingerprint {
-    pub(super) rows: Vec<Packed>,
+    pub(super) rows: Vec<Row>,
     is_silent: bool,
 }
 
@@ -39,7 +43,7 @@ impl Fingerprint {
     /// Of more than this, the start is used.
     pub const LONGEST: SignedDuration = span_of(MAX_FRAMES);
     /// The most bytes that `encode` gives.
-    pub const MAX_ENCODED: usize = MAGIC.len() + 3 + MAX_FRAMES * size_of::<Packed>();
+    pub const MAX_ENCODED: usize = MAGIC.len() + 3 + MAX_FRAMES * Row::BYTES;
 
     pub fn of<'a>(frames: impl IntoIterator<Item = &'a Frame>) -> Self {
         Self::of_frames(&frames.into_iter().take(MAX_FRAMES).collect::<Vec<_>>())
@@ -63,7 +67,8 @@ impl Fingerprint {
     }
 
     pub fn encode(&self) -> Vec<u8> {
-        [MAGIC, &[self.is_silent.into()], &(self.rows.len() as u16).to_le_bytes(), self.rows.as_flattened()].concat()
+        let rows: Vec<_> = self.rows.iter().map(|row| row.to_bytes()).collect();
+        [MAGIC, &[self.is_silent.into()], &(self.rows.len() as u16).to_le_bytes(), rows.as_flattened()].concat()
     }
 
     pub fn decode(bytes: &[u8]) -> Result<Self, FingerprintError> {
@@ -72,15 +77,15 @@ impl Fingerprint {
         };
         match (body.as_chunks(), usize::from(u16::from_le_bytes([*low, *high]))) {
             ((rows, []), count @ ..=MAX_FRAMES) if rows.len() == count => {
-                Ok(Self { rows: rows.into(), is_silent: *silent == 1 })
+                Ok(Self { rows: rows.iter().map(Row::from_bytes).collect(), is_silent: *silent == 1 })
             }
             _ => Err(FingerprintError::Length),
         }
     }
 
     fn of_frames(frames: &[&Frame]) -> Self {
-        let mut whitener = Whitener::default();
-        let rows = frames.iter().map(|frame| pack(&whitener.next(frame))).collect();
+        let mut whitener = Whitener::for_heard(Frame::STEP.as_secs_f32(), frames);
+        let rows = frames.iter().map(|frame| whitener.next(frame).0).collect();
         Self { rows, is_silent: frames.iter().all(|frame| frame.is_silent()) }
     }
 }

@@ -1,20 +1,26 @@
 //! The programmes that can be recognised.
 
 use std::collections::BTreeMap;
-use std::ops::RangeInclusive;
 
 use jiff::SignedDuration;
 
 use super::fingerprint::Fingerprint;
 use super::programme::Programme;
 use super::propose::propose;
+use super::samples_in;
 use super::spectrum::HOP;
-use super::verify::Query;
-use super::{duration_of, samples_in};
+use super::verify::Fit;
 
-const PROPOSALS: usize = 60;
-/// The part of a search's threshold that is enough at a place that was expected.
-const EXPECTED: f32 = 0.55;
+/// How many places a search verifies.
+const PROPOSALS: usize = 128;
+/// Fits this many frames apart or fewer are one place.
+const SAME_PLACE: u64 = 12;
+/// The evidence for a score of 1.
+const SURE: f32 = 21.0;
+/// The place of this rank shows what evidence chance gives among sounds of the fingerprint's kind.
+const CROWD: usize = 12;
+/// The score that is enough at a place that was expected.
+const EXPECTED: f32 = 0.45;
 const MAX_RADIUS: SignedDuration = SignedDuration::from_secs(5);
 
 #[derive(Clone, Debug, Default)]
@@ -27,7 +33,7 @@ pub struct Match {
     pub locator: String,
     /// Of the fingerprint's first sample; negative if that came before the programme began.
     pub position: SignedDuration,
-    /// 1 is just enough for a search to answer. Scores of one fingerprint can be compared with each other.
+    /// A search answers with no less than 1. Scores of one fingerprint can be compared with each other.
     pub score: f32,
 }
 
@@ -68,25 +74,10 @@ impl Index {
         if fingerprint.is_silent() || fingerprint.is_too_short() {
             return Vec::new();
         }
-        let query = Query::new(fingerprint);
-        let mut proposals = Vec::new();
-        for programme in self.programmes() {
-            proposals.extend(propose(&query, programme).into_iter().map(|(total, start)| (total, start, programme)));
-        }
-        proposals.sort_unstable_by_key(|(total, ..)| -*total);
-        let verified = proposals.iter().take(PROPOSALS).filter_map(|(_, start, programme)| {
-            best_of(&query, fingerprint, programme, start - 1..=start + 1).filter(|found| found.score >= 1.0)
-        });
-        let mut verified: Vec<_> = verified.collect();
-        verified.sort_by(|a, b| b.score.total_cmp(&a.score));
-        let mut matches: Vec<Match> = Vec::new();
-        for found in verified {
-            let is_near = |better: &Match| (better.position - found.position).abs().as_millis() < 250;
-            if !matches.iter().any(|better| better.locator == found.locator && is_near(better)) {
-                matches.push(found);
-            }
-        }
-        matches
+        let fits = self.fits(fingerprint);
+        let crowd = fits.get(CROWD).map_or(0.0, |fit| fit.evidence);
+        // Where the best place is in doubt, a worse one is no answer either.
+        fits.iter().take_while(|fit| is_sure(fit, crowd)).map(Match::of).collect()
     }
 
     /// The best place within `radius` (5 s at most) of where the fingerprint is expected to start, if it fits.
@@ -111,17 +102,49 @@ impl Index {
         position: SignedDuration,
         radius: SignedDuration,
     ) -> Option<Comparison> {
-        let (programme, query) = (self.get(locator)?, Query::new(fingerprint));
-        let start = samples_in(position) / HOP as i64;
-        let reach = samples_in(radius.clamp(SignedDuration::ZERO, MAX_RADIUS)) / HOP as i64 + 1;
-        let found = best_of(&query, fingerprint, programme, start - reach..=start + reach)?;
-        Some(Comparison { agreement: query.agreement(programme, samples_in(found.position) / HOP as i64), found })
+        let start = samples_in(position).div_euclid(HOP as i64);
+        let reach = samples_in(radius.clamp(SignedDuration::ZERO, MAX_RADIUS)) / HOP as i64;
+        let fit = Fit::best(&fingerprint.rows, self.get(locator)?, start - reach..=start + reach + 1);
+        Some(Comparison { found: Match::of(&fit), agreement: fit.agreement() })
+    }
+
+    /// The likeliest places, best first.
+    fn fits<'a>(&'a self, fingerprint: &'a Fingerprint) -> Vec<Fit<'a>> {
+        let (heard, programmes) = (&fingerprint.rows, self.programmes().collect::<Vec<_>>());
+        let places = propose(heard, &programmes, PROPOSALS).into_iter();
+        let mut fits: Vec<_> =
+            places.map(|(n, start)| Fit::best(heard, programmes[n], start - 2..=start + 1)).collect();
+        fits.sort_by(|a, b| {
+            let place = |fit: &Fit<'a>| (&fit.programme.locator, fit.start);
+            b.evidence.total_cmp(&a.evidence).then_with(|| place(a).cmp(&place(b)))
+        });
+        let mut apart: Vec<Fit> = Vec::new();
+        for fit in fits {
+            let is_same = |better: &Fit| {
+                std::ptr::eq(better.programme, fit.programme) && better.start.abs_diff(fit.start) <= SAME_PLACE
+            };
+            if !apart.iter().any(is_same) {
+                apart.push(fit);
+            }
+        }
+        apart
     }
 }
 
-fn best_of(query: &Query, print: &Fingerprint, programme: &Programme, starts: RangeInclusive<i64>) -> Option<Match> {
-    let tried = starts.map(|start| (query.correlation(programme, start), start));
-    let (correlation, start) = tried.max_by(|a, b| a.0.total_cmp(&b.0))?;
-    let score = correlation * print.duration().as_secs_f32().sqrt() / 0.45;
-    Some(Match { locator: programme.locator.clone(), position: duration_of(start * HOP as i64), score })
+/// Evidence shows that two sounds are related. One of three further tests must show that they are the same, and not
+/// two tunes on one instrument. The limits lie just above the most that unknown music, speech and tunes reached.
+fn is_sure(fit: &Fit, crowd: f32) -> bool {
+    if fit.evidence < SURE {
+        return false;
+    }
+    let (breadth, lesser_half) = (fit.breadth(), fit.lesser_half());
+    let fits_throughout = breadth >= 8.0 && breadth + lesser_half >= 22.0;
+    let stands_alone = breadth >= 5.0 && fit.evidence >= 3.3 * crowd && lesser_half >= 0.45 * fit.evidence;
+    fits_throughout || stands_alone || breadth >= 4.0 && fit.likeness() >= 0.68
+}
+
+impl Match {
+    fn of(fit: &Fit) -> Self {
+        Self { locator: fit.programme.locator.clone(), position: fit.position(), score: fit.evidence / SURE }
+    }
 }

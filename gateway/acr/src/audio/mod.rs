@@ -10,7 +10,10 @@ mod index;
 mod programme;
 mod propose;
 mod resample;
+mod row;
 mod spectrum;
+#[cfg(test)]
+mod tests;
 mod verify;
 pub mod wav;
 mod whiten;

@@ -66,7 +66,7 @@ fn filter(rate: usize, taps: usize, phase: usize) -> Vec<f32> {
 }
 
 /// In lanes, since the compiler may not reorder a sum of floats itself.
-fn dot(a: &[f32], b: &[f32]) -> f32 {
+pub fn dot(a: &[f32], b: &[f32]) -> f32 {
     let mut sums = [0.0; LANES];
     for (a, b) in a.as_chunks::<LANES>().0.iter().zip(b.as_chunks::<LANES>().0) {
         for lane in 0..LANES {

@@ -1,6 +1,7 @@
 //! Samples to short-time spectra.
 
 use std::f32::consts::PI;
+use std::iter::repeat_n;
 use std::sync::{Arc, LazyLock};
 
 use jiff::SignedDuration;
@@ -8,15 +9,16 @@ use realfft::num_complex::Complex;
 use realfft::{RealFftPlanner, RealToComplex};
 
 use super::duration_of;
+use super::resample::dot;
 
 /// 128 ms: long enough to part the harmonics of a voice, and to hold much of a room's echo.
 pub const WINDOW: usize = 1024;
 pub const HOP: usize = 128;
-pub const BANDS: usize = 160;
+pub const BANDS: usize = 128;
 /// 203 Hz. Small speakers give little below it.
 const FIRST_BIN: usize = 26;
-/// How many bands there are of each width in bins, from the lowest up.
-const WIDTHS: [(usize, usize); 3] = [(80, 1), (48, 2), (32, 6)];
+/// How many bands there are of each width in bins, from the lowest up. They end at 2,766 Hz.
+const WIDTHS: [(usize, usize); 3] = [(72, 1), (32, 2), (24, 8)];
 
 static FFT: LazyLock<Arc<dyn RealToComplex<f32>>> = LazyLock::new(|| RealFftPlanner::new().plan_fft_forward(WINDOW));
 /// A Hann window, scaled so that the bands add up to the mean square of the samples.
@@ -25,10 +27,22 @@ static TAPER: LazyLock<[f32; WINDOW]> = LazyLock::new(|| {
     std::array::from_fn(|n| scale * (PI * (n as f32 + 0.5) / WINDOW as f32).sin().powi(2))
 });
 
+/// Each band's share of the power of pink noise.
+pub static PINK: LazyLock<[f32; BANDS]> = LazyLock::new(|| {
+    let (mut shares, mut bin) = ([0.0; BANDS], FIRST_BIN);
+    for (share, width) in shares.iter_mut().zip(WIDTHS.iter().flat_map(|(count, width)| repeat_n(width, *count))) {
+        *share = ((bin + width) as f32 / bin as f32).ln();
+        bin += width;
+    }
+    shares.map(|share| share / (bin as f32 / FIRST_BIN as f32).ln())
+});
+
 /// The spectrum of a moment.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Frame {
     pub(super) power: [f32; BANDS],
+    /// The root of the power of all bands.
+    pub(super) amplitude: f32,
 }
 
 /// Samples in, frames out. Frame `n` starts `n` times [`Frame::STEP`] after the first sample.
@@ -45,10 +59,10 @@ impl Frame {
     /// How much sound one frame covers.
     pub const SPAN: SignedDuration = duration_of(WINDOW as i64);
     /// -80 dB of full scale.
-    const SILENCE: f32 = 1e-8;
+    pub(super) const SILENCE: f32 = 1e-4;
 
     pub fn is_silent(&self) -> bool {
-        self.power.iter().sum::<f32>() < Self::SILENCE
+        self.amplitude < Self::SILENCE
     }
 }
 
@@ -87,6 +101,7 @@ impl Extractor {
             (band, bin) = (band + count, bin + count * width);
         }
         // One sample that is not a number must not spoil the running means that follow.
-        Frame { power: if power.iter().all(|power| *power < 1e20) { power } else { [0.0; BANDS] } }
+        let amplitude = dot(&power, &[1.0; BANDS]).sqrt();
+        if amplitude < 1e9 { Frame { power, amplitude } } else { Frame { power: [0.0; BANDS], amplitude: 0.0 } }
     }
 }

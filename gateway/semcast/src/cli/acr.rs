@@ -154,7 +154,7 @@ async fn read_programme(locator: &str, media: &Input) -> anyhow::Result<Programm
         progress.set_message(format!("{} of sound read", clock(programme.end().as_secs())));
     }
     ensure!(programme.end() >= Fingerprint::SHORTEST, "it is too short to be recognised");
-    ensure!(!programme.is_silent(), "it is silent, so it could never be recognised");
+    ensure!(!programme.is_silent(), "it is silent or never changes, so it could never be recognised");
     Ok(programme)
 }
 
