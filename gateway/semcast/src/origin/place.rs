@@ -87,7 +87,7 @@ mod tests {
 
     /// Each step is a wait, a cue of this programme or another, and perhaps a poll by a viewer who is `delay` behind.
     /// Gives the numbers sent, and those received with when.
-    fn watch(steps: &[(i64, bool, bool)], is_numbered: bool, delay: i64) -> (Vec<(u64, i64)>, Vec<(u64, i64)>) {
+    fn watch(steps: &[(i64, bool, bool)], is_numbered: bool, delay: i64) -> [Vec<(u64, i64)>; 2] {
         let (mut board, mut now, mut sent, mut got) = (Board::default(), 100_000, Vec::new(), Vec::new());
         let mut after = if is_numbered { After::New } else { After::Unsaid };
         let ending = std::iter::repeat_n((1000, false, true), delay as usize / 1000 + 1);
@@ -105,7 +105,7 @@ mod tests {
                 after = if is_numbered { After::Number(place.after) } else { after };
             }
         }
-        (sent, got)
+        [sent, got]
     }
 
     fn numbers(cues: &[(u64, i64)]) -> Vec<u64> {
@@ -115,13 +115,13 @@ mod tests {
     proptest! {
         #[test]
         fn with_numbers_each_cue_comes_once(steps in prop::collection::vec((0..4000i64, any::<bool>(), any::<bool>()), 0..25), delay in 0..9000i64) {
-            let (sent, got) = watch(&steps, true, delay);
+            let [sent, got] = watch(&steps, true, delay);
             prop_assert_eq!(numbers(&got), numbers(&sent));
         }
 
         #[test]
         fn without_them_none_is_lost_or_early(steps in prop::collection::vec((0..1999i64, any::<bool>(), Just(true)), 0..25), delay in 0..9000i64) {
-            let (sent, got) = watch(&steps, false, delay);
+            let [sent, got] = watch(&steps, false, delay);
             for (number, when) in sent {
                 let times: Vec<_> = got.iter().filter(|(other, _)| *other == number).map(|(_, time)| time - when).collect();
                 prop_assert!(!times.is_empty() && times.iter().all(|late| (delay..delay + 2000).contains(late)), "{times:?}");
@@ -131,7 +131,7 @@ mod tests {
 
     #[test]
     fn old_news_is_not_caught_up_with() {
-        let (sent, got) = watch(&[(0, true, false), (60_000, true, false), (61_000, true, true)], true, 0);
+        let [sent, got] = watch(&[(0, true, false), (60_000, true, false), (61_000, true, true)], true, 0);
         assert_eq!(numbers(&got), numbers(&sent[1..]));
     }
 }
