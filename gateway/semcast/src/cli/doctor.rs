@@ -63,14 +63,16 @@ async fn sample(
     fetch: FetchOptions,
 ) -> anyhow::Result<Sample> {
     let (progress, tracker, stop_request) = (ProgressBar::no_length(), Tracker::on(), stop_request()?);
-    let Scan { mut player, mut finished, service } = Scan::open(&input, reading, fetch, &progress, &tracker).await?;
+    let Scan { mut player, mut finished, service, mut tally } =
+        Scan::open(&input, reading, fetch, &progress, &tracker).await?;
     let is_file = matches!(&input, Input::File(path) if path.is_file());
     let counting = tokio::spawn(async move {
         let mut traffic = Traffic::default();
         while let Some(submission) = finished.recv().await {
+            tally.count(&submission.event);
             serde_json::from_str(&events::to_json(&submission.event)).iter().for_each(|event| traffic.count(event));
         }
-        traffic
+        (traffic, tally)
     });
     let ending = tokio::select! {
         played = player.play(&input) => Some(played),
@@ -81,9 +83,9 @@ async fn sample(
     player.finish().await;
     let (found, faults, is_encrypted) = (player.summary(), player.faults.counts.clone(), player.status.is_encrypted());
     drop(player);
-    let traffic = counting.await?;
+    let (traffic, tally) = counting.await?;
     progress.finish_and_clear();
-    let why_nothing = why_nothing(found.as_ref(), service);
+    let why_nothing = why_nothing(found.as_ref(), service, &tally);
     let faults = faults.into_iter().map(|(kind, count)| (kind.into(), count)).collect();
     let played = tracker.played();
     Ok(Sample { input, ending, has_begun, waited, found, played, is_encrypted, faults, traffic, why_nothing })

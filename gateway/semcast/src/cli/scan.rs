@@ -48,6 +48,8 @@ pub struct Scan {
     pub finished: mpsc::Receiver<Submission>,
     /// The one that was asked for.
     pub service: Option<u16>,
+    /// Empty, for whoever reads the events to fill.
+    pub tally: Tally,
 }
 
 impl Scan {
@@ -69,7 +71,7 @@ impl Scan {
         let mut lane = Lanes { converter, sink, stop: CancellationToken::new() }.open(&name, READ_AHEAD);
         lane.tracker = tracker.clone();
         let player = Player::new(lane, &spec, &fetcher, Clock::Virtual(progress.clone()));
-        Ok(Self { player, finished, service: spec.service })
+        Ok(Self { player, finished, service: spec.service, tally: Tally::new(spec.recognition.is_on()) })
     }
 }
 
@@ -78,11 +80,11 @@ pub async fn run(Options { input, report, reading, fetch }: Options) -> anyhow::
     logging::for_scan(progress.clone());
     let report = report.map(|path| Report::create(path, &input)).transpose()?;
     let tracker = if report.is_some() { Tracker::on() } else { Tracker::default() };
-    let Scan { mut player, finished, service } = Scan::open(&input, reading, fetch, &progress, &tracker).await?;
+    let Scan { mut player, finished, service, tally } = Scan::open(&input, reading, fetch, &progress, &tracker).await?;
 
     let (output_closed, shown) = (CancellationToken::new(), progress.clone());
     let on_close = output_closed.clone().drop_guard();
-    let printer = spawn_blocking(move || print(finished, report, &shown).inspect_err(|_| drop(on_close)));
+    let printer = spawn_blocking(move || print(finished, tally, report, &shown).inspect_err(|_| drop(on_close)));
     let (played, is_whole) = tokio::select! {
         played = player.play(&input) => (played, true),
         () = output_closed.cancelled() => (Ok(()), false),
@@ -110,10 +112,11 @@ pub async fn run(Options { input, report, reading, fetch }: Options) -> anyhow::
 
 fn print(
     mut finished: mpsc::Receiver<Submission>,
+    mut tally: Tally,
     mut report: Option<Report>,
     progress: &ProgressBar,
 ) -> anyhow::Result<(Tally, Option<Report>)> {
-    let (mut out, mut tally, mut batch) = (BufWriter::new(io::stdout()), Tally::default(), Vec::new());
+    let (mut out, mut batch) = (BufWriter::new(io::stdout()), Vec::new());
     let mut sequences = (1..).map(Sequence);
     while finished.blocking_recv_many(&mut batch, READ_AHEAD) > 0 {
         let printed = progress.suspend(|| {

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use semcast_sdk::data::Content;
 use semcast_sdk::kind;
 use semcast_signal::{MediaTime, ServiceSummary, Stamp, Summary};
 
@@ -14,16 +15,26 @@ pub struct Tally {
     converted: u64,
     plain: u64,
     programmes: u64,
+    /// `None` unless the sound or the picture was followed.
+    recognised: Option<u64>,
     failed: BTreeMap<String, u64>,
 }
 
 impl Tally {
+    pub fn new(is_recognising: bool) -> Self {
+        Self { recognised: is_recognising.then_some(0), ..Self::default() }
+    }
+
     pub fn count(&mut self, event: &Draft) {
         match (event.kind.as_str(), &event.reason) {
             (kind::SEM, _) => self.converted += 1,
             (kind::MESSAGE, Some(reason)) => *self.failed.entry(reason.clone()).or_default() += 1,
             (kind::MESSAGE, None) => self.plain += 1,
             (kind::PROGRAMME, _) => self.programmes += 1,
+            (kind::CONTENT, _) => {
+                let content = serde_json::from_str::<Content>(event.data.get()).unwrap_or_default();
+                *self.recognised.get_or_insert(0) += u64::from(content.locator.is_some());
+            }
             _ => {}
         }
     }
@@ -55,6 +66,7 @@ pub fn describe(found: Option<&Summary>, service: Option<u16>, tally: &Tally, fa
             lines.push(format!("NPT references: {count}; the last has NPT {npt} s at clock {stc} s, rate {rate}"));
         }
     }
+    lines.extend(tally.recognised.map(|count| format!("recognised: {count}")));
     let failed: u64 = tally.failed.values().sum();
     let (total, Tally { converted, plain, .. }) = (tally.messages(), tally);
     let repeats = found.map(|found| format!("; {} repeats left out", found.repeats)).unwrap_or_default();
@@ -63,7 +75,7 @@ pub fn describe(found: Option<&Summary>, service: Option<u16>, tally: &Tally, fa
     lines.push(format!("errors: {}", faults.total()));
     lines.extend(faults.counts.iter().map(|(kind, count)| format!("  {kind}: {count}")));
     if total == 0 {
-        lines.push(format!("No event message was found: {}.", why_nothing(found, service)));
+        lines.push(format!("No event message was found: {}.", why_nothing(found, service, tally)));
     }
     lines.join("\n") + "\n"
 }
@@ -83,7 +95,12 @@ fn describe_service(service: &ServiceSummary) -> String {
     format!("  {}{name}: {streams}", service.id)
 }
 
-pub fn why_nothing(found: Option<&Summary>, wanted: Option<u16>) -> String {
+pub fn why_nothing(found: Option<&Summary>, wanted: Option<u16>, tally: &Tally) -> String {
+    match tally.recognised {
+        Some(0) => return "nothing in it was recognised".into(),
+        Some(_) => return "what was recognised has no cue in the part that played".into(),
+        None => {}
+    }
     let Some(found) = found else { return "the input lists none, and no segment that could be read holds one".into() };
     let followed = || found.services.iter().filter(|service| service.followed);
     let streams = || followed().filter_map(|service| service.data_streams.as_ref()).flatten();
