@@ -162,6 +162,24 @@ def test_a_failure_that_is_over_is_only_a_warning_and_its_words_stay_text(gatewa
     assert examine(gateway).topics("ok")[:3] == ["gateway", "clock", "token"]
 
 
+def test_a_damaged_database(gateway):
+    gateway.kill()
+    for path in gateway.folder.glob("semcast.db*"):
+        path.write_bytes(b"damage" * 1000)
+    gateway.start()
+    examine(gateway).says("problem", "database", "degraded", "pair again")
+
+
+def test_a_lost_nats_server(serve, nats):
+    server = nats()
+    gateway = serve("--offline", "--nats", server.url)
+    gateway.send(inline())
+    examine(gateway).says("ok", "source api", "1 became tv.sem")
+    server.kill()
+    until(lambda: any(one["part"] == "nats" for one in gateway.http.get("/v1/health").json()["degraded"]))
+    examine(gateway).says("problem", "nats", "--nats URL")
+
+
 def test_brokers_and_other_outlets(serve, mosquitto, web, tmp_path):
     broker = mosquitto(login=("tv", "right")).start()
     brokers = [

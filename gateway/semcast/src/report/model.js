@@ -137,8 +137,9 @@ export function wordsOf({ kind, told }) {
   if (kind === "app") return `${data.name}: ${data.state} (${data.cause})`;
   if (kind === "failed") return `${told.reason}: ${data.detail ?? ""}`;
   if (kind === "plain") {
-    const decoded = data.frames ?? data.attributes ?? data.cue;
-    const bytes = decoded ? JSON.stringify(decoded) : (data.text ?? data.base64 ?? String(data));
+    const frames = data.frames?.map((/** @type {any} */ frame) => `${frame.id} ${frame.text ?? ""}`).join("  ");
+    const decoded = data.attributes ?? data.cue;
+    const bytes = decoded ? JSON.stringify(decoded) : (frames ?? data.text ?? data.base64 ?? String(data));
     return [told.carrier, data.name, bytes || told.scheme].filter(Boolean).join("  ");
   }
   if (!subject || typeof data !== "object") return JSON.stringify(data);

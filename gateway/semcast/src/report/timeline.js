@@ -211,7 +211,7 @@ export class Timeline {
 function labelOf({ kind, told }) {
   if (kind === "programme") return told.data.title;
   if (kind === "content") return told.data.locator ?? "";
-  if (kind === "break") return told.data.duration ? `${told.data.duration} s` : "";
+  if (kind === "break") return "";
   if (kind === "app") return told.data.state;
   return told.subject ?? told.reason ?? told.carrier ?? "";
 }
