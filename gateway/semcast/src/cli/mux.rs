@@ -16,7 +16,7 @@ use url::Url;
 
 use super::mux_app::AppOptions;
 use super::{WrongUsage, logging, stop_request, terminal};
-use crate::mux::{self, Job, Staging, Timed, sidecars, stream, transport, watermark};
+use crate::mux::{self, Job, Output, Staging, Timed, sidecars, stream, transport, watermark};
 use crate::sources::Input;
 
 const MAX_WINDOW: SignedDuration = SignedDuration::from_mins(10);
@@ -25,8 +25,8 @@ const MAX_WINDOW: SignedDuration = SignedDuration::from_mins(10);
 pub struct Options {
     /// A transport stream (a file, -, or an http, udp or rtp URL), an MPD or a playlist; for a watermark, any video
     input: Input,
-    /// The new file or manifest; - sends a transport stream to standard output
-    output: PathBuf,
+    /// The new file or manifest. A transport stream can also go to - or to udp://HOST:PORT
+    output: Output,
     /// The cue sheet: CSV with the columns time and event, or JSON Lines
     #[arg(long, value_name = "SHEET", required_unless_present = "live")]
     cues: Option<PathBuf>,
@@ -112,7 +112,16 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
         if let Some(carrier) = ts_carrier.filter(|_| manifest_carrier.is_none()) {
             let plan = options.plan(carrier, &sheet, &job);
             let names = options.folder().join(sidecars::name(&options.definition_url)?).with_extension("events.xml");
-            return transport::run(job, &options.input, plan, options.live.as_ref(), &names, stop_request).await;
+            return transport::run(
+                job,
+                &options.input,
+                &options.output,
+                plan,
+                options.live.as_ref(),
+                &names,
+                stop_request,
+            )
+            .await;
         }
         let stop = job.staging.stop.clone();
         if let Some(carrier) = manifest_carrier {
@@ -151,7 +160,7 @@ impl Options {
         let TableOptions { dialect, table_version, tables_in_stream, no_amt, live_triggers } = &self.tables;
         let has_tables =
             dialect.is_some() || table_version.is_some() || *tables_in_stream || *no_amt || live_triggers.is_some();
-        let is_file = matches!(self.input, Input::File(_)) && self.output != Path::new("-");
+        let is_file = matches!((&self.input, &self.output), (Input::File(_), Output::File(_)));
         Err(if has_tables && self.carrier != Way::Trigger {
             "the flags for tables need --carrier trigger"
         } else if !is_transport && (self.live.is_some() || self.service.is_some() || self.app.is_given()) {
@@ -166,8 +175,12 @@ impl Options {
         .into())
     }
 
+    fn output_path(&self) -> &Path {
+        if let Output::File(path) = &self.output { path } else { Path::new("") }
+    }
+
     fn folder(&self) -> &Path {
-        self.files.as_deref().or(self.output.parent()).unwrap_or(Path::new(""))
+        self.files.as_deref().or(self.output_path().parent()).unwrap_or(Path::new(""))
     }
 
     /// Stages the definition or the tables. Also gives the carrier, if a transport stream can have it.
@@ -195,7 +208,7 @@ impl Options {
             message: messages.get(index).cloned().unwrap_or_default(),
         };
         let cues = sheet.timed().into_iter().map(cue).collect();
-        Ok((Job { input, output: self.output.clone(), cues, prefetch, progress, staging }, carrier))
+        Ok((Job { input, output: self.output_path().into(), cues, prefetch, progress, staging }, carrier))
     }
 
     fn triggers(&self, sheet: &Sheet, staging: &mut Staging) -> anyhow::Result<ts::Triggers> {

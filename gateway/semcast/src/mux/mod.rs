@@ -2,6 +2,7 @@
 
 mod live;
 pub mod sidecars;
+mod sink;
 mod staging;
 pub mod stream;
 pub mod transport;
@@ -15,6 +16,7 @@ use encoding_rs::Encoding;
 use indicatif::ProgressBar;
 use jiff::SignedDuration;
 use semcast_studio::{Fault, MAX_SHEET, Sheet};
+pub use sink::Output;
 pub use staging::Staging;
 
 use crate::files::first_bytes;

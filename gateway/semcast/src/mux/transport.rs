@@ -1,15 +1,11 @@
 //! Streams a transport stream through the muxer.
 
-use std::io;
-use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 use std::pin::pin;
 
 use anyhow::{Context, anyhow, bail, ensure};
 use jiff::SignedDuration;
 use semcast_studio::transport::{Muxer, Outcome, Plan};
-use tokio::fs::File;
-use tokio::io::AsyncWriteExt;
 use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep_until};
 use tracing::warn;
@@ -17,17 +13,16 @@ use url::Url;
 
 use super::Job;
 use super::live::{self, LiveCue};
+use super::sink::{DATAGRAM, Output, Sink};
 use crate::fetch::{Fetcher, Guard};
 use crate::progress;
 use crate::sources::{Connection, Input, Origin, SourceSpec};
-
-/// A file that plays at its own pace goes in pieces this small, so that a live cue is not kept waiting.
-const PACED_PIECE: usize = 7 * 188;
 
 struct Run<'a> {
     job: Job,
     muxer: Muxer,
     input: &'a Input,
+    output: &'a Output,
     /// Where the names of DVB events go.
     names: &'a Path,
     /// Someone may be watching already, so it keeps what it has when it is stopped.
@@ -35,7 +30,7 @@ struct Run<'a> {
     /// When a file that plays at its own pace began.
     pace: Option<Instant>,
     live: Option<mpsc::Receiver<LiveCue>>,
-    sink: Option<File>,
+    sink: Option<Sink>,
     out: Vec<u8>,
     written: Vec<PathBuf>,
 }
@@ -44,6 +39,7 @@ struct Run<'a> {
 pub async fn run(
     job: Job,
     input: &Input,
+    output: &Output,
     plan: Plan,
     origin: Option<&Url>,
     names: &Path,
@@ -60,14 +56,14 @@ pub async fn run(
         () = &mut stop => bail!("interrupted"),
     };
     progress::in_bytes(&job.progress, connection.recorded_size);
-    let is_running =
-        live.is_some() || matches!(input, Input::Http(_) | Input::Udp { .. }) || job.output == Path::new("-");
-    let pace = live.as_ref().and(connection.recorded_size).map(|_| Instant::now());
+    let is_running = live.is_some() || input.is_network() || !matches!(output, Output::File(_));
+    let is_paced = connection.recorded_size.is_some() && (live.is_some() || matches!(output, Output::Udp(_)));
+    let pace = is_paced.then(Instant::now);
     let (muxer, sink, out, written) = (Muxer::new(plan), None, Vec::new(), Vec::new());
-    let mut run = Run { job, muxer, input, names, is_running, pace, live, sink, out, written };
+    let mut run = Run { job, muxer, input, output, names, is_running, pace, live, sink, out, written };
     tokio::select! {
         done = run.pump(connection) => done?,
-        () = stop => ensure!(is_running && run.job.output != Path::new("-"), "interrupted"),
+        () = stop => ensure!(is_running && *output != Output::Stdout, "interrupted"),
     }
     run.finish().await
 }
@@ -85,7 +81,7 @@ impl Run<'_> {
                 Err(why) => return Err(why).with_context(|| format!("cannot read {}", self.input)),
             };
             self.job.progress.inc(chunk.len() as u64);
-            for piece in chunk.chunks(if self.pace.is_some() { PACED_PIECE } else { usize::MAX }) {
+            for piece in chunk.chunks(if self.pace.is_some() { DATAGRAM } else { usize::MAX }) {
                 self.take_live_cues();
                 self.muxer.push(piece, &mut self.out).with_context(|| format!("cannot add cues to {}", self.input))?;
                 self.write().await?;
@@ -112,17 +108,13 @@ impl Run<'_> {
 
     async fn write(&mut self) -> anyhow::Result<()> {
         if self.sink.is_none() && !self.out.is_empty() {
-            self.sink = Some(self.open_sink()?.into());
+            self.sink = Some(self.open_sink().await?);
         }
         let Some(sink) = &mut self.sink else { return Ok(()) };
-        // In one piece, so that a stop between two cannot write the first twice.
-        sink.set_max_buf_size(self.out.len().max(1));
-        sink.write_all(&self.out).await.with_context(|| format!("cannot write {}", self.job.output.display()))?;
-        self.out.clear();
-        Ok(())
+        sink.write(&mut self.out).await.with_context(|| format!("cannot write to {}", self.output))
     }
 
-    fn open_sink(&mut self) -> anyhow::Result<std::fs::File> {
+    async fn open_sink(&mut self) -> anyhow::Result<Sink> {
         let staging = &mut self.job.staging;
         if let Some(xml) = self.muxer.event_names() {
             staging.write(self.names, xml.as_bytes())?;
@@ -130,10 +122,7 @@ impl Run<'_> {
         if self.is_running {
             self.written = staging.commit()?;
         }
-        if self.job.output == Path::new("-") {
-            return Ok(io::stdout().as_fd().try_clone_to_owned()?.into());
-        }
-        Ok(staging.create(&self.job.output)?.0)
+        self.output.open(staging).await
     }
 
     async fn finish(mut self) -> anyhow::Result<Vec<PathBuf>> {
@@ -142,7 +131,7 @@ impl Run<'_> {
             finished.with_context(|| format!("cannot add cues to {}", self.input))?;
         self.write().await?;
         if let Some(sink) = &mut self.sink {
-            sink.flush().await.with_context(|| format!("cannot write {}", self.job.output.display()))?;
+            sink.flush().await.with_context(|| format!("cannot write to {}", self.output))?;
         }
         if skipped > 0 {
             warn!("{skipped} bytes of the input belong to no packet, and are left out");
