@@ -47,7 +47,7 @@ def test_the_guide_ends_in_a_phone_that_reacts(tmp_path, visit, pair_phone):
         until((tmp_path / "home/semcast/address").exists)
         phone = pair_phone(None, link=json.loads(run(pair))["url"])
         start(play)
-        expect(phone.locator("main")).to_contain_text(re.compile("foul.*Taro.*kick.off"))
+        expect(phone.locator("main")).to_contain_text(re.compile("foul.*Taro.*kick off", re.DOTALL))
         token = (tmp_path / "show/.semcast/owner-token").read_text().strip()
         operator = visit(f"http://127.0.0.1:{origin}/#token={token}")
         operator.get_by_role("combobox", name="player").select_option(label="Hanako")

@@ -2,18 +2,17 @@
 
 use std::fs;
 use std::path::Path;
-use std::process::{Child, Command};
+use std::process::Command;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, ensure};
-use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use tempfile::TempDir;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio::time::{sleep, timeout};
 
-use crate::gateway::megabytes;
 use crate::percentile;
+use crate::process::{Process, wait_for};
 
 const POLLS: usize = 5000;
 const CUES: usize = 20;
@@ -23,26 +22,24 @@ const TOKEN: &str = "benchmark";
 const SHEET: &str = "time,event,player\nlive,goal,Hanako\n";
 const GOAL: &str = r#"{"data": {"event": "goal", "player": "Hanako"}}"#;
 
-struct Running(Child);
+/// Also gives its address.
+pub fn serve(binary: &Path, folder: &Path) -> anyhow::Result<(Process, String)> {
+    let mut command = Command::new(binary);
+    command.args(["origin", "--listen", "127.0.0.1:0"]).arg(folder);
+    let origin = Process(command.env("SEMCAST_ORIGIN_TOKEN", TOKEN).env("SEMCAST_LOG", "warn").spawn()?);
+    let address = wait_for("the origin", || fs::read_to_string(folder.join(".semcast/address")).ok())?;
+    Ok((origin, address.trim().replace("http://", "")))
+}
 
 pub async fn run(binary: &Path) -> anyhow::Result<()> {
-    let (_, ceiling) = getrlimit(Resource::RLIMIT_NOFILE)?;
-    setrlimit(Resource::RLIMIT_NOFILE, ceiling, ceiling)?;
     // Beside the binary, so that cues are stored on a real disk.
     let folder = TempDir::new_in(binary.parent().context("the binary has no folder")?)?;
     fs::write(folder.path().join("match.csv"), SHEET)?;
-    let mut command = Command::new(binary);
-    command.args(["origin", "--listen", "127.0.0.1:0"]).arg(folder.path());
-    let origin = Running(command.env("SEMCAST_ORIGIN_TOKEN", TOKEN).env("SEMCAST_LOG", "warn").spawn()?);
-    let address = (0..500).find_map(|_| {
-        std::thread::sleep(Duration::from_millis(20));
-        fs::read_to_string(folder.path().join(".semcast/address")).ok()
-    });
-    let address = address.context("the origin did not start")?.trim().replace("http://", "");
+    let (origin, address) = serve(binary, folder.path())?;
     let mut times =
         timeout(PATIENCE, measure(&address)).await.context("the polls were not all held and released")??;
     let (median, worst) = (percentile(&mut times, 50), percentile(&mut times, 100));
-    let resident = megabytes(&format!("/proc/{}/status", origin.0.id()), "VmHWM")?;
+    let resident = origin.megabytes("status", "VmHWM")?;
     let verdict = if worst <= TARGET { "within" } else { "OVER" };
     println!(
         "{POLLS} long polls: median {median:.2?}, worst {worst:.2?}, {verdict} {TARGET:?}; peak RSS {resident:.1} MB"
@@ -94,11 +91,5 @@ async fn reply(stream: &mut TcpStream) -> anyhow::Result<String> {
         if body.len() >= length.parse()? {
             return Ok(body.into());
         }
-    }
-}
-
-impl Drop for Running {
-    fn drop(&mut self) {
-        let _ = self.0.kill().and_then(|()| self.0.wait());
     }
 }

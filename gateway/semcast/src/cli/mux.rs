@@ -142,15 +142,15 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
 
 impl Options {
     fn manifest_carrier(&self) -> anyhow::Result<Option<Carrier>> {
-        let is_playlist = match &self.input {
-            Input::File(path) => mux::is_playlist(path).with_context(|| format!("cannot read {}", self.input))?,
+        let is_manifest = match &self.input {
+            Input::File(path) => mux::is_manifest(path).with_context(|| format!("cannot read {}", self.input))?,
             _ => false,
         };
         Ok(match self.carrier {
             Way::Mpd => Some(Carrier::Mpd),
             Way::Emsg => Some(Carrier::Emsg),
             Way::Daterange => Some(Carrier::DateRange),
-            Way::Id3 if is_playlist => Some(Carrier::Id3),
+            Way::Id3 if is_manifest => Some(Carrier::Id3),
             _ => None,
         })
     }

@@ -52,8 +52,8 @@ pub fn read_sheet(path: &Path, encoding: Option<&'static Encoding>) -> anyhow::R
 }
 
 /// Only a plain file is looked into, since a pipe gives its bytes once.
-pub fn is_playlist(path: &Path) -> io::Result<bool> {
+pub fn is_manifest(path: &Path) -> io::Result<bool> {
     let start = if path.metadata()?.is_file() { first_bytes(path, 64)? } else { Vec::new() };
     let letters: Vec<_> = start.into_iter().filter(u8::is_ascii_graphic).collect();
-    Ok(letters.starts_with(b"#EXT"))
+    Ok(letters.starts_with(b"#EXT") || letters.starts_with(b"<?xml") || letters.starts_with(b"<MPD"))
 }
