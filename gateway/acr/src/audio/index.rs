@@ -139,7 +139,7 @@ fn is_sure(fit: &Fit, crowd: f32) -> bool {
     }
     let (breadth, lesser_half) = (fit.breadth(), fit.lesser_half());
     let fits_throughout = breadth >= 8.0 && breadth + lesser_half >= 22.0;
-    let stands_alone = breadth >= 5.0 && fit.evidence >= 3.3 * crowd && lesser_half >= 0.45 * fit.evidence;
+    let stands_alone = breadth >= 5.0 && fit.evidence >= (3.3 * crowd).max(25.0) && lesser_half >= 0.45 * fit.evidence;
     fits_throughout || stands_alone || breadth >= 4.0 && fit.likeness() >= 0.68
 }
 

@@ -149,17 +149,6 @@ impl Ffmpeg {
         })
     }
 
-    /// Fills the buffer; false if the output ends first. Cancelling this loses what it had read.
-    pub async fn fill(&mut self, mut buffer: &mut [u8]) -> Result<bool, Error> {
-        while !buffer.is_empty() {
-            match self.read(buffer).await? {
-                0 => return Ok(false),
-                count => buffer = &mut buffer[count..],
-            }
-        }
-        Ok(true)
-    }
-
     fn start(
         arguments: impl IntoIterator<Item = impl AsRef<OsStr>>,
         stdin: Stdio,
