@@ -4,6 +4,7 @@ Each file of 75 s or more is played for 20 s, then from 15 s further on, and the
 indexed. It has a cue every tenth of a second, so what fires shows exactly what the clock covered.
 """
 
+import array
 import json
 import statistics
 import sys
@@ -12,7 +13,7 @@ import wave
 from pathlib import Path
 
 from harness import semcast
-from living_room import RATE, part, save, sheet, through_room
+from living_room import RATE, level, part, save, sheet, through_room
 
 LENGTH, PASSAGES, OTHER = 75, [(10, 30), (45, 65)], 10
 CONDITIONS = {"clean": None, "room, 5 dB": 5, "room, 0 dB": 0}
@@ -22,6 +23,13 @@ def read(path):
     with wave.open(str(path)) as file:
         assert (file.getframerate(), file.getnchannels(), file.getsampwidth()) == (RATE, 1, 2), path
         return file.readframes(LENGTH * RATE)
+
+
+def levelled(sound):
+    """So that the noise is as loud beside each passage."""
+    samples = array.array("h", sound)
+    gain = min(1500 / level(samples), 32767 / max(map(abs, samples)))
+    return array.array("h", (int(gain * one) for one in samples)).tobytes()
 
 
 def mark(events, locator, tally):
@@ -69,7 +77,8 @@ def main(folder):
             empty = {"played": 0, "fired": 0, "wrong": 0}
             tallies = {way: empty | {"errors": [], "overruns": [], "seek": [], "cut": []} for way in ("file", "live")}
             for seed, (name, sound) in enumerate(sounds.items()):
-                evening = b"".join(part(sound, *passage) for passage in PASSAGES) + part(other, seed, seed + OTHER)
+                parts = [*(part(sound, *passage) for passage in PASSAGES), part(other, seed, seed + OTHER)]
+                evening = b"".join(map(levelled, parts))
                 heard = save(work / "heard.wav", evening if snr is None else through_room(evening, snr, seed))
                 for way, (source, piped) in {"file": (heard, b""), "live": ("-", heard.read_bytes())}.items():
                     done = semcast("scan", "--offline", "--acr-folder", work, source, stdin=piped)

@@ -33,6 +33,11 @@ impl Fit {
         (count > 0.0).then(|| sum / count)
     }
 
+    /// For how many of these seconds the programme is not silent.
+    pub(super) fn sounding(&self, start: f64, end: f64) -> f64 {
+        self.agreement.iter().take(slices(end)).skip(slices(start)).flatten().count() as f64 * SLICE
+    }
+
     /// The likeliest end of a run that is known to reach `start`.
     pub(super) fn run_from(&self, start: f64, usual: f64) -> Run {
         let (mut sum, mut best, mut end) = (0.0, 0.0, start);

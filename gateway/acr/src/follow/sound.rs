@@ -1,6 +1,6 @@
 //! Follows by ear. It checks the place that it tracks, and searches only when in doubt or now and then.
 
-use super::agreement::{Fit, Run, SLICE};
+use super::agreement::{Fit, Run};
 use super::track::{Passage, Track};
 use super::{Change, Loss, Place, Sight};
 
@@ -8,13 +8,18 @@ use super::{Change, Loss, Place, Sight};
 pub const MAX_WINDOW: f64 = 6.0;
 const CHECK_WINDOW: f64 = 2.0;
 const SHORTEST_SEARCH: f64 = 1.5;
+/// Seconds of a programme's sound that it takes to tell where it is.
+const TELLING: f64 = 1.0;
 const SEARCH_EVERY: f64 = 0.5;
 /// While all is well, and when nothing has been known for long.
 const REVIEW_EVERY: f64 = 5.0;
 const IDLE_SEARCH_EVERY: f64 = 1.0;
-/// Seconds of unrelated sound that stop the clock.
-const DOUBT: f64 = 0.4;
+/// Seconds of unrelated sound that stop the clock. Where the programme is heard well, down to half of that is enough.
+const DOUBT: f64 = 0.5;
+const WEIGHT_OF_DOUBT: f64 = 0.1;
 const LOST_AFTER: f64 = 3.0;
+/// Read ahead, a loss is dated back, so there is time to see whether it was only a soft passage.
+const LOST_AFTER_AHEAD: f64 = MAX_WINDOW - 0.5;
 const LOST_AFTER_SILENCE: f64 = 1.0;
 /// How long after its next answer was due a live clock still runs.
 const TRUST: f64 = 1.5;
@@ -25,7 +30,7 @@ const RIVAL: f64 = 0.85;
 /// A place has to agree this many times better than the tracked one to replace it.
 const OUSTS: f64 = 1.5;
 /// Below this, unrelated sound would pass for the programme.
-const LEAST_USUAL: f64 = 0.12;
+const LEAST_USUAL: f64 = 0.2;
 /// Seconds over which the offset and the usual agreement are smoothed.
 const SMOOTHING: f64 = 3.0;
 
@@ -58,7 +63,7 @@ pub struct Follower {
     usual: f64,
     is_in_doubt: bool,
     searched_at: f64,
-    /// Sound before this belongs to a passage that is over, or was silence.
+    /// Sound before this has been accounted for.
     fresh_from: f64,
 }
 
@@ -101,7 +106,11 @@ impl Follower {
             (self.usual, self.is_in_doubt, self.fresh_from) = (usual.max(LEAST_USUAL), false, passage.good_until);
             self.track.find(passage, onset, now);
         }
-        let patience = if answer.is_silent { LOST_AFTER_SILENCE } else { LOST_AFTER };
+        let patience = match self.track.sight {
+            _ if answer.is_silent => LOST_AFTER_SILENCE,
+            Sight::Live => LOST_AFTER,
+            Sight::Ahead => LOST_AFTER_AHEAD.min(MAX_WINDOW - self.step),
+        };
         if self.track.held.is_none() {
             self.track.wait(now, answer.is_silent, now - MAX_WINDOW);
         } else if self.is_in_doubt && now - self.fresh_from >= patience {
@@ -141,9 +150,10 @@ impl Follower {
         if end > start {
             (held.good_until, self.fresh_from) = (from + end, from + end);
         }
-        self.is_in_doubt = doubt > DOUBT || to - held.good_until > LOST_AFTER;
+        self.is_in_doubt =
+            doubt > (WEIGHT_OF_DOUBT / self.usual).clamp(DOUBT / 2.0, DOUBT) || to - held.good_until > LOST_AFTER;
         // A window that is mostly silence says little about where it lies.
-        let is_telling = fit.agreement.iter().flatten().count() as f64 * SLICE >= CHECK_WINDOW / 2.0;
+        let is_telling = fit.sounding(0.0, end) >= TELLING;
         if let Some(mean) = fit.mean(0.0, end).filter(|_| is_telling && end > start && !self.is_in_doubt) {
             let weight = (self.step / SMOOTHING).min(1.0);
             held.offset += weight * (fit.place.position - from - held.offset);
@@ -153,7 +163,8 @@ impl Follower {
 
     fn choose(&self, &Question { from, to, .. }: &Question, answer: &Answer) -> Option<Candidate> {
         let candidate = |fit: &Fit| {
-            let (run, usual) = fit.best_run().filter(|(run, _)| run.doubt <= DOUBT)?;
+            let (run, usual) =
+                fit.best_run().filter(|(run, _)| run.doubt <= DOUBT && fit.sounding(run.start, run.end) >= TELLING)?;
             let (locator, offset) = (fit.place.locator.clone(), fit.place.position - from);
             // A dip in the first slices is more likely noise than a start.
             let onset = if run.start < DOUBT && from == 0.0 { 0.0 } else { from + run.start };
