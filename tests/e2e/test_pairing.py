@@ -43,6 +43,15 @@ ROUTES = {
     "get /v1/apps": PAIRED,
     "post /v1/apps": {"tv", "owner"},
     "delete /v1/apps": {"tv", "owner"},
+    "get /v1/hybridcast": OWNER,
+    "put /v1/hybridcast/apps/{address}": OWNER,
+    "delete /v1/hybridcast/apps/{address}": OWNER,
+    "post /v1/hybridcast/search": OWNER,
+    "put /v1/hybridcast/tv": OWNER,
+    "delete /v1/hybridcast/tv": OWNER,
+    "get /v1/hybridcast/channels": {"tv", "owner"},
+    "post /v1/hybridcast/tune": {"tv", "owner"},
+    "get /v1/health": OWNER,
     "get /healthz": EVERYONE,
     "get /metrics": OWNER,
 }
@@ -61,7 +70,7 @@ def test_every_route_with_every_kind_of_token(gateway):
     tokens |= {role: gateway.pair(role)["token"] for role in ["device", "tv"]}
     for route, allowed in ROUTES.items():
         for who, token in tokens.items():
-            with gateway.client(token).stream(*route.format(id="x", name="x").split()) as answer:
+            with gateway.client(token).stream(*route.format(id="x", name="x", address="x").split()) as answer:
                 status = answer.status_code
             refusal = None if who in allowed else 403 if who in PAIRED else 401
             assert status == refusal if refusal else status not in {401, 403, 405} and status < 500, (route, who)
