@@ -75,12 +75,14 @@ def test_the_answer_is_nothing_a_time_base_or_activations(start_origin, web, tmp
     assert origin.viewer.post("/v1/recognise", content=unknown).status_code == 204
     for query, body, status in [
         ("", heard[:9999], 400),
-        ("", heard, 413),
+        ("", heard[:60000], 413),
         ("?locator=a/b&position=nan", unknown, 400),
         ("?vp1_server=7", b"", 400),
         ("?vp1_server=7&time=3", b"", 204),
     ]:
-        assert origin.viewer.post("/v1/recognise" + query, content=body).status_code == status
+        # The server hangs up on a body that it has not read.
+        answer = origin.viewer.post("/v1/recognise" + query, content=body, headers={"connection": "close"})
+        assert answer.status_code == status
 
 
 def test_silence_is_not_sent_and_a_server_that_fails_is_named(web, tmp_path):
