@@ -123,6 +123,7 @@ impl Gateway {
             _claim: claim,
         };
         folder.set_address(&gateway.local_url()).context("cannot write to the data folder")?;
+        folder.keep_ballast();
         Ok(gateway)
     }
 

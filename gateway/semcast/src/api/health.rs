@@ -7,10 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Shared;
 use super::auth::Owner;
+use crate::journal::EARLIEST;
 use crate::metrics::degraded;
-
-/// The start of 2026. A clock that reads less was never set.
-const EARLIEST: Timestamp = Timestamp::constant(1_767_225_600, 0);
 
 #[derive(Serialize, Deserialize)]
 pub struct Health {
@@ -40,7 +38,8 @@ pub async fn get(_: Owner, api: Shared) -> Json<Health> {
         let problem = source.detail.or(source.reason.filter(|_| source.state == Some(SourceState::Down)))?;
         Some(trouble("source", Some(source.name), problem))
     });
-    let outlets = api.outlets.list().into_iter();
+    let receiver = api.hybridcast.receiver.as_ref().map(|receiver| receiver.health.describe());
+    let outlets = api.outlets.list().into_iter().chain(receiver);
     let outlets = outlets.filter_map(|outlet| Some(trouble("outlet", Some(outlet.name), outlet.problem?)));
     Json(Health { time, degraded: own.chain(clock).chain(sources).chain(outlets).collect() })
 }

@@ -19,7 +19,7 @@ const ADDRESS: &str = "address";
 const LOCK: &str = "lock";
 /// Room that is held back while a gateway runs, so that the next can start on a full disk.
 const BALLAST: &str = "ballast";
-const BALLAST_SIZE: usize = 256 << 10;
+const BALLAST_SIZE: u64 = 256 << 10;
 
 pub struct DataDir(PathBuf);
 
@@ -95,14 +95,21 @@ impl DataDir {
         self.read(ADDRESS)
     }
 
-    /// The last step of a start.
     pub fn set_address(&self, url: &str) -> io::Result<()> {
-        self.write(ADDRESS, url)?;
-        // Random, or a file system that compresses would hold nothing back.
-        let fill =
-            |mut file: File| (0..BALLAST_SIZE / 4096).try_for_each(|_| file.write_all(&secret::random::<4096>()));
-        let _ = create_private(&self.0.join(BALLAST)).and_then(fill);
-        Ok(())
+        self.write(ADDRESS, url)
+    }
+
+    /// Takes what room there is for the ballast, now and whenever storing works again. Call it last in a start.
+    pub fn keep_ballast(&self) {
+        let path = self.0.join(BALLAST);
+        let _ = top_up(&path);
+        tokio::spawn(async move {
+            loop {
+                degraded::recovery().await;
+                let path = path.clone();
+                let _ = tokio::task::spawn_blocking(move || top_up(&path)).await;
+            }
+        });
     }
 
     fn read(&self, name: &str) -> io::Result<Option<String>> {
@@ -129,6 +136,12 @@ impl Drop for Claim {
     fn drop(&mut self) {
         let _ = fs::remove_file(&self.address);
     }
+}
+
+fn top_up(ballast: &Path) -> io::Result<()> {
+    let mut file = create_private(ballast)?;
+    // Random, or a file system that compresses would hold nothing back.
+    (file.metadata()?.len()..BALLAST_SIZE).step_by(4096).try_for_each(|_| file.write_all(&secret::random::<4096>()))
 }
 
 fn create_private(path: &Path) -> io::Result<File> {

@@ -36,6 +36,7 @@ use tracing::info;
 use crate::cluster::Cluster;
 use crate::journal::Journal;
 use crate::locked;
+use crate::metrics::degraded;
 use crate::secret::{self, TokenHash};
 use crate::store::devices::{self as table, Access, Link, Row};
 use crate::store::{Store, StoreError};
@@ -132,7 +133,10 @@ impl Devices {
             });
         } else {
             for row in devices.store.run(|db| table::all(db)).await? {
-                devices.admit(Member::new(row, Sequence::START, String::new()));
+                match row {
+                    Some(row) => _ = devices.admit(Member::new(row, Sequence::START, String::new())),
+                    None => degraded::report("database", Some("a device is damaged, and has to pair again".into())),
+                }
             }
         }
         devices.catch_up().await?;

@@ -3,8 +3,11 @@
 
 use std::time::Duration;
 
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 use tokio::time::Instant;
+
+/// The start of 2026. A wall clock that reads less was never set.
+pub const EARLIEST: Timestamp = Timestamp::constant(1_767_225_600, 0);
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Clock {
@@ -13,7 +16,13 @@ pub(super) struct Clock {
 }
 
 impl Clock {
-    pub fn reading(reading: Timestamp) -> Self {
+    /// The time since the last event counts only if the wall clock can tell it.
+    pub fn resume(last_event: Option<Timestamp>, offset: SignedDuration) -> Self {
+        let now = Timestamp::now().checked_add(offset).unwrap_or(Timestamp::MIN);
+        let reading = match last_event {
+            Some(last) if last > now || (last < EARLIEST && now >= EARLIEST) => last,
+            _ => now,
+        };
         Self { reading, at: Instant::now() }
     }
 

@@ -21,6 +21,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use clock::Clock;
+pub use clock::EARLIEST;
 pub use entry::Entry;
 pub use feed::{Audience, Delivery, Feed, Start};
 use jiff::Timestamp;

@@ -9,7 +9,7 @@ use tokio::sync::{mpsc, watch};
 use tokio::time::{Interval, MissedTickBehavior, interval};
 use tracing::{error, warn};
 
-use super::{Clock, Entry, QUEUE, Recent, Retention, Submission};
+use super::{Clock, EARLIEST, Entry, QUEUE, Recent, Retention, Submission};
 use crate::events::{self, Draft};
 use crate::metrics::{self, degraded};
 use crate::store::events::{self as table, Record};
@@ -40,9 +40,7 @@ impl Writer {
         let (reserved_through, bytes) = (extent.reserved_through, extent.bytes);
         let next = Sequence(reserved_through.0 + 1);
         let (recent, readers) = watch::channel(Recent::new(extent.head, next, extent.dropped_through));
-        // A wall clock that is behind the last event is wrong, or was.
-        let now = Timestamp::now().checked_add(extent.clock_offset).unwrap_or(Timestamp::MIN);
-        let clock = Clock::reading(extent.last_stored_at.map_or(now, |last| last.max(now)));
+        let clock = Clock::resume(extent.last_stored_at, extent.clock_offset);
         let clock_offset = extent.clock_offset;
         let mut writer =
             Self { store, retention, recent, reserved_through, bytes, is_failing: false, clock, clock_offset };
@@ -175,7 +173,7 @@ impl Writer {
         self.clock_offset = offset;
         // A wall clock that is behind may be right by the next start, and events would then age by all of the offset.
         let kept = offset.min(SignedDuration::ZERO);
-        if offset < JUMP {
+        if offset < JUMP && Timestamp::now() >= EARLIEST {
             let _ = self.store.run(move |db| table::set_clock_offset(db, kept)).await;
         }
     }

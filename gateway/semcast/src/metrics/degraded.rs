@@ -3,12 +3,14 @@
 use std::collections::BTreeMap;
 use std::sync::Mutex;
 
+use tokio::sync::Notify;
 use tracing::{error, info};
 
 use super::DEGRADED;
 use crate::locked;
 
 static PROBLEMS: Mutex<BTreeMap<&str, String>> = Mutex::new(BTreeMap::new());
+static RECOVERED: Notify = Notify::const_new();
 
 /// `None` once the part works.
 pub fn report(part: &'static str, problem: Option<String>) {
@@ -19,9 +21,17 @@ pub fn report(part: &'static str, problem: Option<String>) {
             error!(part, ?problem, "degraded");
             problems.insert(part, problem);
         }
-        None if problems.remove(part).is_some() => info!(part, "working again"),
+        None if problems.remove(part).is_some() => {
+            info!(part, "working again");
+            RECOVERED.notify_one();
+        }
         _ => {}
     }
+}
+
+/// Resolves when a part works again. For one waiter.
+pub async fn recovery() {
+    RECOVERED.notified().await;
 }
 
 pub fn all() -> BTreeMap<&'static str, String> {

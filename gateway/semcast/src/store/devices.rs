@@ -46,8 +46,9 @@ pub fn gateway_id(db: &Connection) -> Result<String> {
     db.query_row("SELECT id FROM gateway", [], |row| row.get(0))
 }
 
-pub fn all(db: &Connection) -> Result<Vec<Row>> {
-    let read = |row: &rusqlite::Row| {
+/// `None` for a row that is damaged.
+pub fn all(db: &Connection) -> Result<Vec<Option<Row>>> {
+    let read = |row: &rusqlite::Row| -> Result<Row> {
         let access = match row.get::<_, Option<[u8; 32]>>(6)? {
             Some(hash) => Access::Token(TokenHash(hash)),
             None => Access::Dialled(Link {
@@ -61,7 +62,7 @@ pub fn all(db: &Connection) -> Result<Vec<Row>> {
         let (role, filter, paired_at) = (from_json(row, 2)?, from_json(row, 4)?, timestamp(row.get(5)?));
         Ok(Row { id: row.get(0)?, name: row.get(1)?, role, delay_ms: row.get(3)?, filter, paired_at, access })
     };
-    db.prepare("SELECT * FROM devices")?.query_map([], read)?.collect()
+    db.prepare("SELECT * FROM devices")?.query_map([], |row| Ok(read(row).ok()))?.collect()
 }
 
 pub fn add(db: &Connection, Row { id, name, role, delay_ms, filter, paired_at, access }: &Row) -> Result<()> {
