@@ -1,0 +1,82 @@
+//! What apps and devices send: EMs, JSON bodies and files of them, events, SSDP and Hybridcast Connect.
+#![no_main]
+
+#[path = "../../../gateway/semcast/src/hybridcast/frames.rs"]
+mod frames;
+#[expect(dead_code)]
+#[path = "../../../gateway/semcast/src/sources/kind.rs"]
+mod kind;
+#[path = "../../../gateway/semcast/src/sources/lines.rs"]
+mod lines;
+#[path = "../../../gateway/semcast/src/message_body.rs"]
+mod message_body;
+#[expect(dead_code)]
+#[path = "../../../gateway/semcast/src/hybridcast/ssdp.rs"]
+mod ssdp;
+
+use frames::Frame;
+use semcast_fuzz::{TODAY, chunks, seeds};
+use semcast_sdk::{Event, MessageBody, link};
+use semcast_sem::Em;
+use serde_json::{Value, json};
+
+libfuzzer_sys::fuzz_target!(init: seeds::plant(starts), |bytes: &[u8]| {
+    if let Ok(Em::Inline(sem)) = Em::parse(bytes) {
+        assert!(!sem.data.get().contains(['\r', '\n']) && serde_json::from_str::<Value>(sem.data.get()).is_ok());
+    }
+    let body = serde_json::to_vec(&MessageBody::bytes(bytes)).unwrap();
+    assert_eq!(message_body::parse(&body).unwrap().bytes, bytes);
+
+    kind::Kind::of(bytes, true);
+    let read = |chunks: &mut dyn Iterator<Item = &[u8]>| {
+        let mut lines = lines::Lines::new(bytes);
+        (chunks.flat_map(|chunk| lines.push(chunk)).collect::<Vec<_>>(), lines.end_line())
+    };
+    assert_eq!(read(&mut [bytes].into_iter()), read(&mut chunks(bytes)), "chunking changed the result");
+
+    if let Ok(event) = serde_json::from_slice::<Event>(bytes) {
+        _ = (event.payload(), event.source_name());
+        assert_eq!(serde_json::from_value::<Event>(json!(event)).unwrap(), event);
+    }
+    _ = serde_json::from_slice::<link::Frame>(bytes);
+    _ = (ssdp::sought(bytes), ssdp::location(bytes));
+    if let Some(frame) = Frame::parse(bytes) {
+        assert_eq!(Frame::parse(frame.to_json().as_bytes()), Some(frame));
+    }
+});
+
+/// `kind` names these two for its reading loop, which is not run here.
+enum Connection {}
+struct Interruption;
+
+impl Connection {
+    async fn next(&mut self) -> Result<Option<Vec<u8>>, Interruption> {
+        match *self {}
+    }
+}
+
+impl Interruption {
+    fn new(_: &str, _: &str) -> Self {
+        Self
+    }
+}
+
+fn starts() -> Vec<Vec<u8>> {
+    let lines =
+        format!("{{\"private_data\":{},\"scheme\":\"a\"}}\r\n\n{{\"private_data_base64\":\"e30=\"}}", seeds::EM);
+    let event = Event::new("1".into(), "/sources/tv".into(), "tv.break", TODAY, json!({"state": "start"}));
+    let mut all = seeds::texts(&[
+        seeds::EM,
+        r#"{"is_transposable":true,"sEM_source_type":"internal","sEM_source_file_name":"a","sEM_prefetch":true}"#,
+        r#"{"is_transposable":true,"sEM_source_type":"external","sEM_source_url":"http://tv.example/a.js"}"#,
+        &lines,
+        &json!(event).to_string(),
+        &json!(link::Frame::Reply { data: 1.into() }).to_string(),
+        &ssdp::search(),
+        &ssdp::answer(ssdp::DIAL, "uuid:1", "http://tv.example/device.xml"),
+    ]);
+    let frames = [Frame::ToTv("a".into()), Frame::Offer(frames::Offer::default()), Frame::AskForOffer];
+    all.extend(frames.map(|frame| frame.to_json().into()));
+    all.push(seeds::utf_16(&lines));
+    all
+}

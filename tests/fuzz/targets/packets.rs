@@ -1,0 +1,29 @@
+//! Bytes as they come: RTP, finding packets and sections again after damage, and joining them.
+#![no_main]
+
+use semcast_fuzz::{broadcast, seeds};
+use semcast_signal::ts::{Framer, Framing, Piece};
+use semcast_signal::{Follow, rtp};
+
+libfuzzer_sys::fuzz_target!(init: seeds::plant(starts), |bytes: &[u8]| {
+    let bytes = rtp::payload(bytes).inspect(|payload| assert!(payload.len() <= bytes.len())).unwrap_or(bytes);
+    broadcast::read(bytes, Framing::detect(bytes, true).unwrap_or(Framing::Packets), Follow::First);
+
+    let mut end = 0;
+    Framer::default().push(bytes, true, |piece| {
+        let (offset, length) = match piece {
+            Piece::Whole { offset, bytes } => (offset, bytes.len() as u64),
+            Piece::Skipped { offset, length } => (offset, length),
+        };
+        assert!(offset >= end && offset + length <= bytes.len() as u64, "pieces overlap, or lie outside the input");
+        end = offset + length;
+    });
+});
+
+fn starts() -> Vec<Vec<u8>> {
+    let mut all = [seeds::broadcasts(), seeds::ait_files(), seeds::captures(&[".sections.bin"])].concat();
+    all.iter_mut().for_each(|stream| stream.truncate(3060));
+    all.push([&[0x90, 33, 0, 1, 0, 0, 0, 0, 0, 0, 0, 1, 0, 0, 0, 1, 0, 0, 0, 0], &all[0][..1316]].concat());
+    all.push(all[0].chunks(188).flat_map(|packet| [&[0; 4], packet].concat()).collect());
+    all
+}
