@@ -86,7 +86,7 @@ def test_the_page_publishes_sends_news_and_sets_the_clock(start_origin, serve, v
     assert origin.token not in page.evaluate("location.href + JSON.stringify(localStorage)")
 
     (origin.folder / "match.csv").write_text(MATCH + "soon,save,Jiro,Shibuya\n")
-    expect(page.locator("#faults")).to_contain_text("match.csv: line 7")
+    expect(page.locator("#faults")).to_contain_text("match.csv:7:1: row 7, column A")
     (origin.folder / "match.csv").write_text(MATCH.replace("live,goal,Taro", "live,save,Jiro,Shibuya\nlive,goal,Taro"))
     expect(page.locator("#files")).to_contain_text("The files have changed")
     page.get_by_role("button", name="Publish").click()

@@ -13,4 +13,4 @@ pub mod transport;
 
 pub use definition::{Definition, DefinitionError};
 pub use fault::Fault;
-pub use sheet::{Cue, MAX_SHEET, Sheet, parse_time};
+pub use sheet::{Cue, MAX_SHEET, Sheet, parse_encoding, parse_time};

@@ -11,6 +11,8 @@ use url::Url;
 
 use crate::{Cue, Sheet};
 
+/// How long after a cue someone who joins still gets it, unless its maker says otherwise.
+pub const WINDOW: SignedDuration = SignedDuration::from_secs(2);
 const APP: u16 = 1;
 const DATA: u16 = 1;
 /// For the headers of a multipart reply.
@@ -51,6 +53,15 @@ pub fn write(sheet: &Sheet, options: &Options) -> Result<Written, TooLarge> {
 /// The event of the sheet's cue with this index.
 pub fn event_of(index: usize) -> EventRef {
     EventRef { app: Some(APP), event: index as u16 + 1, data: None }
+}
+
+/// The name of a dialect, for a flag.
+pub fn parse_dialect(name: &str) -> Result<Dialect, &'static str> {
+    match &*name.to_ascii_lowercase() {
+        "application" => Ok(Dialect::Application),
+        "tdo" => Ok(Dialect::Tdo),
+        _ => Err("it is application or tdo"),
+    }
 }
 
 /// A time as a trigger gives it.

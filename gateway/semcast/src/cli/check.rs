@@ -12,8 +12,8 @@ use encoding_rs::Encoding;
 use excerpt::Excerpts;
 use jiff::tz::TimeZone;
 use jiff::{Timestamp, ZonedDateTime};
-use semcast_studio::MAX_SHEET;
 use semcast_studio::check::{self, Checked, Context, Finding, Kind, Severity, Spot, counted};
+use semcast_studio::{MAX_SHEET, parse_encoding};
 use serde_json::json;
 
 use super::send::read_input;
@@ -30,7 +30,7 @@ pub struct Options {
     #[arg(long, value_name = "JSON", value_parser = json_object)]
     message: Vec<String>,
     /// A cue sheet's encoding, such as windows-1250 [default: told from the bytes]
-    #[arg(long, value_name = "NAME", value_parser = encoding)]
+    #[arg(long, value_name = "NAME", value_parser = parse_encoding)]
     encoding: Option<&'static Encoding>,
     /// Print each fault as a line of JSON
     #[arg(long)]
@@ -135,9 +135,4 @@ impl File {
 fn json_object(text: &str) -> Result<String, String> {
     let fields = serde_json::from_str::<serde_json::Map<_, _>>(text);
     fields.map(|_| text.into()).map_err(|error| format!("it is not a JSON object: {error}"))
-}
-
-fn encoding(name: &str) -> Result<&'static Encoding, &'static str> {
-    Encoding::for_label_no_replacement(name.as_bytes())
-        .ok_or("no encoding has this name; try shift_jis or windows-1252")
 }

@@ -6,9 +6,11 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
-use clap::{Args, ValueEnum};
+use clap::Args;
 use encoding_rs::Encoding;
 use semcast_signal::atsc::Dialect;
+use semcast_studio::parse_encoding;
+use semcast_studio::tables::parse_dialect;
 use tokio_util::task::TaskTracker;
 use tracing::info;
 use tracing::level_filters::LevelFilter;
@@ -16,10 +18,9 @@ use tracing::level_filters::LevelFilter;
 use super::{WrongUsage, logging, stop_request};
 use crate::data_dir::DataDir;
 use crate::net::{self, tls};
-use crate::origin::{self, Base, Mode, Origin, Settings};
+use crate::origin::{self, Base, Mode, Origin, Settings, TOKEN_VARIABLE};
 use crate::secret::TokenHash;
 
-const TOKEN_VARIABLE: &str = "SEMCAST_ORIGIN_TOKEN";
 /// Its dot keeps it from being served.
 const STATE: &str = ".semcast";
 const MAX_POLL_PERIOD: Duration = Duration::from_mins(1);
@@ -48,10 +49,10 @@ pub struct Options {
     #[arg(long, value_name = "TIME", default_value = "60s", value_parser = seconds)]
     max_age: Duration,
     /// The dialect of tables that are made from a cue sheet
-    #[arg(long, default_value = "tdo", ignore_case = true)]
-    dialect: DialectName,
+    #[arg(long, value_name = "application|tdo", default_value = "tdo", value_parser = parse_dialect)]
+    dialect: Dialect,
     /// The cue sheets' encoding, such as shift_jis [default: told from each]
-    #[arg(long, value_name = "NAME", value_parser = encoding)]
+    #[arg(long, value_name = "NAME", value_parser = parse_encoding)]
     encoding: Option<&'static Encoding>,
     /// Where to keep the token, versions and cues [default: DIR/.semcast]
     #[arg(long, value_name = "FOLDER")]
@@ -64,12 +65,6 @@ pub struct Options {
     tls_key: Option<PathBuf>,
     #[command(flatten)]
     recognition: origin::recognition::Flags,
-}
-
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-enum DialectName {
-    Tdo,
-    Application,
 }
 
 pub async fn run(options: Options) -> anyhow::Result<()> {
@@ -95,7 +90,7 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
         mode: options.live_mode,
         poll_period: options.poll_period,
         max_age: options.max_age,
-        dialect: if options.dialect == DialectName::Tdo { Dialect::Tdo } else { Dialect::Application },
+        dialect: options.dialect,
         encoding: options.encoding,
         token: TokenHash::of(&token),
     };
@@ -136,8 +131,4 @@ fn seconds(text: &str) -> Result<Duration, String> {
 fn poll_period(text: &str) -> Result<Duration, String> {
     let period = Some(seconds(text)?).filter(|period| !period.is_zero() && *period <= MAX_POLL_PERIOD);
     period.ok_or_else(|| format!("it is from 1 to {} seconds", MAX_POLL_PERIOD.as_secs()))
-}
-
-fn encoding(label: &str) -> Result<&'static Encoding, String> {
-    Encoding::for_label(label.as_bytes()).ok_or_else(|| "it is no encoding, such as shift_jis or windows-1252".into())
 }

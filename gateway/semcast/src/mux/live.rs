@@ -13,8 +13,8 @@ use tracing::warn;
 use url::Url;
 
 use crate::fetch::{Fetcher, without_secrets};
+use crate::origin::TOKEN_VARIABLE;
 
-const TOKEN_VARIABLE: &str = "SEMCAST_ORIGIN_TOKEN";
 const CONNECT: Duration = Duration::from_secs(10);
 /// An origin sends an empty line more often than this.
 const SILENCE: Duration = Duration::from_secs(60);

@@ -1,5 +1,6 @@
 //! Adds a sheet's cues to media.
 
+mod format;
 mod live;
 pub mod sidecars;
 mod sink;
@@ -8,14 +9,14 @@ pub mod stream;
 pub mod transport;
 pub mod watermark;
 
-use std::io;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, anyhow};
+use anyhow::{Context, anyhow, bail};
 use encoding_rs::Encoding;
+pub use format::Format;
 use indicatif::ProgressBar;
 use jiff::SignedDuration;
-use semcast_studio::{Fault, MAX_SHEET, Sheet};
+use semcast_studio::{MAX_SHEET, Sheet};
 pub use sink::Output;
 pub use staging::Staging;
 
@@ -45,15 +46,17 @@ pub struct Timed {
 
 pub fn read_sheet(path: &Path, encoding: Option<&'static Encoding>) -> anyhow::Result<Sheet> {
     let bytes = first_bytes(path, MAX_SHEET + 1).with_context(|| format!("cannot read {}", path.display()))?;
-    Sheet::parse(&bytes, encoding).map_err(|faults| {
-        let line = |Fault { line, column, what }: &Fault| format!("\n{}:{line}:{column}: {what}", path.display());
-        anyhow!("the cue sheet has faults{}", faults.iter().map(line).collect::<String>())
-    })
+    Sheet::parse_file(&path.to_string_lossy(), &bytes, encoding)
+        .map_err(|faults| anyhow!("the cue sheet has faults\n{}", faults.join("\n")))
 }
 
-/// Only a plain file is looked into, since a pipe gives its bytes once.
-pub fn is_manifest(path: &Path) -> io::Result<bool> {
-    let start = if path.metadata()?.is_file() { first_bytes(path, 64)? } else { Vec::new() };
-    let letters: Vec<_> = start.into_iter().filter(u8::is_ascii_graphic).collect();
-    Ok(letters.starts_with(b"#EXT") || letters.starts_with(b"<?xml") || letters.starts_with(b"<MPD"))
+/// Fails if a cue lies past the end. `length` counts from the first picture.
+fn check_end(cues: &[Timed], length: SignedDuration) -> anyhow::Result<()> {
+    let [first, rest @ ..] = &cues[cues.partition_point(|cue| cue.at <= length)..] else { return Ok(()) };
+    let more = if rest.is_empty() { String::new() } else { format!(", as are {} more", rest.len()) };
+    bail!("the cue on line {} of the sheet is {}{more}", first.line, past_the_end(first.at, length))
+}
+
+fn past_the_end(at: SignedDuration, length: SignedDuration) -> String {
+    format!("at {:.3} s, past the end at {:.3} s", at.as_secs_f64(), length.as_secs_f64())
 }

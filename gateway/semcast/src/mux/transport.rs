@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::pin::pin;
 
-use anyhow::{Context, anyhow, bail, ensure};
+use anyhow::{Context, bail, ensure};
 use jiff::SignedDuration;
 use semcast_studio::transport::{Muxer, Outcome, Plan};
 use tokio::sync::mpsc;
@@ -11,9 +11,9 @@ use tokio::time::{Instant, sleep_until};
 use tracing::warn;
 use url::Url;
 
-use super::Job;
 use super::live::{self, LiveCue};
 use super::sink::{DATAGRAM, Output, Sink};
+use super::{Job, check_end, past_the_end};
 use crate::fetch::{Fetcher, Guard};
 use crate::progress;
 use crate::sources::{Connection, Input, Origin, SourceSpec};
@@ -29,6 +29,8 @@ struct Run<'a> {
     is_running: bool,
     /// When a file that plays at its own pace began.
     pace: Option<Instant>,
+    /// With the flag that gave it.
+    last_app_change: Option<(&'static str, SignedDuration)>,
     live: Option<mpsc::Receiver<LiveCue>>,
     sink: Option<Sink>,
     out: Vec<u8>,
@@ -59,8 +61,12 @@ pub async fn run(
     let is_running = live.is_some() || input.is_network() || !matches!(output, Output::File(_));
     let is_paced = connection.recorded_size.is_some() && (live.is_some() || matches!(output, Output::Udp(_)));
     let pace = is_paced.then(Instant::now);
+    let last_app_change = plan
+        .app
+        .as_ref()
+        .and_then(|app| app.end.map(|end| ("--app-end", end)).or(app.start.map(|start| ("--app-start", start))));
     let (muxer, sink, out, written) = (Muxer::new(plan), None, Vec::new(), Vec::new());
-    let mut run = Run { job, muxer, input, output, names, is_running, pace, live, sink, out, written };
+    let mut run = Run { job, muxer, input, output, names, is_running, pace, last_app_change, live, sink, out, written };
     tokio::select! {
         done = run.pump(connection) => done?,
         () = stop => ensure!(is_running && *output != Output::Stdout, "interrupted"),
@@ -127,7 +133,7 @@ impl Run<'_> {
 
     async fn finish(mut self) -> anyhow::Result<Vec<PathBuf>> {
         let finished = self.muxer.finish(&mut self.out);
-        let Outcome { length, missed, skipped } =
+        let Outcome { length, skipped, chosen, had_cues } =
             finished.with_context(|| format!("cannot add cues to {}", self.input))?;
         self.write().await?;
         if let Some(sink) = &mut self.sink {
@@ -136,14 +142,19 @@ impl Run<'_> {
         if skipped > 0 {
             warn!("{skipped} bytes of the input belong to no packet, and are left out");
         }
-        if let Some(first) = self.job.cues.get(self.job.cues.len() - missed.len()) {
-            let [at, length] = [first.at, length].map(|time| time.as_secs_f64());
-            let more = if missed.len() > 1 { format!(", as are {} more", missed.len() - 1) } else { String::new() };
-            let late = anyhow!("the cue on line {} is at {at:.3} s, past the end at {length:.3} s{more}", first.line);
-            if !self.is_running {
-                return Err(late);
-            }
-            warn!("{late}");
+        if let Some(service) = chosen {
+            warn!("the input has several services; the cues are in service {service}, and --service names another");
+        }
+        if had_cues {
+            warn!("the input has had cues added before; they stay");
+        }
+        let fits = check_end(&self.job.cues, length).and_then(|()| match self.last_app_change {
+            Some((flag, at)) if at > length => bail!("{flag} is {}", past_the_end(at, length)),
+            _ => Ok(()),
+        });
+        match fits {
+            Err(late) if self.is_running => warn!("{late}"),
+            fits => fits?,
         }
         self.written.extend(self.job.staging.commit()?);
         Ok(self.written)

@@ -10,7 +10,7 @@ use std::path::Path;
 
 use anyhow::{Context, anyhow, ensure};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::ProgressBar;
 use jiff::SignedDuration;
 use semcast_acr::watermark::{
     ContentId, DynamicEvent, Late, Message, Plan, Programme, Reader, SYMBOLS, System, Unfit, Uri, Vp1,
@@ -21,6 +21,7 @@ use tokio_util::io::StreamReader;
 use super::Job;
 use crate::media::ffmpeg::{Ffmpeg, Input, file_argument};
 use crate::media::video::{Lines, VIDEO};
+use crate::progress;
 
 /// Containers that are one file, take H.264 and keep each frame's time.
 const CONTAINERS: [&str; 7] = ["mp4", "m4v", "mov", "mkv", "ts", "m2ts", "mts"];
@@ -60,6 +61,13 @@ struct Video {
     times: Vec<SignedDuration>,
 }
 
+impl Options {
+    /// Whether it names anything that only a watermark can carry.
+    pub fn is_given(&self) -> bool {
+        self.content_id.is_some() || self.vp1_server.is_some() || self.watermark_uri.is_some()
+    }
+}
+
 /// The first picture gets presentation time 0, and starts VP1 interval 0.
 pub async fn run(job: &mut Job, options: &Options) -> anyhow::Result<()> {
     let container = extension(&job.output);
@@ -86,7 +94,7 @@ pub async fn run(job: &mut Job, options: &Options) -> anyhow::Result<()> {
         );
     }
 
-    begin(&job.progress, "encoding", Some(video.times.len()))?;
+    begin(&job.progress, "encoding", Some(video.times.len()));
     let arguments = encoding(&job.input, &staged, &streams, video.width, options.crf);
     let encoded = encode(arguments, video, plan, &job.progress).await;
     encoded.with_context(|| format!("cannot write {}", job.output.display()))?;
@@ -101,18 +109,17 @@ fn extension(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
 }
 
-fn begin(progress: &ProgressBar, step: &'static str, frames: Option<usize>) -> anyhow::Result<()> {
+fn begin(progress: &ProgressBar, step: &'static str, frames: Option<usize>) {
     let template = if frames.is_some() { "{msg} {wide_bar} {eta} left" } else { "{msg} {spinner} {human_pos} frames" };
-    progress.set_style(ProgressStyle::with_template(template)?);
+    progress::restyle(progress, template);
     progress.set_length(frames.unwrap_or(MAX_FRAMES) as u64);
     progress.set_message(step);
     progress.reset();
-    Ok(())
 }
 
 async fn survey(job: &Job, streams: &[&str]) -> anyhow::Result<Video> {
     ensure!(job.input.metadata()?.is_file(), "it has to be a plain file, since it is read more than once");
-    begin(&job.progress, "reading", None)?;
+    begin(&job.progress, "reading", None);
     // ffmpeg's timeline depends on which streams are in use, so this reading uses all that the encoding will.
     let unused = [&["-map", VIDEO], streams, &["-c", "copy", "-f", "null", "-"]].concat();
     let mut lines = Lines::after(&Input::File(job.input.clone()), &unused)?;
@@ -202,7 +209,7 @@ fn marks(Video { width, start, times }: Video, plan: Plan) -> impl Iterator<Item
 }
 
 async fn verify(output: &Path, programme: &Programme, job: &Job) -> anyhow::Result<()> {
-    begin(&job.progress, "checking", job.progress.length().map(|frames| frames as usize))?;
+    begin(&job.progress, "checking", job.progress.length().map(|frames| frames as usize));
     let mut missing: HashMap<_, _> = programme.cues.iter().zip(&job.cues).map(|(event, cue)| (event.id, cue)).collect();
     let (mut lines, mut reader, mut has_time) = (Lines::open(&Input::File(output.into()))?, Reader::default(), false);
     while let Some(line) = lines.next().await? {

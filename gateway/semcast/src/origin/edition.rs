@@ -2,7 +2,6 @@
 
 use std::collections::{HashMap, HashSet};
 
-use jiff::SignedDuration;
 use semcast_sem::{Em, text};
 use semcast_signal::atsc::{Dialect, EventRef, MAX_TABLES, Tables};
 use semcast_signal::xml;
@@ -18,8 +17,6 @@ use super::table_text::{TableText, without_declaration};
 /// What receivers take, less room for the one-off cues.
 const MAX_OWN_TABLES: usize = MAX_TABLES - (128 << 10);
 const MAX_FAULTS: usize = 20;
-/// How long after a sheet's cue someone who joins still gets it. It is what `mux` takes by default.
-const WINDOW: SignedDuration = SignedDuration::from_secs(2);
 
 pub struct Edition {
     pub digest: String,
@@ -82,7 +79,7 @@ impl Edition {
 
     fn of_sheet(sheet: Sheet, dialect: Dialect) -> Result<Self, String> {
         let has_amt = sheet.cues.iter().any(|cue| cue.at.is_some());
-        let options = tables::Options { dialect, has_amt, window: WINDOW, ..tables::Options::default() };
+        let options = tables::Options { dialect, has_amt, window: tables::WINDOW, ..tables::Options::default() };
         let written = tables::write(&sheet, &options).map_err(|fault| fault.to_string())?;
         Ok(Self { is_made: true, ..Self::new(&written.tpt, written.amt, Some(sheet), Vec::new())? })
     }
@@ -218,8 +215,8 @@ fn entries(tables: &Tables) -> Vec<Entry> {
 
 fn read_sheet(file: &Found, settings: &Settings) -> Result<Sheet, Vec<String>> {
     let bytes = file.read(MAX_SHEET).map_err(|fault| vec![fault])?;
-    let place = |fault| format!("{}: {fault}", file.name);
-    Sheet::parse(&bytes, settings.encoding).map_err(|faults| faults.into_iter().take(MAX_FAULTS).map(place).collect())
+    let sheet = Sheet::parse_file(&file.name, &bytes, settings.encoding);
+    sheet.map_err(|faults| faults.into_iter().take(MAX_FAULTS).collect())
 }
 
 fn read_table(file: &Found, root: &str) -> Result<String, Vec<String>> {

@@ -4,6 +4,7 @@ use axum::extract::State;
 use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE};
 use axum::response::{IntoResponse, Response};
 use futures_util::stream;
+use semcast_signal::atsc::MAX_CAPTION_TRIGGER;
 use serde_json::json;
 use tokio::time::{Instant, timeout_at};
 
@@ -13,9 +14,6 @@ use super::send::no_such_programme;
 use super::{Base, Board, Cue, Origin, Shared};
 use crate::api::ApiError;
 use crate::api::request::Query;
-
-/// Bytes of a trigger in captions.
-const MAX_ON_AIR: usize = 52;
 
 pub async fn get(_: Operator, State(origin): Shared, base: Base, query: Query) -> Result<Response, ApiError> {
     let after = query.get("after").map(str::parse::<u64>).transpose();
@@ -58,5 +56,5 @@ pub fn trigger_on_air(origin: &Origin, board: &Board, cue: &Cue, base: &Base) ->
     let own = programme.own_locator().filter(|_| origin.settings.base.is_none());
     let trigger = programme.trigger(cue, &own.map_or_else(|| programme.locator(base), String::from))?;
     let unnumbered = trigger.rsplit_once("&N=").map(|(rest, _)| rest);
-    [Some(&*trigger), unnumbered].into_iter().flatten().find(|form| form.len() <= MAX_ON_AIR).map(String::from)
+    [Some(&*trigger), unnumbered].into_iter().flatten().find(|form| form.len() <= MAX_CAPTION_TRIGGER).map(String::from)
 }

@@ -1,11 +1,13 @@
 //! The folder that is served. Every path that comes from outside goes through here.
 
-use std::fs::{self, File, Metadata};
-use std::io::{self, Read};
+use std::fs::{self, Metadata};
+use std::io;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use percent_encoding::percent_decode_str;
+
+use crate::files::first_bytes;
 
 const TPT: &str = "tpt.xml";
 const AMT: &str = "amt.xml";
@@ -113,9 +115,8 @@ impl Found {
     }
 
     pub fn read(&self, limit: usize) -> Result<Vec<u8>, String> {
-        let mut bytes = Vec::new();
-        match File::open(&self.path).and_then(|file| file.take(limit as u64 + 1).read_to_end(&mut bytes)) {
-            Ok(length) if length <= limit => Ok(bytes),
+        match first_bytes(&self.path, limit + 1) {
+            Ok(bytes) if bytes.len() <= limit => Ok(bytes),
             Ok(_) => Err(format!("{}: it is over the limit of {} MiB", self.name, limit >> 20)),
             Err(error) => Err(format!("{}: {error}", self.name)),
         }

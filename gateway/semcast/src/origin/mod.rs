@@ -39,6 +39,8 @@ use tokio_util::sync::CancellationToken;
 
 use crate::secret::TokenHash;
 
+pub const TOKEN_VARIABLE: &str = "SEMCAST_ORIGIN_TOKEN";
+
 pub struct Settings {
     /// Where viewers reach the origin. Without it, each request's `Host` says.
     pub base: Option<Base>,

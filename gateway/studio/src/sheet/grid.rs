@@ -51,7 +51,15 @@ impl Row<'_> {
 
     /// A quote that is not closed where its cell ends would swallow the rows after it.
     pub fn open_quote(&self) -> Option<Fault> {
-        let column = self.raw.contains('"').then(|| self.starts().1).flatten()?;
+        let (starts, wrong) = self.raw.contains('"').then(|| self.starts())?;
+        // After a space, quotes do not keep a delimiter inside their cell.
+        let is_split = |(&start, cell): (&usize, &String)| {
+            self.raw[start..].starts_with(' ') && cell.starts_with('"') && cell.matches('"').count() % 2 == 1
+        };
+        if let Some(column) = starts.iter().zip(&self.cells).position(is_split) {
+            return Some(self.fault(column, "this quoted cell is cut short; remove the space before its quote"));
+        }
+        let column = wrong?;
         Some(self.fault(column, "this cell starts with a quote and does not end with one; write a quote in it as \"\""))
     }
 

@@ -7,7 +7,18 @@ use super::time::{self, Unit};
 use super::{Cue, EVENT, Reading};
 use crate::Fault;
 
+/// A title above a header may start with a bracket too.
+pub(super) fn is_json(text: &str) -> bool {
+    let text = text.trim_start();
+    let object = text.strip_prefix('[').unwrap_or(text).trim_start().strip_prefix('{');
+    object
+        .is_some_and(|rest| rest.lines().next().is_none_or(|line| line.trim().is_empty() || line.contains([':', '"'])))
+}
+
 pub(super) fn read(text: &str, reading: &mut Reading) {
+    if text.trim_start().starts_with('[') {
+        return reading.faults.push(Fault::at_start("this is a JSON array; write one object a line, with no brackets"));
+    }
     for (json, line) in text.lines().zip(1..).filter(|(json, _)| !json.trim().is_empty()) {
         match cue(json, line) {
             Ok(cue) => reading.add(cue),

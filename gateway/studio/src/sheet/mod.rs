@@ -42,12 +42,17 @@ pub struct Cue {
     pub data: Map<String, Value>,
 }
 
+/// The name of an encoding, for a flag.
+pub fn parse_encoding(name: &str) -> Result<&'static Encoding, &'static str> {
+    Encoding::for_label_no_replacement(name.as_bytes()).ok_or("it is no encoding, such as shift_jis or windows-1252")
+}
+
 impl Sheet {
     /// `encoding` is for a file whose bytes fit several. A byte-order mark overrules it.
     pub fn parse(bytes: &[u8], encoding: Option<&'static Encoding>) -> Result<Self, Vec<Fault>> {
         let text = Self::text(bytes, encoding).map_err(|fault| vec![fault])?;
         let mut reading = Reading::default();
-        if text.trim_start().starts_with('{') {
+        if lines::is_json(&text) {
             lines::read(&text, &mut reading)
         } else {
             rows::read(&text, &mut reading)
@@ -57,6 +62,12 @@ impl Sheet {
         }
         reading.faults.truncate(MAX_FAULTS);
         if reading.faults.is_empty() { Ok(Self { cues: reading.cues }) } else { Err(reading.faults) }
+    }
+
+    /// As [`parse`](Self::parse), with each fault as `NAME:LINE:COLUMN: WHAT`.
+    pub fn parse_file(name: &str, bytes: &[u8], encoding: Option<&'static Encoding>) -> Result<Self, Vec<String>> {
+        let shown = |Fault { line, column, what }| format!("{name}:{line}:{column}: {what}");
+        Self::parse(bytes, encoding).map_err(|faults| faults.into_iter().map(shown).collect())
     }
 
     /// The text to which a fault's line and column refer.

@@ -60,6 +60,8 @@ fn what_is_ambiguous_or_wrong_is_placed() {
         ("time,event\n1,a,b", "line 2, column 5: row 2, column C: this cell has no header"),
         ("time,event\n1,\"a\n2,b", "line 2, column 3: row 2, column B: this cell starts with a quote"),
         ("time,event\n1,\"a\n2,\"b\"", "line 2, column 3: row 2, column B: this cell starts with a quote"),
+        ("time, event, a, b\n1, x, \"y, z\"", "line 2, column 6: row 2, column C: this quoted cell is cut short"),
+        ("[\n{\"time\": 1, \"event\": \"a\"}]", "line 1, column 1: this is a JSON array"),
         ("time,event,Who,who\n1,a", "line 1, column 16: row 1, column D: two columns are named"),
         ("time,what\n1,a", "line 1, column 10: row 1, column C: the header has no column named \"event\""),
         ("time (frames),event\n1,a", "line 1, column 1: row 1, column A: times are in seconds"),
@@ -88,7 +90,7 @@ proptest! {
     #[test]
     fn however_it_is_saved_a_sheet_gives_its_rows(
         rows in prop::collection::vec((0..9_000_000i128, "[a-z][a-z,;\t\"\n小]{0,6}[a-z]"), 1..6),
-        delimiter in "[,;\t]", ending in "\n|\r\n|\r", title in "|Cup, final; 2nd leg\n\n|sep=;\n", is_upper: bool, is_wide: bool,
+        delimiter in "[,;\t]", ending in "\n|\r\n|\r", title in "|Cup, final; 2nd leg\n\n|sep=;\n|\\{Draft\\} Cup\n", is_upper: bool, is_wide: bool,
     ) {
         let header = ["time", "event", "note"].map(|name| if is_upper { name.to_uppercase() } else { name.into() });
         let lines = rows.iter().map(|(ms, note)| {

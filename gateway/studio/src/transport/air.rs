@@ -2,8 +2,11 @@
 
 use std::collections::VecDeque;
 
+use semcast_signal::Stamp;
+
 use super::Error;
 use super::clock::{Clock, SECOND};
+use super::layout::Layout;
 use super::packets::{self, Origin, Slot};
 
 /// A few seconds of a full multiplex. Past it, the clock is taken to be missing for now.
@@ -36,6 +39,10 @@ pub(super) struct Air {
     pcr_pid: u16,
     clock: Clock,
     has_clock: bool,
+    media_pid: u16,
+    pictures: Clock,
+    /// After a splice the clock may run further behind the pictures, or less far. The next picture tells.
+    is_adrift: bool,
     held: Vec<Slot>,
     pub senders: Vec<Box<dyn Sender>>,
     /// The times of cues. A receiver knows the time only when it is told, so each gets a clock reference.
@@ -43,31 +50,36 @@ pub(super) struct Air {
 }
 
 impl Air {
-    pub fn new(pcr_pid: u16, clock: Clock, marks: VecDeque<i64>) -> Self {
-        Self { pcr_pid, clock, has_clock: false, held: Vec::new(), senders: Vec::new(), marks }
+    pub fn new(layout: &Layout, clock: Clock, marks: VecDeque<i64>) -> Self {
+        Self {
+            pcr_pid: layout.pmt.pcr_pid,
+            clock,
+            has_clock: false,
+            media_pid: layout.media.pid,
+            pictures: clock,
+            is_adrift: false,
+            held: Vec::new(),
+            senders: Vec::new(),
+            marks,
+        }
     }
 
     pub fn pass(&mut self, slots: &mut Vec<Slot>, out: &mut Vec<Slot>) -> Result<(), Error> {
         for slot in slots.drain(..) {
-            let Some(pcr) = slot.is_on(self.pcr_pid).then(|| slot.packet().pcr()).flatten() else {
-                self.held.push(slot);
-                if self.held.len() >= MAX_HELD {
-                    out.append(&mut self.held);
+            let pcr = slot.is_on(self.pcr_pid).then(|| slot.packet().pcr()).flatten();
+            match pcr.filter(|&pcr| self.has_clock || self.clock.is_near(pcr)) {
+                Some(pcr) => {
+                    self.advance(pcr, out)?;
+                    out.push(slot);
                 }
-                continue;
-            };
-            let mut next = self.clock;
-            let has_jumped = next.advance(pcr);
-            if self.has_clock {
-                self.fill(next.position, out)?;
-            } else {
+                None => self.held.push(slot),
+            }
+            if self.held.len() >= MAX_HELD {
                 out.append(&mut self.held);
             }
-            if has_jumped {
-                self.senders.iter_mut().for_each(|sender| sender.restart());
+            if self.pictures.picture(&slot, self.media_pid).is_some() && self.is_adrift {
+                self.is_adrift = !self.clock.align_with(&self.pictures);
             }
-            (self.clock, self.has_clock) = (next, true);
-            out.push(slot);
         }
         Ok(())
     }
@@ -83,6 +95,21 @@ impl Air {
             self.clock.advance(pcr);
             out.push(Slot::clock_reference(self.pcr_pid, pcr));
         }
+        Ok(())
+    }
+
+    fn advance(&mut self, pcr: Stamp, out: &mut Vec<Slot>) -> Result<(), Error> {
+        let mut next = self.clock;
+        let has_jumped = next.advance(pcr);
+        if self.has_clock {
+            self.fill(next.position, out)?;
+        } else {
+            out.append(&mut self.held);
+        }
+        if has_jumped {
+            self.senders.iter_mut().for_each(|sender| sender.restart());
+        }
+        (self.clock, self.has_clock, self.is_adrift) = (next, true, self.is_adrift || has_jumped);
         Ok(())
     }
 

@@ -18,24 +18,50 @@ pub(super) struct Clock {
     pub position: i64,
     /// The last ordinary step, which is what a splice is taken to last.
     pub step: i64,
-    has_started: bool,
+    /// The stamp and position before the last step. `None` until the first.
+    before: Option<(Stamp, i64)>,
 }
 
 impl Clock {
     pub fn starting_at(first_picture: Stamp) -> Self {
-        Self { stamp: first_picture, position: 0, step: 0, has_started: false }
+        Self { stamp: first_picture, position: 0, step: 0, before: None }
     }
 
     /// Says whether the stamps jumped.
     pub fn advance(&mut self, stamp: Stamp) -> bool {
-        let step = stamp.since(std::mem::replace(&mut self.stamp, stamp));
-        let is_first = !std::mem::replace(&mut self.has_started, true);
-        let has_jumped = !is_first && !(-MAX_STEP_BACK..=MAX_STEP).contains(&step);
+        let step = stamp.since(self.stamp);
+        let before = self.before.replace((self.stamp, self.position));
+        self.stamp = stamp;
+        let Some((earlier, earlier_position)) = before else {
+            self.position += step;
+            return false;
+        };
+        // A lone stamp that stands apart from both its neighbours was damaged.
+        if !(-MAX_STEP_BACK..=SECOND).contains(&step) && (0..=SECOND).contains(&stamp.since(earlier)) {
+            self.position = earlier_position + stamp.since(earlier);
+            self.before = before;
+            return true;
+        }
+        let has_jumped = !(-MAX_STEP_BACK..=MAX_STEP).contains(&step);
         self.position += if has_jumped { self.step } else { step };
-        if !is_first && (1..=SECOND).contains(&step) {
+        if (1..=SECOND).contains(&step) {
             self.step = step;
         }
         has_jumped
+    }
+
+    /// Whether the stamp is on the same timeline. A clock reference runs some seconds behind its pictures at most.
+    pub fn is_near(&self, stamp: Stamp) -> bool {
+        stamp.since(self.stamp).abs() <= 2 * MAX_STEP
+    }
+
+    /// Counts as `other` does from now on, if both are on one timeline, and says whether they are.
+    pub fn align_with(&mut self, other: &Self) -> bool {
+        let is_near = other.is_near(self.stamp);
+        if is_near {
+            self.position = other.position + self.stamp.since(other.stamp);
+        }
+        is_near
     }
 
     /// The position of a picture that starts in this packet.

@@ -6,12 +6,17 @@ use semcast_signal::Stamp;
 use semcast_signal::ts::{Assembled, Assembler, Framer, Pat, Pmt, Section, Stream, crc};
 
 use super::Error;
+use super::clock::Clock;
 use super::packets::{self, Slot};
 
 const VIDEO_TYPES: [u8; 6] = [0x01, 0x02, 0x10, 0x1B, 0x24, 0x33];
 const AUDIO_TYPES: [u8; 6] = [0x03, 0x04, 0x0F, 0x11, 0x81, 0x87];
 /// Sound that its descriptors describe, as DVB sends AC-3.
 const PRIVATE: u8 = 0x06;
+/// Where ISDB has the PMTs of its small services for phones, which a gateway follows last.
+const ONE_SEGMENT: std::ops::RangeInclusive<u16> = 0x1FC8..=0x1FCF;
+/// So many PATs take seconds, in which every service that is there has shown itself.
+const PATIENCE: usize = 32;
 /// Above what packagers usually take, and below what ATSC and ISDB reserve.
 const OUR_PIDS: std::ops::Range<u16> = 0x0E40..0x1F00;
 /// ARIB's range for data.
@@ -25,13 +30,31 @@ pub(super) struct Layout {
     pub pmt: Pmt,
     /// The video, or else the sound.
     pub media: Stream,
+    /// Whether the PAT lists other services.
+    pub has_neighbours: bool,
     used_pids: BTreeSet<u16>,
     used_tags: BTreeSet<u8>,
 }
 
 impl Layout {
-    /// Until `is_whole`, a service whose PMT has not come may still be the one.
-    pub fn of(slots: &[Slot], service: Option<u16>, is_whole: bool) -> Result<Self, Error> {
+    /// The service that gets the cues, with a clock at its first picture. Until `is_whole`, more of the start may come.
+    pub fn choose(slots: &[Slot], service: Option<u16>, is_whole: bool) -> Result<(Self, Clock), Error> {
+        let has_waited = is_whole || sections(slots, Pat::PID, Pat::TABLE_ID).nth(PATIENCE).is_some();
+        let mut tried = Self::candidates(slots, service, has_waited)?.into_iter().map(|layout| {
+            let clock = Clock::starting_at(layout.first_picture(slots, is_whole)?);
+            layout.check_clock(slots, &clock).map(|()| (layout, clock))
+        });
+        // A recording of one service often keeps the tables of all.
+        let first = tried.next().ok_or(Error::NoService)?;
+        first.or_else(|error| tried.filter(|_| has_waited).find_map(Result::ok).ok_or(error))
+    }
+
+    pub fn of_segment(slots: &[Slot]) -> Result<Self, Error> {
+        Self::candidates(slots, None, true)?.into_iter().next().ok_or(Error::NoService)
+    }
+
+    /// Services with a picture first. Until `has_waited`, one whose PMT has not come may still be the best.
+    fn candidates(slots: &[Slot], service: Option<u16>, has_waited: bool) -> Result<Vec<Self>, Error> {
         if slots.is_empty() {
             return Err(Error::NotTransportStream);
         }
@@ -48,24 +71,34 @@ impl Layout {
             })
         };
         let pmts: BTreeMap<_, _> = pat.services.iter().filter_map(read_pmt).collect();
-        let wanted = listed.iter().filter(|&&id| service.is_none_or(|wanted| wanted == id));
-        let known = wanted.map(|id| pmts.get(id)).take_while(|pmt| is_whole || pmt.is_some()).flatten();
-        let having = |kinds: &[u8]| {
-            known.clone().find_map(|found| Some((found, found.1.streams.iter().find(|one| kinds.contains(&one.kind))?)))
-        };
-        let found = having(&VIDEO_TYPES).or_else(|| having(&AUDIO_TYPES)).or_else(|| having(&[PRIVATE]));
-        let ((pmt_pid, pmt, pmt_section), media) = found.ok_or(Error::NoService)?;
+        let mut wanted: Vec<_> = pat.services.iter().filter(|(id, _)| service.is_none_or(|one| one == *id)).collect();
+        wanted.sort_by_key(|(_, pid)| ONE_SEGMENT.contains(pid));
+        let known = wanted.iter().map(|(id, _)| pmts.get(id)).take_while(|pmt| has_waited || pmt.is_some());
+        let is_complete = known.clone().count() == wanted.len();
+        let kinds = [&VIDEO_TYPES[..], &AUDIO_TYPES, &[PRIVATE]];
+        let mut ranked: Vec<_> = known
+            .flatten()
+            .filter_map(|found| {
+                let of_kind = |kinds: &[u8]| found.1.streams.iter().find(|one| kinds.contains(&one.kind));
+                kinds.iter().enumerate().find_map(|(rank, kinds)| Some((rank, found, of_kind(kinds)?)))
+            })
+            .filter(|&(rank, ..)| rank == 0 || is_complete)
+            .collect();
+        ranked.sort_by_key(|&(rank, ..)| rank);
         let streams =
             pmts.values().flat_map(|(pid, pmt, _)| pmt.streams.iter().map(|one| one.pid).chain([*pid, pmt.pcr_pid]));
-        Ok(Self {
-            pat: pat_bytes,
+        let used_pids: BTreeSet<_> = streams.chain(slots.iter().map(|slot| slot.packet().pid())).collect();
+        let layouts = ranked.into_iter().map(|(_, (pmt_pid, pmt, pmt_section), media)| Self {
+            pat: pat_bytes.clone(),
             pmt_pid: *pmt_pid,
             pmt_section: pmt_section.clone(),
             pmt: pmt.clone(),
             media: media.clone(),
-            used_pids: streams.chain(slots.iter().map(|slot| slot.packet().pid())).collect(),
+            has_neighbours: listed.len() > 1,
+            used_pids: used_pids.clone(),
             used_tags: pmt.streams.iter().filter_map(Stream::component_tag).collect(),
-        })
+        });
+        Ok(layouts.collect())
     }
 
     /// The picture that is shown first, which need not be sent first.
@@ -87,8 +120,9 @@ impl Layout {
         })
     }
 
-    pub fn check_clock(&self, slots: &[Slot]) -> Result<(), Error> {
-        let has_clock = slots.iter().any(|slot| slot.is_on(self.pmt.pcr_pid) && slot.packet().pcr().is_some());
+    fn check_clock(&self, slots: &[Slot], pictures: &Clock) -> Result<(), Error> {
+        let on_pid = slots.iter().filter(|slot| slot.is_on(self.pmt.pcr_pid));
+        let has_clock = on_pid.filter_map(|slot| slot.packet().pcr()).any(|pcr| pictures.is_near(pcr));
         if has_clock { Ok(()) } else { Err(Error::NoClock(self.pmt.service)) }
     }
 
@@ -105,7 +139,7 @@ impl Layout {
 pub fn first_picture(segment: &[u8]) -> Option<Stamp> {
     let mut slots = Vec::new();
     packets::cut(&mut Framer::default(), segment, true, &mut slots);
-    Layout::of(&slots, None, true).ok()?.first_picture(&slots, true).ok()
+    Layout::of_segment(&slots).ok()?.first_picture(&slots, true).ok()
 }
 
 /// The sound sections of one table.

@@ -7,12 +7,14 @@ mod air;
 mod application;
 mod captions;
 mod clock;
+mod earlier;
 mod events;
 mod layout;
 mod listing;
 mod muxer;
 mod output;
 mod packets;
+mod stages;
 mod tags;
 #[cfg(test)]
 mod tests;
@@ -25,7 +27,6 @@ pub use muxer::{Muxer, Outcome};
 use semcast_signal::atsc::{Dialect, MAX_CAPTION_TRIGGER};
 use semcast_signal::ts::TooLong;
 pub use tags::Tagger;
-pub use triggers::check_length;
 
 /// What to add.
 #[derive(Clone, Debug)]
@@ -37,7 +38,7 @@ pub struct Plan {
     pub prefetch: Option<Vec<u8>>,
     /// How long after its time a cue is still repeated.
     pub window: SignedDuration,
-    /// By default, the first that has a picture.
+    /// By default, the first whose pictures are there.
     pub service: Option<u16>,
     pub app: Option<App>,
 }
@@ -82,10 +83,12 @@ pub enum Error {
     NoPicture(u16),
     #[error("service {0} is scrambled, which hides when its pictures are shown")]
     Scrambled(u16),
-    #[error("service {0} has no clock reference (PCR)")]
+    #[error("service {0} has no clock reference (PCR) that goes with its pictures")]
     NoClock(u16),
     #[error("triggers travel in the captions of MPEG-2, H.264 or H.265 video, and service {0} has none")]
     NoVideo(u16),
+    #[error("it has triggers already, and a receiver follows only one set; start from a copy without them")]
+    HasTriggers,
     #[error("the trigger {0} is over the limit of {MAX_CAPTION_TRIGGER} characters in captions; choose a shorter URL")]
     TriggerTooLong(String),
     #[error("it began to use PID {0:#06x}, which was free at its start and was taken for the cues")]

@@ -19,6 +19,8 @@ pub(super) struct Output {
     /// How many packets later than in the input the next one stands.
     debt: i64,
     rate: Rate,
+    /// The service's last clock reference, as it was written.
+    told: Option<i64>,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -40,7 +42,8 @@ struct Rate {
 
 impl Output {
     pub fn new(pcr_pid: u16) -> Self {
-        Self { counters: vec![Counter::default(); PIDS], debt: 0, rate: Rate { pcr_pid, ..Rate::default() } }
+        let rate = Rate { pcr_pid, ..Rate::default() };
+        Self { counters: vec![Counter::default(); PIDS], debt: 0, rate, told: None }
     }
 
     pub fn pass(&mut self, slots: &mut Vec<Slot>, out: &mut Vec<u8>) {
@@ -56,6 +59,7 @@ impl Output {
             if !slot.packet().is_damaged() && pid != NULL_PID {
                 self.counters[usize::from(pid)].number(slot);
                 self.restamp(slot);
+                self.keep_rising(slot);
             }
             self.debt = (self.debt + i64::from(is_added)).min(MAX_DEBT);
             out.extend_from_slice(&slot.bytes);
@@ -70,6 +74,15 @@ impl Output {
         let here = self.rate.last_pcr + time_of(self.rate.packets_since + 1);
         let is_placed = slot.origin == Origin::Added && (here - pcr).abs() <= MAX_RESTAMP;
         slot.set_fine_pcr(if is_placed { here } else { pcr } + time_of(self.debt).clamp(0, MAX_RESTAMP));
+    }
+
+    /// A reference that was put later may have overtaken the next.
+    fn keep_rising(&mut self, slot: &mut Slot) {
+        let Some(pcr) = slot.fine_pcr().filter(|_| slot.packet().pid() == self.rate.pcr_pid) else { return };
+        if let Some(told) = self.told.filter(|told| (told - pcr).rem_euclid(FINE_RANGE) <= 2 * MAX_RESTAMP) {
+            slot.set_fine_pcr(told + 1);
+        }
+        self.told = slot.fine_pcr();
     }
 }
 

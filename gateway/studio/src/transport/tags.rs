@@ -121,7 +121,7 @@ impl Tagger {
         let (mut slots, mut next, mut out) = (Vec::new(), Vec::new(), Vec::new());
         packets::cut(&mut Framer::default(), segment, true, &mut slots);
         // A segment under an `EXT-X-MAP` has no tables of its own.
-        let (layout, listing, stage, output) = match (Layout::of(&slots, None, true), self.stages.take()) {
+        let (layout, listing, stage, output) = match (Layout::of_segment(&slots), self.stages.take()) {
             (Err(Error::NoService), Some(stages)) => self.stages.insert(stages),
             (Ok(new), Some(stages)) if (new.pmt_pid, &new.pmt) == (stages.0.pmt_pid, &stages.0.pmt) => {
                 self.stages.insert(stages)

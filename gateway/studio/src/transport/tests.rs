@@ -12,13 +12,17 @@ const FRAMES: u64 = 100;
 
 /// Four seconds at 25 Hz, whose clock runs half a second behind its pictures.
 fn programme(start: u64, nulls: usize, lead: usize) -> Vec<u8> {
+    with_clock(start, nulls, lead, |frame| start + frame * FRAME)
+}
+
+fn with_clock(start: u64, nulls: usize, lead: usize, pcr: impl Fn(u64) -> u64) -> Vec<u8> {
     let streams = vec![Stream { kind: 0x1B, pid: VIDEO, descriptors: Vec::new() }];
     let pmt = Pmt { service: 1, pcr_pid: VIDEO, descriptors: Vec::new(), streams };
     let mut writer = PacketWriter::default();
     for frame in 0..FRAMES {
         writer.section(Pat::PID, &Pat { stream_id: 1, services: vec![(1, 0x1000)] }.to_section(0).unwrap());
         writer.section(0x1000, &pmt.to_section(31).unwrap());
-        writer.pcr(VIDEO, Stamp::new(start + frame * FRAME));
+        writer.pcr(VIDEO, Stamp::new(pcr(frame)));
         let picture = [&[0, 0, 0, 1, 12][..], &vec![0xFF; lead], &[0x80, 0, 0, 1, 0x65, 0x88], &[7; 300]].concat();
         writer.picture(VIDEO, Stamp::new(start + 45_000 + frame * FRAME), &picture);
         (0..nulls).for_each(|_| writer.unit(NULL_PID, &[0xFF]));
@@ -119,7 +123,7 @@ proptest! {
     ) {
         let input = programme(start, nulls, 3);
         let (output, outcome) = mux(plan(carrier, &times), &input, chunk).unwrap();
-        prop_assert_eq!(outcome, Outcome { length: SignedDuration::from_secs(4), missed: Vec::new(), skipped: 0 });
+        prop_assert_eq!(outcome, Outcome { length: SignedDuration::from_secs(4), skipped: 0, chosen: None, had_cues: false });
         assert_continuous(&output);
         prop_assert_eq!(video(&output), video(&input));
         let found = messages(&output);
@@ -168,10 +172,10 @@ fn null_packets_give_way_and_the_clock_stays_true_to_its_place() {
 }
 
 #[test]
-fn time_runs_on_across_a_splice_and_a_cue_past_the_end_is_named() {
+fn time_runs_on_across_a_splice() {
     let input = [programme(900_000, 0, 3), programme(50, 0, 3)].concat();
     let (output, outcome) = mux(plan(Carrier::Id3, &[6000, 8001]), &input, 5000).unwrap();
-    assert_eq!(outcome.missed, [1]);
+    assert_eq!(outcome.length, SignedDuration::from_secs(8));
     let tag = packets(&output).filter_map(Packet::payload).find(|payload| payload.ends_with(b"cue 0")).unwrap();
     assert_eq!(semcast_signal::ts::pes::Header::parse(tag).unwrap().pts, Some(Stamp::new(50 + 45_000 + 180_000)));
 }
@@ -187,4 +191,63 @@ fn tags_join_a_stream_of_tags_that_is_there_and_counters_run_on_across_segments(
     assert_continuous(&output);
     assert_eq!(packets(&output).map(Packet::pid).collect::<std::collections::HashSet<_>>().len(), 4);
     assert_eq!(messages(&output)[2..4], [("old 1".into(), Stamp::new(135_000)), ("new 1".into(), Stamp::new(135_000))]);
+}
+
+/// The clock when the only cue comes.
+fn arrival(input: &[u8], millis: i64) -> u64 {
+    let (output, _) = mux(plan(Carrier::Dvb, &[millis]), input, 5000).unwrap();
+    let before = packets(&output).take_while(|packet| memchr::memmem::find(packet.0, b"cue 0").is_none());
+    before.filter_map(Packet::pcr).last().unwrap().ticks()
+}
+
+#[test]
+fn a_cue_stays_on_its_picture_when_a_splice_changes_how_far_the_clock_runs_behind() {
+    let second = with_clock(5_000_000, 0, 3, |frame| 5_000_000 - 60_000 + frame * FRAME);
+    let stamp = arrival(&[programme(0, 0, 3), second].concat(), 6010);
+    assert!(stamp.abs_diff(5_000_000 + 45_000 + 2010 * 90) <= 750, "{stamp}");
+}
+
+#[test]
+fn one_damaged_clock_reference_moves_no_later_cue() {
+    for (place, wrong) in [(0, 1 << 31), (10, 1 << 31), (10, (1 << 33) - 700_000)] {
+        let input = with_clock(900_000, 0, 3, |frame| 900_000 + frame * FRAME + u64::from(frame == place) * wrong);
+        assert!(arrival(&input, 3010).abs_diff(945_000 + 3010 * 90) <= 750, "{place} {wrong}");
+    }
+}
+
+#[test]
+fn a_clock_that_has_nothing_to_do_with_the_pictures_is_refused() {
+    let input = with_clock(1 << 30, 0, 3, |frame| frame * FRAME);
+    assert_eq!(mux(plan(Carrier::Dvb, &[1000]), &input, 5000).unwrap_err(), Error::NoClock(1));
+}
+
+#[test]
+fn the_cues_go_to_the_first_service_whose_pictures_are_there() {
+    let services = [(1, 0x1FC8, 0x1B, 0x201), (2, 0x20, 0x0F, 0x202), (3, 0x21, 0x1B, 0x203), (4, 0x22, 0x1B, 0x204)];
+    let pat = Pat { stream_id: 1, services: services.iter().map(|&(id, pid, ..)| (id, pid)).collect() };
+    let mut writer = PacketWriter::default();
+    for frame in 0..FRAMES {
+        writer.section(Pat::PID, &pat.to_section(0).unwrap());
+        // The sound is there long before any other service, and the third has only its table.
+        for &(service, pmt_pid, kind, pid) in services.iter().filter(|(id, ..)| *id <= 2 || frame > 20) {
+            let streams = vec![Stream { kind, pid, descriptors: Vec::new() }];
+            let pmt = Pmt { service, pcr_pid: pid, descriptors: Vec::new(), streams };
+            writer.section(pmt_pid, &pmt.to_section(0).unwrap());
+            if service != 3 {
+                writer.pcr(pid, Stamp::new(frame * FRAME));
+                writer.picture(pid, Stamp::new(45_000 + frame * FRAME), &[7; 9]);
+            }
+        }
+    }
+    let input = writer.take();
+    for chunk in [188, input.len()] {
+        assert_eq!(mux(plan(Carrier::Dvb, &[0]), &input, chunk).unwrap().1.chosen, Some(4));
+    }
+}
+
+#[test]
+fn a_second_set_of_triggers_is_refused() {
+    let (once, _) = mux(plan(triggers(), &[1000]), &programme(0, 0, 3), 5000).unwrap();
+    assert_eq!(mux(plan(triggers(), &[2000]), &once, 5000).unwrap_err(), Error::HasTriggers);
+    assert!(mux(plan(Carrier::Id3, &[2000]), &once, 5000).unwrap().1.had_cues);
 }

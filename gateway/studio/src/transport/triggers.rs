@@ -35,7 +35,7 @@ enum Activation {
 }
 
 /// Fails if the longest trigger of these cues would not fit in captions.
-pub fn check_length(settings: &Triggers, cues: &[Planned]) -> Result<(), Error> {
+fn check_length(settings: &Triggers, cues: &[Planned]) -> Result<(), Error> {
     let longest_time_base = time_base(settings, SignedDuration::from_hours(48));
     let mut triggers = cues.iter().map(|cue| activation(settings, cue.at, cue.index)).chain([longest_time_base]);
     triggers.find(|trigger| trigger.len() > MAX_CAPTION_TRIGGER).map_or(Ok(()), |long| Err(Error::TriggerTooLong(long)))

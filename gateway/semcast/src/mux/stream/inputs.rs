@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::fs::File;
-use std::io::{self, Read};
+use std::io;
 use std::path::{Component, Path, PathBuf};
 
 use anyhow::{Context, ensure};
@@ -12,6 +12,7 @@ use tokio_util::sync::CancellationToken;
 use url::Url;
 
 use crate::fetch::without_secrets;
+use crate::files::first_bytes;
 
 /// Segments of a presentation: a day of two-second ones, in twenty Representations.
 pub const MAX_SEGMENTS: usize = 1_000_000;
@@ -117,10 +118,10 @@ impl Inputs {
 
     /// Reads a manifest.
     pub fn text(&mut self, url: &Url) -> anyhow::Result<String> {
-        let (file, mut bytes) = (self.add(url)?, Vec::new());
+        let file = self.add(url)?;
         self.files[file].is_manifest = true;
-        self.open(file)?.take(MAX_MANIFEST as u64 + 1).read_to_end(&mut bytes)?;
         let path = self.path(file);
+        let bytes = first_bytes(&path, MAX_MANIFEST + 1).map_err(|error| Absent::Unreadable(path.clone(), error))?;
         ensure!(
             bytes.len() <= MAX_MANIFEST,
             "{path:?} is no manifest, or is over the limit of {} MiB",

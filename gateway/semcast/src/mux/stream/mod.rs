@@ -10,12 +10,12 @@ mod inputs;
 mod outputs;
 mod survey;
 
-use anyhow::{Context, bail};
+use anyhow::Context;
 use jiff::SignedDuration;
-use semcast_signal::{Carrier, MediaTime};
+use semcast_signal::Carrier;
 use semcast_studio::stream::{Entry, schedule};
 
-use super::{Job, Timed};
+use super::{Job, Timed, check_end};
 use inputs::Inputs;
 use outputs::Outputs;
 
@@ -37,13 +37,9 @@ pub fn run(job: &mut Job, carrier: Carrier) -> anyhow::Result<()> {
         Inputs::new(input, staging.stop.clone()).with_context(|| format!("cannot read {}", input.display()))?;
     let text = inputs.text(&inputs.url.clone())?;
     let mut outputs = Outputs::new(output, staging, progress)?;
-    let done = match (carrier, text.trim_start().starts_with("#EXTM3U")) {
-        (Carrier::Id3 | Carrier::DateRange, false) if text.contains("MPD") => {
-            bail!("{} is a DASH manifest, whose carriers are mpd and emsg", input.display())
-        }
-        (Carrier::Id3 | Carrier::DateRange, _) => hls::run(text, &plan, &mut inputs, &mut outputs),
-        (_, true) => bail!("{} is an HLS playlist, whose carriers are id3 and daterange", input.display()),
-        (_, false) => dash::run(text, &plan, &mut inputs, &mut outputs),
+    let done = match carrier {
+        Carrier::Id3 | Carrier::DateRange => hls::run(text, &plan, &mut inputs, &mut outputs),
+        _ => dash::run(text, &plan, &mut inputs, &mut outputs),
     };
     done.with_context(|| format!("cannot add cues to {}", input.display()))
 }
@@ -59,8 +55,6 @@ struct Plan<'a> {
 impl Plan<'_> {
     /// `length` counts from the first picture.
     fn check_end(&self, length: SignedDuration) -> anyhow::Result<()> {
-        let Some(cue) = self.cues.iter().find(|cue| cue.at > length) else { return Ok(()) };
-        let [at, end] = [cue.at, length].map(|time| MediaTime::default() + time);
-        bail!("the cue on line {} of the sheet is at {at} s, past the end of the presentation at {end} s", cue.line)
+        check_end(self.cues, length)
     }
 }

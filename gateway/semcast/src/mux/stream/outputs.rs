@@ -18,6 +18,7 @@ use super::Inputs;
 use super::cargo::Cargo;
 use super::inputs::Absent;
 use crate::mux::Staging;
+use crate::progress;
 
 const BUFFER: usize = 256 << 10;
 
@@ -96,7 +97,8 @@ impl<'a> Outputs<'a> {
 
     pub fn write_media(&mut self, inputs: &Inputs, mut cargo: Cargo<'_>) -> anyhow::Result<()> {
         let is_written = |file: &super::inputs::Input| !file.is_manifest && !self.shares_media;
-        self.progress.set_length(inputs.files.iter().filter(|file| is_written(file)).map(|file| file.size).sum());
+        let size = inputs.files.iter().filter(|file| is_written(file)).map(|file| file.size).sum();
+        progress::in_bytes(self.progress, Some(size));
         let mut done = 0;
         for (index, file) in inputs.files.iter().enumerate() {
             let mut shifts = Shifts::default();
