@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from harness import ENV
 
-SECONDS_A_TEST = 120
+SECONDS_A_TEST = 180
 FAKETIME = next(Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"), None)
 
 

@@ -4,7 +4,7 @@ import subprocess
 
 import pytest
 from carousel import xml_ait, xml_entry
-from edges import GOOD, KIB, MIB, lasting, passes, refusal
+from edges import GOOD, KIB, MIB, Caller, lasting, passes, refusal
 from harness import BINARY, ENV, semcast
 from tables import Tdo
 
@@ -82,3 +82,16 @@ def test_doctors_wait_for_an_answer(web):
     web.add("/healthz", web.hang)
     with lasting(10):
         assert "10" in refusal(semcast("doctor", "--no-discovery", "--url", f"http://{web.host}"))
+
+
+def test_faults_of_a_sheet():
+    said = refusal(semcast("check", "-", stdin=b"time,event\n1,goal\n" + b"soon,goal\n" * 101))
+    assert len(re.findall(r"^error", said, re.M)) == 100
+
+
+def test_events_that_doctor_looks_at(gateway):
+    owner = Caller(gateway.listen, gateway.token)
+    for _ in range(10_001):
+        assert owner("POST /v1/messages", {"private_data": "GO"}) == 200
+    said = gateway.run("doctor", "--no-discovery").stdout.replace(",", "")
+    assert "10000" in said and "10001" not in said

@@ -1,18 +1,23 @@
 import json
 import os
+import socket
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from edges import KIB, lasting, refusal
+from edges import KIB, Caller, lasting, refusal
 from harness import PATIENCE, semcast, until
-from peer import free_port
 
 
 @pytest.mark.waits
-def test_the_wait_for_nats_at_start(tmp_path):
+def test_the_wait_for_nats_at_start(nats, tmp_path):
     flags = ["--no-discovery", "--listen", "127.0.0.1:0", "--data-dir", tmp_path / "x"]
+    with socket.socket() as refusing, lasting(0):
+        refusing.bind(("127.0.0.1", 0))
+        assert "NATS" in refusal(semcast("serve", *flags, "--nats", f"nats://127.0.0.1:{refusing.getsockname()[1]}"))
+    (tmp_path / "a.toml").write_text("[nats]\nreplicas = 3")
     with lasting(30):
-        assert "NATS" in refusal(semcast("serve", *flags, "--nats", f"nats://127.0.0.1:{free_port()}"))
+        assert "replicas" in refusal(semcast("serve", *flags, "--config", tmp_path / "a.toml", "--nats", nats().url))
 
 
 @pytest.mark.waits
@@ -20,8 +25,21 @@ def test_the_wait_for_nats(serve, nats):
     server = nats()
     gateway = serve("--nats", server.url)
     server.kill()
-    with lasting(15):
-        assert gateway.http.post("/v1/messages", json={"private_data": "GO"}).status_code == 500
+
+    def ask(pause, route, token, body=None):
+        time.sleep(pause)
+        start = time.monotonic()
+        return Caller(gateway.listen, token)(route, body), round(time.monotonic() - start)
+
+    requests = [
+        (0, "POST /v1/messages", gateway.token, {"private_data": "GO"}),
+        (0, "POST /v1/pairing-codes", gateway.token, {}),
+        (0, "GET /v1/now", "unknown"),
+        (1, "GET /v1/now", "unknown too"),
+    ]
+    with ThreadPoolExecutor(len(requests)) as pool:
+        answers = list(pool.map(lambda one: ask(*one), requests))
+    assert all(status == 500 and 13 <= seconds <= 18 for status, seconds in answers), answers
 
 
 @pytest.mark.waits
@@ -51,3 +69,42 @@ def test_an_event_over_the_servers_largest_payload(serve, nats, tmp_path):
     gateway = serve("--nats", nats("--config", tmp_path / "nats.conf").url)
     for size, status in [(27_000, 200), (28_100, 500), (1, 200)]:
         assert gateway.http.post("/v1/messages", json={"private_data": "x" * size}).status_code == status
+
+
+@pytest.mark.parametrize(("table", "words"), [(f'name = "{"n" * 33}"', "1 to 32"), ("replicas = 6", "1 to 5")])
+def test_the_settings(serve, nats, tmp_path, table, words):
+    (tmp_path / "a.toml").write_text(f'[nats]\nname = "{"n" * 32}"')
+    serve("--config", tmp_path / "a.toml", "--nats", nats().url).send("GO")
+    (tmp_path / "a.toml").write_text(f"[nats]\n{table}")
+    flags = ["--no-discovery", "--listen", "127.0.0.1:0", "--data-dir", tmp_path / "x", "--config", tmp_path / "a.toml"]
+    assert words in refusal(semcast("serve", *flags))
+
+
+@pytest.mark.waits
+def test_how_far_apart_two_gateways_may_be(serve, nats, tmp_path):
+    server, pipes = nats(), [tmp_path / "a", tmp_path / "b"]
+    for pipe in pipes:
+        os.mkfifo(pipe)
+    ahead, _ = (serve("--nats", server.url, "--source", f"air={pipe}") for pipe in pipes)
+    events = ahead.events("type=tv.message")
+    with pipes[0].open("w", buffering=1) as first, pipes[1].open("w", buffering=1) as second:
+        for pause, source, texts in [
+            (0, first, ["edge", "past"]),
+            (28, second, ["edge"]),
+            (4, second, ["past", "end"]),
+        ]:
+            time.sleep(pause)
+            source.write("".join(json.dumps({"private_data": text}) + "\n" for text in texts))
+        assert [event["data"]["text"] for event in events.take(4)] == ["edge", "past", "past", "end"]
+
+
+def test_replies_on_their_way_to_other_gateways(serve, nats):
+    """The client's own queue holds some too."""
+    server = nats()
+    gateway = serve("--nats", server.url)
+    owner, tv = Caller(gateway.listen, gateway.token), gateway.socket("/v1/tv", max_queue=None)
+    server.kill()
+    for number in range(4000):
+        assert owner("POST /v1/replies", {"data": number}) == 202
+    assert [json.loads(tv.recv(PATIENCE))["data"] for _ in range(4000)] == list(range(4000))
+    assert 0 < gateway.metric("semcast_limits_met_total", limit="reply_relay") <= 4000 - 1024

@@ -1,5 +1,8 @@
 import json
+import os
+import signal
 import time
+from pathlib import Path
 
 import pytest
 from edges import GOOD, KIB, MIB, Caller, after, lasting, refusal
@@ -15,6 +18,18 @@ def preloaded(gateway, script, name="a.js"):
     answer = gateway.http.put(f"/v1/definitions?name={name}", content=script)
     assert answer.status_code < 300, answer.text
     return internal(None, name)
+
+
+def test_private_data(gateway):
+    for size, status in [(64 * KIB, 200), (64 * KIB + 1, 413)]:
+        assert gateway.http.post("/v1/messages", json={"private_data": "x" * size}).status_code == status
+
+
+def test_redirects(gateway, web):
+    urls = [web.add("/0", GOOD)]
+    for hops in range(1, 7):
+        urls.append(web.add(f"/{hops}", lambda request, to=urls[-1]: request.answer(status=301, location=to)))
+    assert [gateway.send(external(url)).get("reason") for url in urls[5:]] == [None, "too_many_redirects"]
 
 
 def test_a_definitions_name_and_url(gateway, web):
@@ -62,6 +77,35 @@ def test_a_scripts_time(gateway):
     assert gateway.send(message | {"ms": 80})["type"] == "tv.sem"
     # The script counts by the wall clock and the limit in processor time, which passes more slowly on a busy machine.
     assert gateway.send(message | {"ms": 1100})["reason"] == "script_timeout"
+
+
+@pytest.mark.waits
+def test_a_scripts_time_by_the_wall_clock(gateway):
+    message = preloaded(gateway, GOOD)
+    gateway.send(message)
+    (worker,) = (
+        pid for one in Path(f"/proc/{gateway.process.pid}/task").glob("*/children") for pid in one.read_text().split()
+    )
+    os.kill(int(worker), signal.SIGSTOP)
+    with lasting(1):
+        assert gateway.send(message)["reason"] == "script_timeout"
+    assert gateway.send(message)["subject"] == "goal"
+
+
+def test_compiling_a_schema(gateway, web):
+    def outcome(patterns):
+        schema = {"anyOf": [{"pattern": f"\\p{{L}}{{99}}{number}"} for number in range(patterns)]}
+        return gateway.send(external(web.add("/a.js", f"var schema = {json.dumps(schema)}; {GOOD}")))
+
+    assert outcome(1)["type"] == "tv.sem"
+    # How many fit in the time depends on the machine, and they take memory too.
+    assert outcome(5000)["reason"] in {"script_timeout", "script_memory", "worker_failed"}
+    assert outcome(1)["type"] == "tv.sem"
+
+
+def test_a_failures_detail(gateway):
+    message = preloaded(gateway, "get_data = function () { throw 'x'.repeat(100000); };")
+    assert 400 <= len(gateway.send(message)["data"]["detail"].encode()) <= 400 + len("…".encode())
 
 
 def test_a_scripts_memory(gateway):
@@ -156,3 +200,21 @@ def test_fetches_of_one_source(patient, web):
     last, refused = (json.loads(tv.recv(PATIENCE))["event"] for _ in range(2))
     assert (last.get("subject"), refused["reason"]) == ("goal", "too_many_waiting")
     assert "2048" in refused["data"]["detail"]
+
+
+@pytest.mark.parametrize(("count", "is_cached"), [(7, True), (9, False)])
+def test_definitions_in_the_cache(patient, web, count, is_cached):
+    messages = [internal(web.add("/a.js", GOOD.ljust(MIB)), str(number)) for number in range(count)]
+    assert {patient.send(one)["subject"] for one in messages * 3} == {"goal"}
+    assert (patient.metric("semcast_definition_reads_total", **{"from": "disk"}) == 0) == is_cached
+
+
+@pytest.mark.waits
+@pytest.mark.parametrize("count", [16, 17])
+def test_fetches_past_their_deadline(gateway, web, count):
+    tv, url = gateway.socket("/v1/tv", max_queue=None), web.add("/a.js", after(4, GOOD))
+    for number in range(count):
+        tv.send(json.dumps({"private_data": internal(url, str(number))}))
+    assert {json.loads(tv.recv(PATIENCE))["event"]["reason"] for _ in range(count)} == {"timeout"}
+    time.sleep(4)
+    assert len(gateway.http.get("/v1/definitions").json()) == 16

@@ -1,5 +1,6 @@
 import contextlib
 import json
+import os
 import resource
 import time
 
@@ -7,7 +8,9 @@ import pytest
 from edges import KIB, MIB, Caller, close_code, dial, lasting, padded
 from harness import PATIENCE, external, until
 
-UPGRADE = "Connection: Upgrade\r\nUpgrade: websocket\r\nSec-WebSocket-Version: 13\r\nSec-WebSocket-Key: " + "A" * 22 + "==\r\n"
+UPGRADE = (
+    f"Connection: Upgrade\r\nUpgrade: websocket\r\nSec-WebSocket-Version: 13\r\nSec-WebSocket-Key: {'A' * 22}==\r\n"
+)
 
 
 def request(gateway, route, more=""):
@@ -145,3 +148,17 @@ def test_a_peer_that_answers_no_ping(gateway):
         assert mute.recv(2) == b"\x89\0"
         with lasting(30):
             assert mute.recv(1) == b""
+
+
+def test_log_lines_that_nobody_reads(serve, tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with open(os.open(tmp_path / "pipe", os.O_RDONLY | os.O_NONBLOCK), "rb", buffering=0) as log:
+        gateway = serve("--offline", launcher=["sh", "-c", 'exec "$@" 2>"$0"', tmp_path / "pipe"])
+        owner, said = Caller(gateway.listen, gateway.token), b""
+        for _ in range(3000):
+            owner("POST /v1/pairing-codes", {})
+            assert owner("POST /v1/pair", {"code": owner.json()["code"], "name": "phone"}) == 201
+        while not time.sleep(0.5) and (more := log.read(MIB)):
+            said += more
+    # The pipe holds some of its own.
+    assert 1024 < said.count(b"paired a device") < 2000

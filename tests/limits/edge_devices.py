@@ -1,9 +1,14 @@
 import json
+import socket
+import subprocess
+import sys
 import time
+from itertools import pairwise
 
 import pytest
 from edges import KIB, Caller, lasting
-from harness import PATIENCE, inline, until
+from harness import BINARY, PATIENCE, inline, until
+from robot import Robot
 from websockets.exceptions import InvalidStatus
 
 
@@ -95,3 +100,49 @@ def test_the_rate_of_replies(gateway):
 def test_a_dialled_devices_handshake(gateway, web):
     with lasting(5):
         assert gateway.http.post("/v1/devices", json={"url": web.add("/", web.hang).replace("http", "ws")}).is_error
+
+
+def test_replies_that_an_app_has_not_read(gateway, owner):
+    """The sockets' buffers hold some too."""
+    tv = gateway.socket("/v1/tv", max_queue=1, compression=None)
+    for number in range(3000):
+        assert owner("POST /v1/replies", {"data": [number, "x" * 4000]}) == 202
+    numbers = []
+    while 2999 not in numbers[-1:]:
+        numbers.append(json.loads(tv.recv(PATIENCE))["data"][0])
+    assert numbers[-1024:] == list(range(3000 - 1024, 3000)) and numbers[-1025] < 3000 - 1025
+
+
+@pytest.mark.waits
+def test_time_between_dials_of_a_device(gateway, tmp_path):
+    robot, dials = Robot(tmp_path / "secret"), []
+    assert gateway.http.post("/v1/devices", json={"url": robot.url}).json()["connected"]
+    robot.close()
+    with socket.create_server(robot.address) as hanging_up:
+        robot.link.close()
+        while len(dials) < 8:
+            hanging_up.accept()[0].close()
+            dials.append(time.monotonic())
+    gaps = [b - a for a, b in pairwise(dials)]
+    assert gaps[0] < 1 and gaps[-2:] == pytest.approx([15, 15], abs=0.5)
+
+
+ADVERTISER = """
+import socket, sys, time
+from zeroconf import ServiceInfo, Zeroconf
+kind, network = "_semcast-device._tcp.local.", Zeroconf(interfaces=["10.44.0.2"])
+for n in range(257):
+    where = {"addresses": [socket.inet_aton("10.44.0.2")], "server": "robots.local.", "properties": {"id": str(n)}}
+    network.registry.async_add(ServiceInfo(kind, f"r{n}.{kind}", 9000, **where))
+print("ready", flush=True)
+time.sleep(120)
+"""
+
+
+def test_advertised_devices(lan, tmp_path):
+    hub, log = lan.host(1), tmp_path / "hub.log"
+    assert lan.start(lan.host(2), sys.executable, "-c", ADVERTISER, stdout=subprocess.PIPE).stdout.readline()
+    with log.open("w") as file:
+        lan.start(hub, BINARY, "serve", "--offline", "--listen", ":8244", "--data-dir", tmp_path / "x", stderr=file)
+    until(lambda: "the oldest is forgotten" in log.read_text(), 60)
+    assert len(json.loads(lan.run(hub, BINARY, "devices", "--json", "--data-dir", tmp_path / "x"))) == 256

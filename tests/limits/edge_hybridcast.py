@@ -2,7 +2,8 @@ import json
 
 import pytest
 from edges import KIB, MIB, Caller, after, close_code, lasting, padded
-from hybridcast import App, Tv, approve, resource
+from hybridcast import App, Tv, approve, resource, roles
+from websockets.exceptions import InvalidStatus
 
 
 @pytest.fixture
@@ -36,6 +37,17 @@ def test_approved_addresses(receiver):
     assert "256" in owner.text
 
 
+def test_waiting_addresses_and_an_addresss_sockets(receiver):
+    for number in range(33):
+        Caller(receiver.listen, source=f"127.0.0.{number + 2}")("GET /hybridcast/control/status")
+    assert len(roles(receiver)["receiver"]["apps"]) == 32
+    approve(receiver)
+    for _ in range(16):
+        App(receiver).connect()
+    with pytest.raises(InvalidStatus):
+        App(receiver).connect()
+
+
 def test_how_long_an_address_waits(skip_ahead, receiver):
     App(receiver).call("status")
     for seconds, count in [(595, 1), (601, 0)]:
@@ -52,7 +64,8 @@ def test_an_apps_frame_and_request(receiver):
     app.socket.send(padded(frame, 16 * KIB + 1))
     assert close_code(app.socket) == 1009
     bodies = (padded({"resource": resource(4, 1, 1), "hybridcast": {}}, 16 * KIB + past) for past in (0, 1))
-    assert [Caller(receiver.listen)("POST /hybridcast/control/hybridcast?mode=tune", one) for one in bodies] == [201, 400]
+    route = "POST /hybridcast/control/hybridcast?mode=tune"
+    assert [Caller(receiver.listen)(route, body) for body in bodies] == [201, 400]
 
 
 def test_a_tvs_answer(companion, web):

@@ -1,8 +1,11 @@
 import json
+import time
+from itertools import pairwise
+from types import SimpleNamespace
 
 import pytest
 from carousel import Broadcast, entity, module, xml_ait, xml_entry
-from edges import MIB, Caller, after, lasting, scanned
+from edges import KIB, MIB, Caller, after, lasting, scanned
 from harness import PATIENCE, until
 from tables import Tdo, changes, next_of, trigger
 
@@ -68,22 +71,96 @@ def test_applications_of_a_source(gateway, web):
     assert owner("GET /v1/apps") and len(owner.json()) == 256
 
 
-@pytest.mark.parametrize("past", [0, 1])
-def test_a_carousel_module_after_inflating(past):
+def with_an_ait(size):
     def files(filling):
         ait = xml_ait(xml_entry(1, "http://tv.test/")).encode()
         return entity({"app.ait": ("application/X-arib-ait+xml", ait), "fill": ("text/plain", bytes(filling))})
 
-    full = module(files(4 * MIB + past - len(files(0))), compressed=True)
+    return files(size - len(files(0)))
+
+
+@pytest.mark.parametrize("past", [0, 1])
+def test_a_carousel_module_after_inflating(past):
+    full = module(with_an_ait(4 * MIB + past), compressed=True)
     assert changes(scanned(Broadcast().carousel(modules={0: full}).take())[0]) == [[("7.1", "active")], []][past]
+
+
+def fetched_ahead(gateway, web, sizes):
+    """Gives the path under which the items are served."""
+    urls = (web.add(f"/{name}", bytes(size)) for name, size in sizes.items())
+    items = (f"<ContentItem><URL>{url}</URL></ContentItem>" for url in urls)
+    web.add("/quiz", TDO.tpt(f"{web.host}/quiz", TDO.app("http://tv.test/", *items, TDO.event(1, "exec"))))
+    events = gateway.events()
+    trigger(gateway, f"{web.host}/quiz?e=1.1")
+    return next_of(events, "tv.app")["data"]["content"] + web.host
 
 
 def test_a_content_item(gateway, web):
     sizes = {"edge": 4 * MIB, "past": 4 * MIB + 1}
-    items = (f"<ContentItem><URL>{web.add(f'/{name}', bytes(size))}</URL></ContentItem>" for name, size in sizes.items())
-    web.add("/quiz", TDO.tpt(f"{web.host}/quiz", TDO.app("http://tv.test/", *items, TDO.event(1, "exec"))))
-    events = gateway.events()
-    trigger(gateway, f"{web.host}/quiz?e=1.1")
-    path = next_of(events, "tv.app")["data"]["content"] + web.host
+    path = fetched_ahead(gateway, web, sizes)
     until(lambda: len(gateway.http.get(f"{path}/edge").content) == 4 * MIB and "4 MiB" in gateway.log())
     assert gateway.http.get(f"{path}/past").is_error
+
+
+@pytest.mark.parametrize(("fitting", "size"), [(256, 1), (4, 4 * MIB - KIB)], ids=["count", "bytes"])
+def test_content_items(gateway, web, fitting, size):
+    path = fetched_ahead(gateway, web, dict.fromkeys(range(fitting + 1), size))
+    until(lambda: len(web.hits) > fitting)
+    time.sleep(2)
+    anyone = Caller(gateway.listen)
+    assert [anyone(f"GET {path}/{number}") for number in range(fitting + 1)].count(200) == fitting
+
+
+def test_segments_remembered(gateway, web):
+    events = gateway.events("type=tv.message")
+
+    def visit(*numbers):
+        for number in numbers:
+            web.add(f"/{number}", tables(web).replace("/quiz", f"/{number}"))
+            trigger(gateway, f"{web.host}/{number}?e=1.1.1")
+            assert events.next()["data"]["text"] == "Q1"
+
+    visit(*range(16), *range(16))
+    assert set(web.hits.values()) == {1}
+    visit(16, 0)
+    assert web.hits["/0"] == 2
+
+
+@pytest.mark.waits
+def test_time_between_fetches_of_tables(gateway, web):
+    asked = []
+    web.add("/quiz", lambda request: (asked.append(time.monotonic()), request.answer(status=503)))
+    trigger(gateway, f"{web.host}/quiz?m=0")
+    until(lambda: len(asked) == 8, 140)
+    assert [b - a for a, b in pairwise(asked)] == pytest.approx([1, 2, 4, 8, 16, 32, 60], abs=0.5)
+
+
+def test_a_live_trigger_servers_silence(skip_ahead, gateway, web):
+    def asked():
+        # A request wakes the gateway, which then sees the new time.
+        Caller(gateway.listen)("GET /healthz")
+        time.sleep(1.5)
+        return sum(count for path, count in web.hits.items() if path.startswith("/live"))
+
+    quiz = TDO.tpt(f"{web.host}/quiz", f'<LiveTrigger URL="http://{web.host}/live"/>')
+    web.routes = SimpleNamespace(get=lambda path: quiz if path == "/quiz" else web.hang)
+    trigger(gateway, f"{web.host}/quiz?m=0")
+    until(asked)
+    for seconds, count in [(290, 1), (301, 2)]:
+        skip_ahead(seconds)
+        assert asked() == count
+
+
+def test_an_aits_size_and_applications(gateway, web):
+    def start(size):
+        ait = xml_ait(*(xml_entry(n + 1, "http://tv.test/", control="PRESENT") for n in range(257))).ljust(size)
+        return gateway.http.post("/v1/apps", json={"ait_uri": web.add("/a.ait", ait)})
+
+    assert "1 MiB" in start(MIB + 1).text
+    assert start(MIB).is_success and len(gateway.http.get("/v1/apps").json()) == 256
+
+
+@pytest.mark.parametrize("past", [0, 1])
+def test_a_carousel_module_before_inflating(past):
+    full = module(with_an_ait(4 * MIB + past))
+    assert changes(scanned(Broadcast().carousel(modules={0: full}).take())[0]) == [[("7.1", "active")], []][past]

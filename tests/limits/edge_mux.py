@@ -52,7 +52,9 @@ def test_a_sheet(mux, case):
     assert words in refusal(mux(sheet=make(edge + 1)))
 
 
-@pytest.mark.parametrize("filling", [",", "\n", "0,a\n", "0,a" + ",1" * 254 + "\n"], ids=["commas", "lines", "rows", "cells"])
+@pytest.mark.parametrize(
+    "filling", [",", "\n", "0,a\n", "0,a" + ",1" * 254 + "\n"], ids=["commas", "lines", "rows", "cells"]
+)
 def test_a_full_sheet_of_the_smallest_parts(mux, filling):
     done = mux(sheet=columns(256) + filling * ((8 * MIB - 2 * KIB) // len(filling)))
     assert "limit" in refusal(done) if filling == "0,a\n" else passes(done)
@@ -183,3 +185,13 @@ def test_a_pictures_width(mux, tmp_path):
 
     passes(of(240))
     assert "240" in refusal(of(238))
+
+
+def test_the_lateness_of_a_watermarked_cue(mux, tmp_path):
+    def at(rate):
+        ffmpeg("-f", "lavfi", "-i", f"color=s=240x16:d=9:r={rate}", "-preset", "ultrafast", tmp_path / "a.mp4")
+        return mux(source=tmp_path / "a.mp4", carrier="watermark", sheet="time,event\n0,goal\n")
+
+    # A cue takes a fixed number of frames, so fewer of them in a second make it later.
+    assert "late" in passes(at(25))
+    assert "late" in refusal(at(2))

@@ -1,6 +1,7 @@
+import contextlib
 import json
 import resource
-import contextlib
+import shutil
 
 import pytest
 from edges import KIB, Caller, dial, lasting, padded, refusal
@@ -103,3 +104,19 @@ def test_a_long_poll(start_origin):
     origin = start_origin({"a.csv": SHEET})
     with lasting(25):
         assert origin.viewer.get("/v1/live/a?after=0").text.strip() == ""
+
+
+def test_entries_of_the_search(start_origin, tmp_path):
+    (tmp_path / "www").mkdir()
+    for number in range(100_000):
+        (tmp_path / f"www/{number}").touch()
+    origin = start_origin({"below/a.csv": SHEET})
+    assert programmes(origin) == {}
+    assert origin.viewer.get("/below/a").status_code == 200 and list(programmes(origin)) == ["below/a"]
+    shutil.rmtree(origin.folder)
+
+
+def test_a_files_name(start_origin):
+    edge = "/".join(["d" * 200] * 5).ljust(1024, "a")
+    origin = start_origin({edge: "x", edge + "a": "x"})
+    assert [origin.viewer.get(f"/{name}").status_code for name in (edge, edge + "a")] == [200, 404]

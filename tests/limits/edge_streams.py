@@ -1,9 +1,10 @@
+import subprocess
 import time
 from itertools import pairwise
 
 import pytest
 from edges import KIB, MIB, after, lasting, refusal, scanned
-from harness import semcast, until
+from harness import BINARY, ENV, semcast, until
 from streams import (
     ANNOUNCED,
     adaptation,
@@ -16,12 +17,14 @@ from streams import (
     fragment,
     id3,
     init_segment,
+    labelled,
     labels,
     messages,
     mpd,
     packed_audio,
     period,
     playlist,
+    priv,
     publish,
     representation,
     ts_segment,
@@ -150,3 +153,57 @@ def test_reloading(serve, web):
 def test_missing_segments_in_a_row(tmp_path, missing, found):
     files = {"a.m3u8": playlist(*(f"gone{n}" for n in range(missing)), "s"), "s": ts_segment(0, (0.5, "m"))}
     assert labels(scanned(write(tmp_path, files))[0]) == found
+
+
+def test_a_manifests_depth_and_events():
+    def manifest(levels, count):
+        events = event_stream(*(event(0, "a", number) for number in range(count)))
+        return mpd(period(events, "<a>" * (levels - 2) + "</a>" * (levels - 2))).encode()
+
+    assert semcast("scan", "--offline", "-", stdin=manifest(64, 100_000)).stdout.count("tv.message") == 100_000
+    assert "64" in refusal(semcast("scan", "--offline", "-", stdin=manifest(65, 1)))
+    assert "100000 events" in refusal(semcast("scan", "--offline", "-", stdin=manifest(3, 100_001)))
+
+
+def test_a_binary_frame_of_a_tag():
+    events, _ = scanned(packed_audio(0, 5, id3(priv(bytes(4 * KIB)), priv(bytes(4 * KIB + 1))), 5))
+    assert [frame["base64"] is None for frame in messages(events)[0]["data"]["frames"]] == [False, True]
+
+
+@pytest.mark.waits
+def test_tries_of_a_live_segment(serve, web):
+    def listing(request):
+        request.answer(playlist(*(f"s{n}" for n in range(3 + int(time.monotonic() - start))), live=True))
+
+    start = time.monotonic()
+    for number in range(60):
+        web.add(f"/s{number}", None if number == 4 else ts_segment(number, (number + 0.5, f"m{number}")))
+    gateway = serve("--offline", "--source", web.add("/a.m3u8", listing))
+    gateway.events("after=0").through(labelled("m15"))
+    assert web.hits["/s4"] == 4
+
+
+@pytest.mark.waits
+def test_segments_in_a_row_that_time_out(web):
+    files = {"a.m3u8": playlist(*"abcd")} | dict.fromkeys("abcd", web.hang)
+    with lasting(60):
+        subprocess.run([BINARY, "scan", "--offline", publish(web, files)], env=ENV, capture_output=True, check=True)
+    assert [web.hits[f"/{name}"] for name in "abcd"] == [1, 1, 1, 0]
+
+
+@pytest.mark.memory(512)
+def test_messages_waiting_for_their_time(serve, web):
+    """Each segment lasts a second, and holds 70,000 messages for the next day."""
+
+    def segment(number):
+        return fragment(number, *(emsg(80_000 + n / 100, "m", number * 70_000 + n) for n in range(70_000)))
+
+    files = in_band(*map(segment, range(3))) | {"a.mpd": IN_BAND.replace("PT2S", "PT3S")}
+    gateway = serve("--offline", "--source", publish(web, files))
+    until(lambda: "10000 messages" in gateway.log())
+
+
+def test_a_breaks_length_where_none_is_given():
+    events, _ = scanned(playlist("s", "#EXT-X-CUE-OUT", *["#EXTINF:100,\ns"] * 40).encode())
+    start, end = (float(one["mediatime"]) for one in events if one["type"] == "tv.break")
+    assert end - start == 3600

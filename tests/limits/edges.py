@@ -31,7 +31,7 @@ class Caller:
         text = json.dumps(body) if isinstance(body, dict) else body
         self.connection.request(*route.split(), text and text.encode(), self.headers)
         answer = self.connection.getresponse()
-        self.text = answer.read().decode()
+        self.text = answer.read().decode(errors="replace")
         return answer.status
 
     def json(self):
