@@ -1,32 +1,27 @@
 //! The gateway's settings, and the TOML file that can hold them.
 
 use std::collections::BTreeMap;
-use std::fmt::Display;
-use std::io::Read;
-use std::net::{IpAddr, Ipv4Addr, SocketAddr, ToSocketAddrs};
+use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, anyhow, ensure};
 use bytesize::ByteSize;
 use semcast_sem::text;
-use semcast_signal::{Standard, TextTable};
-use serde::de::Error;
-use serde::{Deserialize, Deserializer};
+use serde::Deserialize;
 
-use crate::api::{Origin, Pages};
+use crate::api::{PageOrigin, Pages};
 use crate::convert::BindingSpec;
-use crate::devices::checked_delay;
 use crate::fetch::{AllowedHost, Guard};
+use crate::files::first_bytes;
 use crate::journal::Retention;
 use crate::net::tls;
 use crate::outlets::{MqttTable, OutletSpec, RosbridgeTable, WebhookTable};
-use crate::sources::{Input, SourceSpec, SourceTable};
+use crate::setting::{DEFAULT_PORT, FetchTimeout, Written, setting_from_str};
+use crate::sources::{SourceSpec, SourceTable};
 use crate::{cluster, hybridcast, interactive};
 
-pub const DEFAULT_PORT: u16 = 8244;
-const MAX_FILE: u64 = 1 << 20;
-const MAX_FETCH_TIMEOUT: Duration = Duration::from_secs(20);
+const MAX_FILE: usize = 1 << 20;
 
 #[derive(Clone)]
 pub struct Settings {
@@ -83,7 +78,7 @@ struct File {
     #[serde(default)]
     source: Vec<SourceTable>,
     #[serde(default)]
-    allow_origins: Vec<Written<Origin>>,
+    allow_origins: Vec<Written<PageOrigin>>,
     #[serde(default)]
     server_names: Vec<String>,
     tls: Option<tls::Files>,
@@ -103,6 +98,8 @@ struct File {
     #[serde(default)]
     hybridcast: hybridcast::Table,
 }
+
+setting_from_str!(AllowedHost, PageOrigin);
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -134,9 +131,8 @@ impl Settings {
     /// Paths in the file count from its folder.
     pub fn read(path: &Path) -> anyhow::Result<Self> {
         let read = || {
-            let mut bytes = Vec::new();
-            std::fs::File::open(path)?.take(MAX_FILE + 1).read_to_end(&mut bytes)?;
-            ensure!(bytes.len() as u64 <= MAX_FILE, "it is over the limit of {} MiB", MAX_FILE >> 20);
+            let bytes = first_bytes(path, MAX_FILE + 1)?;
+            ensure!(bytes.len() <= MAX_FILE, "it is over the limit of {} MiB", MAX_FILE >> 20);
             let text = text::decode(&bytes, None).with_context(|| text::why_not(&bytes))?;
             Self::parse(&text.replace("\r\n", "\n").replace('\r', "\n"), path.parent().unwrap_or(Path::new("")))
         };
@@ -174,92 +170,12 @@ impl Settings {
     }
 }
 
-/// A value that is written the same way as a flag and in the file.
-pub trait Setting: Sized {
-    fn parse(text: &str) -> Result<Self, String>;
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct FetchTimeout(pub Duration);
-
-impl Setting for SocketAddr {
-    fn parse(text: &str) -> Result<Self, String> {
-        let port = text.trim_start_matches(':').parse().map(|port: u16| (Ipv4Addr::UNSPECIFIED, port).into());
-        let found = port.or_else(|_| text.parse().map(|ip: IpAddr| (ip, DEFAULT_PORT).into())).ok();
-        let found = found.or_else(|| text.to_socket_addrs().ok()?.min());
-        found.ok_or_else(|| format!("{text:?} is not an address such as 0.0.0.0:{DEFAULT_PORT}"))
-    }
-}
-
-impl Setting for Duration {
-    fn parse(text: &str) -> Result<Self, String> {
-        let parsed = humantime::parse_duration(&text.to_lowercase()).ok();
-        // `1M` could be a minute or a month.
-        parsed
-            .filter(|_| !text.ends_with('M'))
-            .ok_or_else(|| format!("{text:?} is not a time such as \"500ms\", \"2s\" or \"24h\""))
-    }
-}
-
-impl Setting for FetchTimeout {
-    fn parse(text: &str) -> Result<Self, String> {
-        let timeout =
-            Some(Duration::parse(text)?).filter(|timeout| !timeout.is_zero() && *timeout <= MAX_FETCH_TIMEOUT);
-        timeout.map(Self).ok_or_else(|| format!("it is to be above zero, and the limit is {MAX_FETCH_TIMEOUT:?}"))
-    }
-}
-
-impl Setting for ByteSize {
-    fn parse(text: &str) -> Result<Self, String> {
-        let size = text.parse().ok().filter(|&size| size >= Self::kib(1));
-        size.ok_or_else(|| format!("{text:?} is not a size of at least 1KiB, such as \"64MiB\""))
-    }
-}
-
-#[derive(Clone, Copy, Debug, Deserialize)]
-#[serde(try_from = "u32")]
-pub struct DelayMs(pub u32);
-
-impl TryFrom<u32> for DelayMs {
-    type Error = String;
-
-    fn try_from(delay_ms: u32) -> Result<Self, String> {
-        checked_delay(delay_ms).map(Self)
-    }
-}
-
-macro_rules! setting_from_str {
-    ($($type:ty),*) => {$(
-        impl Setting for $type {
-            fn parse(text: &str) -> Result<Self, String> {
-                text.parse()
-            }
-        }
-    )*};
-}
-
-setting_from_str!(AllowedHost, Origin, Input, Standard, TextTable);
-
-/// Parses while the file is read, so that an error shows its line.
-pub struct Written<T>(pub T);
-
-impl<'de, T: Setting> Deserialize<'de> for Written<T> {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let value = toml::Value::deserialize(deserializer)?;
-        let text: &dyn Display = match &value {
-            toml::Value::String(text) => text,
-            toml::Value::Integer(number) => number,
-            other => return Err(D::Error::custom(format!("expected a string, found {}", other.type_str()))),
-        };
-        T::parse(text.to_string().trim()).map(Self).map_err(D::Error::custom)
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
 
     use super::*;
+    use crate::input::Input;
 
     #[test]
     fn every_key_is_read() {

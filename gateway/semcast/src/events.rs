@@ -10,14 +10,17 @@ use base64::prelude::BASE64_STANDARD;
 use jiff::Timestamp;
 use semcast_sdk::data::{self, BreakState, Gap};
 use semcast_sdk::{Destination, Event, Sequence, kind};
-use semcast_sem::{Failure, text};
+use semcast_sem::{Failure, Sem, text};
 use semcast_signal::{Carrier, Label, MediaTime, Message, Programme};
 use semcast_timeline::Change;
 use serde::Serialize;
 use serde_json::value::RawValue;
 
-use crate::convert::Converted;
-use crate::sources::TEST_SOURCE;
+/// The sources behind `/v1/messages` and `/v1/tv`.
+pub const API_SOURCE: &str = "api";
+pub const TV_SOURCE: &str = "tv";
+/// The source of events that test one device.
+pub const TEST_SOURCE: &str = "owner";
 
 /// The attribute that names the one device that an event is for.
 pub const FOR_DEVICE: &str = "device";
@@ -27,6 +30,18 @@ pub const INPUT_TIME: &str = "inputtime";
 
 /// An event that has no sequence yet.
 pub type Draft = Event<Box<RawValue>>;
+
+/// What a definition made of a message.
+pub struct Converted {
+    pub sem: Sem,
+    pub program_id: Option<String>,
+    pub schema_id: Option<String>,
+}
+
+/// The `source` attribute of a source's events.
+pub fn source_path(name: &str) -> String {
+    format!("/sources/{name}")
+}
 
 pub fn sem(source: &str, message: Message, Converted { sem, program_id, schema_id }: Converted) -> Draft {
     let mut event = labelled(draft(source, kind::SEM, sem.data), message);
@@ -136,7 +151,7 @@ pub fn with_member(json: &str, member: std::fmt::Arguments) -> String {
 }
 
 fn draft(source: &str, kind: &str, data: Box<RawValue>) -> Draft {
-    Event::new(new_id(), format!("/sources/{source}"), kind, Timestamp::now(), data)
+    Event::new(new_id(), source_path(source), kind, Timestamp::now(), data)
 }
 
 fn labelled(mut event: Draft, message: Message) -> Draft {

@@ -18,6 +18,7 @@ use crate::config::Settings;
 use crate::convert::{Converter, Definitions, Downloader};
 use crate::data_dir::{Claim, DataDir};
 use crate::devices::{Devices, Nearby};
+use crate::events::{API_SOURCE, TEST_SOURCE, TV_SOURCE};
 use crate::fetch::Fetcher;
 use crate::hybridcast::Hybridcast;
 use crate::interactive::{self, Desk};
@@ -26,7 +27,7 @@ use crate::lane::{Lanes, MAX_QUEUED};
 use crate::net::{self, tls};
 use crate::outlets::{self, Outlets};
 use crate::secret::TokenHash;
-use crate::sources::{self, API_SOURCE, Clock, Player, Roster, SourceSpec, TEST_SOURCE, TV_SOURCE};
+use crate::sources::{self, Clock, Player, Roster, SourceSpec};
 use crate::store::devices::gateway_id;
 
 const SWEEP_EVERY: Duration = Duration::from_mins(10);

@@ -14,7 +14,7 @@ use crate::convert::{Conversion, Converter, Quota};
 use crate::events::{self, Draft};
 use crate::journal::{Entry, Receipt, Sink, Submission};
 use crate::metrics;
-use crate::report::{Place, Tracker};
+use crate::place::{Place, Tracker};
 use crate::store::StoreError;
 
 /// Messages of one source that have fired and wait behind another's definition.

@@ -1,6 +1,11 @@
-//! Tokens.
+//! Tokens and pairing codes.
 
+use std::time::Duration;
+
+use semcast_sdk::link::random_hex;
 use sha2::{Digest, Sha256};
+
+pub const CODE_LIFETIME: Duration = Duration::from_mins(5);
 
 /// Tokens are compared by their hashes, so the time taken says nothing about them.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -14,7 +19,7 @@ impl TokenHash {
 
 /// 192 random bits, as characters that need no quoting in a shell or a URL.
 pub fn new_token() -> String {
-    hex::encode(random::<24>())
+    random_hex(24)
 }
 
 pub fn random<const N: usize>() -> [u8; N] {

@@ -15,10 +15,10 @@ use serde::Deserialize;
 use url::Url;
 
 use super::auth::Caller;
-use super::request::{JsonBody, Query};
-use super::{Answer, Api, ApiError, Shared};
+use super::{Answer, Api, Shared};
+use crate::events::{API_SOURCE, source_path};
+use crate::http::{ApiError, JsonBody, Query};
 use crate::interactive::{Command, Desk, Target};
-use crate::sources::API_SOURCE;
 
 #[derive(Deserialize)]
 pub struct TriggerBody {
@@ -71,9 +71,7 @@ pub async fn list(caller: Caller, api: Shared) -> Answer<Vec<App>> {
         let latest = api.journal.latest();
         apps.retain(|app| {
             !latest.iter().any(|entry| {
-                entry.kind == semcast_sdk::kind::APP
-                    && entry.sequence > due
-                    && entry.source == format!("/sources/{}", app.source)
+                entry.kind == semcast_sdk::kind::APP && entry.sequence > due && entry.source == source_path(&app.source)
             })
         });
     }

@@ -9,9 +9,9 @@ use axum::http::request::Parts;
 use semcast_sdk::Role;
 use tokio::sync::{OwnedSemaphorePermit, watch};
 
-use super::request::Query;
-use super::{Api, ApiError};
+use super::Api;
 use crate::devices::Member;
+use crate::http::{ApiError, Query};
 use crate::journal::Audience;
 use crate::net::Peer;
 use crate::secret::TokenHash;

@@ -10,8 +10,8 @@ use serde::Deserialize;
 use serde_json::value::RawValue;
 
 use super::auth::{Caller, Owner};
-use super::request::{JsonBody, Query, read_body};
-use super::{Answer, ApiError, Shared};
+use super::{Answer, Shared};
+use crate::http::{ApiError, JsonBody, Query, read_body};
 
 pub async fn list(caller: Caller, api: Shared) -> Answer<Vec<DefinitionInfo>> {
     let (mut files, delay) = (api.converter.definitions.list().await?, caller.settings().delay);

@@ -13,10 +13,10 @@ use serde_json::{Value, json};
 
 use super::auth::{Caller, Owner};
 use super::messages::answer_with_event;
-use super::request::{Delay, JsonBody};
-use super::{Answer, Api, ApiError, Shared};
+use super::{Answer, Api, Delay, Shared};
 use crate::devices::Member;
 use crate::events;
+use crate::http::{ApiError, JsonBody};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]

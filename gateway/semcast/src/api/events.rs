@@ -13,11 +13,10 @@ use tokio::sync::OwnedSemaphorePermit;
 use tokio::time::sleep;
 use tokio_tungstenite::tungstenite::Utf8Bytes;
 
+use super::Shared;
 use super::auth::Caller;
-use super::request::Query;
-use super::upgrade::{Accepted, Upgrade};
-use super::{ApiError, Shared};
 use crate::devices::MAX_FRAME;
+use crate::http::{Accepted, ApiError, Query, Upgrade};
 use crate::journal::{Delivery, Feed, Start};
 use crate::metrics;
 use crate::net::PING_EVERY;

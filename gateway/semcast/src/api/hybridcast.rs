@@ -10,8 +10,8 @@ use semcast_sdk::hybridcast::{Channel, CompanionApp, FollowedTv, HybridcastInfo,
 use serde::Deserialize;
 
 use super::auth::{Caller, Owner};
-use super::request::JsonBody;
-use super::{Answer, Api, ApiError, Shared};
+use super::{Answer, Api, Shared};
+use crate::http::{ApiError, JsonBody};
 use crate::hybridcast::{Companion, Hybridcast, Receiver, TvError};
 
 #[derive(Deserialize)]

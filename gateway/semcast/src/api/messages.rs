@@ -9,9 +9,9 @@ use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
 use semcast_sdk::Role;
 
+use super::Shared;
 use super::auth::Caller;
-use super::request::read_body;
-use super::{ApiError, Shared};
+use crate::http::{ApiError, read_body};
 use crate::journal::Entry;
 use crate::lane::{Refusal, Stored};
 use crate::message_body::{self, MAX_BODY};

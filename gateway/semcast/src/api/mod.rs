@@ -2,7 +2,6 @@
 
 mod apps;
 mod auth;
-pub mod console;
 mod definitions;
 mod devices;
 mod events;
@@ -10,13 +9,11 @@ pub mod health;
 mod hybridcast;
 mod messages;
 mod now;
-mod origin;
+mod pages;
 mod pairing;
-mod problem;
-pub mod request;
+mod refusals;
 mod sources;
 mod tv;
-mod upgrade;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -25,15 +22,15 @@ use axum::Router;
 use axum::http::StatusCode;
 use axum::http::header::CONTENT_TYPE;
 use axum::routing::{get, patch, post, put};
-pub use origin::{Origin, Pages};
-pub use problem::ApiError;
+pub use pages::{PageOrigin, Pages};
 use semcast_sdk::OutletInfo;
+use serde::Deserialize;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
-pub use upgrade::{Accepted, Upgrade};
 
 use crate::convert::Converter;
 use crate::devices::Devices;
+use crate::http::{ApiError, console};
 use crate::hybridcast::Hybridcast;
 use crate::journal::Journal;
 use crate::lane::Lane;
@@ -63,6 +60,12 @@ pub struct Api {
 
 type Shared = axum::extract::State<Arc<Api>>;
 type Answer<T> = Result<axum::Json<T>, ApiError>;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Delay {
+    delay_ms: u32,
+}
 
 pub fn router(api: Arc<Api>) -> Router {
     Router::new()
@@ -103,8 +106,8 @@ pub fn router(api: Arc<Api>) -> Router {
         .method_not_allowed_fallback(async || {
             ApiError::new(StatusCode::METHOD_NOT_ALLOWED, "wrong_method", "the route does not take this method")
         })
-        .layer(origin::cors())
-        .layer(axum::middleware::from_fn_with_state(api.clone(), origin::check))
+        .layer(pages::cors())
+        .layer(axum::middleware::from_fn_with_state(api.clone(), pages::check))
         // A sandboxed page has no origin that could be allowed; the key in the path stands in for one.
         .route("/apps/{key}/{*path}", get(apps::file))
         .with_state(api)

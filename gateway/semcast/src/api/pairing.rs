@@ -8,11 +8,11 @@ use semcast_sdk::{Paired, PairingCode, Role, is_loopback};
 use serde::Deserialize;
 
 use super::auth::Owner;
-use super::request::JsonBody;
-use super::{Answer, ApiError, Shared};
-use crate::devices::CODE_LIFETIME;
+use super::{Answer, Shared};
+use crate::http::{ApiError, JsonBody};
 use crate::net;
 use crate::net::Peer;
+use crate::secret::CODE_LIFETIME;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]

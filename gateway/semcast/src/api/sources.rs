@@ -6,9 +6,9 @@ use axum::http::StatusCode;
 use semcast_sdk::SourceInfo;
 
 use super::auth::Owner;
-use super::request::{Delay, JsonBody};
-use super::{Answer, ApiError, Shared};
-use crate::devices::checked_delay;
+use super::{Answer, Delay, Shared};
+use crate::http::{ApiError, JsonBody};
+use crate::setting::checked_delay;
 
 pub async fn list(_: Owner, api: Shared) -> Json<Vec<SourceInfo>> {
     Json(api.sources.list())

@@ -13,12 +13,13 @@ use tokio_tungstenite::tungstenite::Utf8Bytes;
 use super::apps::TriggerBody;
 use super::auth::Caller;
 use super::messages::event_of;
-use super::upgrade::{Accepted, Upgrade};
-use super::{Api, ApiError, Shared};
+use super::{Api, Shared};
+use crate::events::TV_SOURCE;
+use crate::http::{Accepted, ApiError, Upgrade};
 use crate::lane::Stored;
 use crate::message_body::{self, MAX_BODY};
 use crate::net::met_limit;
-use crate::sources::{Report, TV_SOURCE};
+use crate::sources::Report;
 
 /// Frames past this many unanswered ones are left unread, which slows the sender.
 const MAX_UNANSWERED: usize = 256;

@@ -16,8 +16,8 @@ use semcast_studio::check::{self, Checked, Context, Finding, Kind, Severity, Spo
 use semcast_studio::{MAX_SHEET, parse_encoding};
 use serde_json::json;
 
-use super::send::read_input;
 use super::terminal::plain;
+use crate::files::read_input;
 use crate::{convert, events, message_body};
 
 #[derive(Args)]

@@ -8,8 +8,8 @@ use semcast_sem::MAX_DEFINITION;
 
 use super::WrongUsage;
 use super::remote::Remote;
-use super::send::read_input;
 use super::terminal::{plain, print_list};
+use crate::files::read_input;
 
 #[derive(Args)]
 pub struct Options {

@@ -9,14 +9,16 @@ use tracing::level_filters::LevelFilter;
 
 use super::serve::given_token;
 use super::{logging, stop_request, terminal};
-use crate::api::{Origin, Pages};
-use crate::config::{Setting, Settings};
+use crate::api::{PageOrigin, Pages};
+use crate::config::Settings;
 use crate::data_dir::DataDir;
 use crate::demo::{Broadcaster, Programme};
 use crate::gateway::Gateway;
+use crate::input::Input;
 use crate::net;
 use crate::secret;
-use crate::sources::{Input, SourceSpec};
+use crate::setting::Setting;
+use crate::sources::SourceSpec;
 
 #[derive(Args)]
 pub struct Options {
@@ -36,7 +38,7 @@ pub struct Options {
     no_discovery: bool,
     /// Let web pages of this origin use the gateway
     #[arg(long, value_name = "ORIGIN")]
-    allow_origin: Vec<Origin>,
+    allow_origin: Vec<PageOrigin>,
     /// Print events as JSON Lines
     #[arg(long)]
     json: bool,

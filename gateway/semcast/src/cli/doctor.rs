@@ -16,8 +16,8 @@ use super::terminal::plain;
 use super::{FetchOptions, SourceOptions, stop_request};
 use crate::doctor::{self, Level, Sample, Traffic, Verdict};
 use crate::events;
-use crate::report::Tracker;
-use crate::sources::Input;
+use crate::input::Input;
+use crate::place::Tracker;
 
 /// Long enough for a tuner to lock on, and for a broadcast to repeat its tables and its last message.
 const LIVE_SAMPLE: Duration = Duration::from_secs(10);

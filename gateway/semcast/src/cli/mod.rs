@@ -31,9 +31,10 @@ use semcast_sdk::Filter;
 use source_options::SourceOptions;
 use tokio::signal::unix::{SignalKind, signal};
 
-use crate::config::{FetchTimeout, Setting, Settings};
+use crate::config::Settings;
 use crate::convert::{BindingSpec, WORKER_COMMAND};
 use crate::fetch::AllowedHost;
+use crate::setting::{FetchTimeout, Setting};
 
 /// Turns the event messages of a TV signal into events that any device understands.
 #[derive(Parser)]

@@ -15,8 +15,9 @@ use tokio::task::spawn_blocking;
 use url::Url;
 
 use super::{WrongUsage, logging, stop_request, terminal};
-use crate::mux::{self, Job, Staging, Timed, sidecars, stream, transport, watermark};
-use crate::sources::Input;
+use crate::files::Staging;
+use crate::input::Input;
+use crate::mux::{self, Job, Timed, sidecars, stream, transport, watermark};
 
 pub async fn run(options: Options) -> anyhow::Result<()> {
     let (progress, stop_request) = (ProgressBar::no_length(), stop_request()?);

@@ -9,8 +9,8 @@ use semcast_sdk::{Client, is_loopback};
 
 use super::WrongUsage;
 use super::serve::given_token;
-use crate::config::DEFAULT_PORT;
 use crate::data_dir::DataDir;
+use crate::setting::DEFAULT_PORT;
 
 /// That of the packaged service, which takes `sudo` to read.
 const SYSTEM_FOLDER: &str = "/var/lib/semcast";

@@ -19,10 +19,12 @@ use crate::config::Settings;
 use crate::convert::{Converter, Downloader};
 use crate::events;
 use crate::fetch::Fetcher;
+use crate::input::Input;
 use crate::journal::Submission;
 use crate::lane::Lanes;
-use crate::report::{Ending, Report, Tracker};
-use crate::sources::{Clock, Input, Player, SourceSpec};
+use crate::place::Tracker;
+use crate::report::{Ending, Report};
+use crate::sources::{Clock, Player, SourceSpec};
 use crate::store::Store;
 
 /// Fewer than a source's fetches, so that no message spends its deadline waiting for a turn.

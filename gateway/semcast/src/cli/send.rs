@@ -1,16 +1,14 @@
 //! `semcast send`
 
-use std::fs::File;
-use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, ensure};
 use clap::{ArgGroup, Args};
 use semcast_sdk::MessageBody;
 use semcast_sem::MAX_PRIVATE_DATA;
 
 use super::remote::Remote;
 use super::terminal::{print, readable};
+use crate::files::read_input;
 
 #[derive(Args)]
 #[command(
@@ -45,16 +43,4 @@ pub async fn run(Options { private_data, file, scheme, json, remote }: Options) 
         print(&event, json, || readable(&event))?;
     }
     Ok(())
-}
-
-/// A whole file, or standard input for `-`.
-pub fn read_input(path: &Path, limit: usize) -> anyhow::Result<Vec<u8>> {
-    let read = || {
-        let input: Box<dyn Read> = if path == "-" { Box::new(io::stdin()) } else { Box::new(File::open(path)?) };
-        let mut bytes = Vec::new();
-        input.take(limit as u64 + 1).read_to_end(&mut bytes)?;
-        ensure!(bytes.len() <= limit, "it is over the limit of {} KiB", limit >> 10);
-        Ok(bytes)
-    };
-    read().with_context(|| format!("cannot read {}", path.display()))
 }

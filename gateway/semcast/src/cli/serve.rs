@@ -10,13 +10,15 @@ use tracing::info;
 use tracing::level_filters::LevelFilter;
 
 use super::{FetchOptions, SourceOptions, WrongUsage, logging, stop_request};
-use crate::api::Origin;
-use crate::config::{Setting, Settings};
+use crate::api::PageOrigin;
+use crate::config::Settings;
 use crate::data_dir::DataDir;
 use crate::gateway::Gateway;
+use crate::input::Input;
 use crate::net::{self, tls};
 use crate::outlets::MqttTable;
-use crate::sources::{Input, SourceSpec};
+use crate::setting::Setting;
+use crate::sources::SourceSpec;
 use crate::{cluster, hybridcast};
 
 const TOKEN_VARIABLE: &str = "SEMCAST_ADMIN_TOKEN";
@@ -49,7 +51,7 @@ pub struct Options {
     hybridcast: hybridcast::Flags,
     /// Let web pages of this origin use the gateway, such as https://tv.example
     #[arg(long, value_name = "ORIGIN")]
-    allow_origin: Vec<Origin>,
+    allow_origin: Vec<PageOrigin>,
     /// A public DNS name by which browsers reach the gateway
     #[arg(long, value_name = "NAME")]
     server_name: Vec<String>,

@@ -7,8 +7,9 @@ use semcast_signal::{Standard, TextTable};
 use url::Url;
 
 use super::WrongUsage;
+use crate::input::Input;
 use crate::recognition;
-use crate::sources::{Input, SourceSpec, header};
+use crate::sources::{SourceSpec, header};
 
 #[derive(Args)]
 pub struct SourceOptions {

@@ -8,7 +8,7 @@ use semcast_signal::{MediaTime, ServiceSummary, Stamp, Summary};
 
 use super::terminal::plain;
 use crate::events::Draft;
-use crate::sources::Faults;
+use crate::input::Faults;
 
 #[derive(Default)]
 pub struct Tally {

@@ -6,7 +6,7 @@ use tokio::sync::watch;
 use tokio::time::timeout;
 
 use super::{Appended, Cluster, Failure, Log};
-use crate::devices::checked_delay;
+use crate::setting::checked_delay;
 
 const LOOK_EVERY: Duration = Duration::from_secs(1);
 

@@ -1,6 +1,5 @@
 //! The owner's own definitions, for messages that name none.
 
-use std::io::Read;
 use std::path::PathBuf;
 use std::str::FromStr;
 use std::time::SystemTime;
@@ -12,7 +11,8 @@ use semcast_signal::Message;
 use tokio::sync::Mutex;
 use tracing::{info, warn};
 
-use super::Converted;
+use crate::events::Converted;
+use crate::files::first_bytes;
 
 /// `KEY=FILE`, where the key is a scheme or a carrier.
 #[derive(Clone, Debug)]
@@ -53,8 +53,7 @@ impl BindingSpec {
     }
 
     async fn load(&self, scripts: &Scripts) -> anyhow::Result<(Script, About)> {
-        let mut bytes = Vec::new();
-        std::fs::File::open(&self.file)?.take(MAX_DEFINITION as u64 + 1).read_to_end(&mut bytes)?;
+        let bytes = first_bytes(&self.file, MAX_DEFINITION + 1)?;
         let script = Script::decode(&["binding", &self.key], &bytes, None)?;
         let about = scripts.load(&script).await?;
         Ok((script, about))

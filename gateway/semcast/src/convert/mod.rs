@@ -22,6 +22,7 @@ use tokio::task::JoinHandle;
 use tokio::time::{Instant, timeout, timeout_at};
 use tracing::warn;
 
+use crate::events::Converted;
 use crate::store::Store;
 
 /// The hidden command that runs the script worker.
@@ -32,12 +33,6 @@ pub struct Converter {
     bindings: Vec<Binding>,
     scripts: Arc<Scripts>,
     downloader: Downloader,
-}
-
-pub struct Converted {
-    pub sem: Sem,
-    pub program_id: Option<String>,
-    pub schema_id: Option<String>,
 }
 
 /// A conversion that has begun.

@@ -8,9 +8,8 @@ use semcast_sdk::Role;
 use tokio::time::Instant;
 
 use super::DeviceError;
-use crate::secret::{self, TokenHash};
+use crate::secret::{self, CODE_LIFETIME, TokenHash};
 
-pub const LIFETIME: Duration = Duration::from_mins(5);
 const MAX_OPEN: usize = 64;
 /// No letter that can be taken for a digit. Eight of these are 40 bits.
 const ALPHABET: &[u8; 32] = b"0123456789ABCDEFGHJKMNPQRSTVWXYZ";
@@ -42,7 +41,7 @@ impl Codes {
         if self.open.len() == MAX_OPEN {
             self.open.pop_front();
         }
-        self.open.push_back((hash, role, now + LIFETIME));
+        self.open.push_back((hash, role, now + CODE_LIFETIME));
         code
     }
 
@@ -107,7 +106,7 @@ mod tests {
             let (mut codes, start) = (Codes::default(), Instant::now());
             let typed = codes.issue(Role::Tv, start).to_lowercase().replace('-', " ").replace('0', "o").replace('a', "ａ");
             let now = start + Duration::from_secs(seconds);
-            prop_assert_eq!(codes.redeem(&typed, address(1), now).ok(), (now < start + LIFETIME).then_some(Role::Tv));
+            prop_assert_eq!(codes.redeem(&typed, address(1), now).ok(), (now < start + CODE_LIFETIME).then_some(Role::Tv));
             prop_assert!(codes.redeem(&typed, address(1), now).is_err());
         }
 

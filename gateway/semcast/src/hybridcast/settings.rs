@@ -8,9 +8,9 @@ use semcast_sdk::Filter;
 use serde::Deserialize;
 
 use super::companion::Choice;
-use crate::config::{DelayMs, Setting, Written};
 use crate::devices::checked_name;
 use crate::outlets::{STALE_AFTER, checked_stale_after};
+use crate::setting::{DelayMs, Setting, Written};
 
 #[derive(Clone)]
 pub struct Settings {

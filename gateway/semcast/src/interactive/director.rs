@@ -17,8 +17,8 @@ use tokio_util::task::AbortOnDropHandle;
 use super::content::File;
 use super::{Command, Content, Desk, Settings, Target, fetch, live};
 use crate::fetch::Fetcher;
+use crate::input::Faults;
 use crate::lane::Lane;
-use crate::sources::Faults;
 use crate::{events, secret};
 
 const MAX_EARLY_AITS: usize = 64;

@@ -37,7 +37,7 @@ use writer::Writer;
 use crate::cluster::Cluster;
 use crate::events::Draft;
 use crate::locked;
-use crate::report::Place;
+use crate::place::Place;
 use crate::store::events::{self as table, Record};
 use crate::store::{Store, StoreError};
 

@@ -4,7 +4,6 @@ mod format;
 mod live;
 pub mod sidecars;
 mod sink;
-mod staging;
 pub mod stream;
 pub mod transport;
 pub mod watermark;
@@ -18,9 +17,8 @@ use indicatif::ProgressBar;
 use jiff::SignedDuration;
 use semcast_studio::{MAX_SHEET, Sheet};
 pub use sink::Output;
-pub use staging::Staging;
 
-use crate::files::first_bytes;
+use crate::files::{Staging, first_bytes};
 
 /// What every carrier works from.
 pub struct Job {

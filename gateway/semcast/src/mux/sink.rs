@@ -11,7 +11,7 @@ use tokio::fs::File;
 use tokio::io::AsyncWriteExt;
 use tokio::net::{UdpSocket, lookup_host};
 
-use super::Staging;
+use crate::files::Staging;
 
 /// Seven packets fit an Ethernet frame.
 pub const DATAGRAM: usize = 7 * 188;

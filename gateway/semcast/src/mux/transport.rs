@@ -15,8 +15,9 @@ use super::live::{self, LiveCue};
 use super::sink::{DATAGRAM, Output, Sink};
 use super::{Job, check_end, past_the_end};
 use crate::fetch::{Fetcher, Guard};
+use crate::input::{Connection, Input, Origin};
 use crate::progress;
-use crate::sources::{Connection, Input, Origin, SourceSpec};
+use crate::sources::SourceSpec;
 
 struct Run<'a> {
     job: Job,

@@ -10,7 +10,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use url::{Position, Url};
 
 use super::Origin;
-use crate::api::ApiError;
+use crate::http::ApiError;
 use crate::net::Peer;
 
 /// With this, the EM that names a one-off file fits the air.

@@ -11,7 +11,7 @@ use tracing::{info, warn};
 use super::Origin;
 use super::edition::Edition;
 use super::send::{Change, MAX_PROGRAMMES, no_such_programme};
-use crate::api::ApiError;
+use crate::http::ApiError;
 
 const LOOK_EVERY: Duration = Duration::from_secs(2);
 /// Faulty ones count too, and a folder may hold any number of CSV files that are no sheets.

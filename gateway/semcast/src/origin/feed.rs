@@ -12,8 +12,7 @@ use super::live::{AFTER, KEEP_ALIVE, UNBUFFERED, endless};
 use super::operator::Operator;
 use super::send::no_such_programme;
 use super::{Base, Board, Cue, Origin, Shared};
-use crate::api::ApiError;
-use crate::api::request::Query;
+use crate::http::{ApiError, Query};
 
 pub async fn get(_: Operator, State(origin): Shared, base: Base, query: Query) -> Result<Response, ApiError> {
     let after = query.get("after").map(str::parse::<u64>).transpose();

@@ -10,7 +10,7 @@ use tower_http::services::ServeFile;
 use super::folder::{Found, name_of};
 use super::programme::Document;
 use super::{Base, Shared};
-use crate::api::ApiError;
+use crate::http::ApiError;
 
 /// A trigger may name a new version at any moment, so a cache has to ask each time.
 const ALWAYS_CHECKED: &str = "public, no-cache";

@@ -19,8 +19,7 @@ use super::folder::name_of;
 use super::place::{After, Place, Request};
 use super::send::no_such_programme;
 use super::{Base, Board, Origin, Shared};
-use crate::api::ApiError;
-use crate::api::request::Query;
+use crate::http::{ApiError, Query};
 
 pub const PATH: &str = "/v1/live";
 pub const DELIVERY_MODE: HeaderName = HeaderName::from_static("atsc-delivery-mode");

@@ -14,8 +14,7 @@ use serde_json::{Value, json};
 use super::feed::trigger_on_air;
 use super::send::{Change, no_such_programme};
 use super::{Base, Cue, Origin, Programme, Shared};
-use crate::api::ApiError;
-use crate::api::request::JsonBody;
+use crate::http::{ApiError, JsonBody};
 use crate::net::Peer;
 use crate::secret::TokenHash;
 

@@ -12,7 +12,7 @@ use axum::routing::{get, post, put};
 use tower_http::cors::CorsLayer;
 
 use super::{Origin, feed, files, live, operator};
-use crate::api::{ApiError, console};
+use crate::http::{ApiError, console};
 
 /// `extra` has the routes of servers that stand beside the origin.
 pub fn router(origin: Arc<Origin>, extra: Router<Arc<Origin>>) -> Router {

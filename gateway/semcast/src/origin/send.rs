@@ -14,7 +14,7 @@ use super::edition::{Edition, Entry, key_of};
 use super::ledger::Ledger;
 use super::programme::Record;
 use super::{Board, Cue, Origin, Programme, finish};
-use crate::api::ApiError;
+use crate::http::ApiError;
 use crate::secret;
 
 pub const MAX_PROGRAMMES: usize = 256;

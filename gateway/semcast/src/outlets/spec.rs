@@ -11,7 +11,7 @@ use serde::Deserialize;
 use url::Url;
 
 use super::mqtt;
-use crate::config::{DelayMs, Written};
+use crate::setting::{DelayMs, Written};
 
 /// A late goal is worse than none.
 pub const STALE_AFTER: Duration = Duration::from_secs(10);

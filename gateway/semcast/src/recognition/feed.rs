@@ -6,8 +6,8 @@ use std::io::Cursor;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWriteExt};
 use tokio_util::task::AbortOnDropHandle;
 
+use crate::input::{Connection, Input, Interruption, Kind, Origin};
 use crate::media::ffmpeg;
-use crate::sources::{Connection, Input, Interruption, Kind, Origin};
 
 const PIPE: usize = 256 << 10;
 /// Enough to tell a manifest by.

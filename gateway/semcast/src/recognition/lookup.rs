@@ -15,7 +15,7 @@ use url::Url;
 use super::wire::{Entry, MAX_POSITION, Reply};
 use super::{Catalogue, Code, Library, Settings, sheets};
 use crate::fetch::{FetchError, Fetcher, read_body, without_secrets};
-use crate::sources::Interruption;
+use crate::input::Interruption;
 
 const PATIENCE: Duration = Duration::from_secs(3);
 const MAX_REPLY: usize = 1 << 20;

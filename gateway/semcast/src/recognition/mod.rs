@@ -20,8 +20,8 @@ pub use picture::has_watermark;
 pub use stage::Parts;
 use url::Url;
 
+use crate::input::{Input, Interruption, Origin};
 use crate::interactive::Command;
-use crate::sources::{Input, Interruption, Origin};
 
 /// How one source is recognised. The default is not at all.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

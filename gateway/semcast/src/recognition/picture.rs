@@ -14,10 +14,10 @@ use tokio::time::timeout;
 use super::feed::{Source, undecodable};
 use super::stage::{Act, Stage};
 use super::{Code, Lookup};
+use crate::input::Interruption;
 use crate::lane::Accepted;
 use crate::media::ffmpeg;
 use crate::media::video::Lines;
-use crate::sources::Interruption;
 
 /// Seconds without a watermark after which what it said no longer holds.
 const GONE_AFTER: f64 = 3.5;

@@ -8,8 +8,8 @@ use super::Lookup;
 use super::feed::{Source, undecodable};
 use super::stage::{Act, Stage};
 use super::wire::{Entry, Reply, seconds};
+use crate::input::Interruption;
 use crate::media::audio::Sound;
-use crate::sources::Interruption;
 
 /// Seconds of sound between two questions to a folder, and to a server.
 const STEP: f64 = 0.25;

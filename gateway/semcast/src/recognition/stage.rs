@@ -17,9 +17,9 @@ use super::Lookup;
 use super::wire::{Entry, seconds};
 use crate::events;
 use crate::fetch::Fetcher;
+use crate::input::{Faults, Status};
 use crate::interactive::{Command, Desk};
 use crate::lane::{Accepted, Lane};
-use crate::sources::{Faults, Status};
 
 /// Nothing that is learnt is about a moment further back.
 const SETTLES_IN: f64 = MAX_WINDOW + 1.0;

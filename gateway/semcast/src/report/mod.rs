@@ -1,7 +1,5 @@
 //! A recording's events on a timeline, as one web page.
 
-mod place;
-
 use std::fs::File;
 use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
@@ -9,14 +7,14 @@ use std::path::{Path, PathBuf};
 use anyhow::Context;
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
-pub use place::{Place, Tracker};
 use semcast_signal::Summary;
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 
 use crate::events::{self, Draft};
-use crate::mux::Staging;
-use crate::sources::Input;
+use crate::files::Staging;
+use crate::input::Input;
+use crate::place::Place;
 
 const PAGE: &str = include_str!("page.html");
 const STYLE: &str = include_str!("page.css");

@@ -8,9 +8,10 @@ use semcast_timeline::{Due, MAX_WAITING, Timeline, Timing};
 use tokio::time::{Instant, sleep_until};
 use tracing::{debug, info, warn};
 
+use super::Stage;
 use super::applications::Applications;
-use super::{Faults, Stage, Status};
 use crate::events;
+use crate::input::{Faults, Status};
 use crate::interactive::Command;
 use crate::lane::{Accepted, Lane};
 

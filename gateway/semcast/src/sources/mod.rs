@@ -2,35 +2,29 @@
 
 mod applications;
 mod broadcast;
-mod connection;
 mod delay;
 mod echoes;
-mod faults;
-mod kind;
 mod lines;
 mod player;
 mod roster;
 mod spec;
 mod stage;
-mod status;
 mod stream;
 mod table;
 
 use std::time::Duration;
 
-pub use connection::{Connection, Interruption};
 pub use delay::delayed;
 use echoes::Echoes;
-pub use faults::Faults;
-pub use kind::Kind;
 pub use player::{Clock, Player};
 pub use roster::Roster;
-pub use spec::{API_SOURCE, Input, SourceSpec, TEST_SOURCE, TV_SOURCE, header};
+pub use spec::{SourceSpec, header};
 use stage::Stage;
-pub use status::Status;
-pub use stream::{Origin, Report, Reports};
+pub use stream::{Report, Reports};
 pub use table::SourceTable;
 use tokio::time::{Instant, sleep};
+
+use crate::input::{Input, Interruption};
 
 const FIRST_REDIAL: Duration = Duration::from_millis(500);
 const LAST_REDIAL: Duration = Duration::from_secs(30);

@@ -1,22 +1,22 @@
 //! Reads one source's bytes into its lane. `scan` and `serve` differ only in the clock.
 
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::ProgressBar;
 use semcast_signal::atsc::MAX_TABLES;
+use semcast_signal::manifest::MAX_MANIFEST;
+use semcast_signal::segment::MAX_SEGMENT;
 use semcast_signal::ts::Framing;
 use semcast_signal::{AppSignal, Demux, Follow, Reading, Signal, Summary, ait, xml};
 
 use super::applications::Applications;
 use super::broadcast::Broadcast;
-use super::kind::{self, Kind};
 use super::lines::{Line, Lines};
-use super::stream::{self, Origin, Parts, Reports, Start};
-use super::{Connection, Echoes, Faults, Input, Interruption, SourceSpec, Status};
+use super::stream::{self, Parts, Reports, Start};
+use super::{Echoes, SourceSpec};
 use crate::fetch::Fetcher;
+use crate::input::{self, Connection, Faults, Input, Interruption, Kind, Origin, Status};
 use crate::interactive::{self, Desk};
 use crate::lane::Lane;
-use crate::recognition;
-use semcast_signal::manifest::MAX_MANIFEST;
-use semcast_signal::segment::MAX_SEGMENT;
+use crate::{progress, recognition};
 
 /// Outlives a connection, so that a message is not given again after a reconnection.
 pub struct Player {
@@ -71,9 +71,9 @@ impl Player {
         }
         let mut connection = Connection::open(input, &self.origin).await?;
         if let Clock::Virtual(progress) = &self.clock {
-            show_progress(progress, connection.recorded_size);
+            progress::in_bytes(progress, connection.recorded_size);
         }
-        let detected = kind::detect(&mut connection).await;
+        let detected = input::detect(&mut connection).await;
         let may_be_video = match &detected {
             Ok((kind, start)) => *kind == Kind::Segment && is_whole_mp4(start),
             Err(interruption) => interruption.reason == "unrecognised",
@@ -130,8 +130,7 @@ impl Player {
         let (desk, progress) = match &self.clock {
             Clock::Real(_, desk) => (Desk::clone(desk), None),
             Clock::Virtual(progress) => {
-                let style = ProgressStyle::with_template("{spinner} {pos} s read");
-                progress.set_style(style.unwrap_or_else(|_| ProgressStyle::default_spinner()));
+                progress::restyle(progress, "{spinner} {pos} s read");
                 (Desk::open(self.lane.clone(), &self.fetcher, &interactive::Settings::default(), false), Some(progress))
             }
         };
@@ -147,7 +146,7 @@ impl Player {
                 Box::pin(stream::follow(start, &self.origin, parts, reports, &mut self.echoes)).await
             }
             Clock::Virtual(progress) => {
-                progress.set_style(ProgressStyle::default_spinner());
+                progress::restyle(progress, "{spinner} {msg}");
                 Box::pin(stream::scan(start, &self.origin, parts, progress)).await
             }
         }
@@ -236,16 +235,4 @@ impl Player {
 /// One that can be decoded by itself, and has no event boxes to be read instead.
 fn is_whole_mp4(start: &[u8]) -> bool {
     start.get(4..8) == Some(b"ftyp") && !start.windows(4).any(|name| name == b"emsg")
-}
-
-/// It shows only on a terminal.
-fn show_progress(progress: &ProgressBar, size: Option<u64>) {
-    let template = match size {
-        Some(size) => {
-            progress.set_length(size);
-            "{wide_bar} {bytes} of {total_bytes}, {eta} left"
-        }
-        None => "{spinner} {bytes} read",
-    };
-    progress.set_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()));
 }

@@ -10,6 +10,7 @@ use tokio::sync::{mpsc, watch};
 
 use super::echoes::{self, Echoes};
 use super::{Report, Reports, SourceSpec};
+use crate::events::source_path;
 use crate::interactive::Desk;
 use crate::journal::Journal;
 use crate::store::devices as table;
@@ -51,7 +52,7 @@ impl Roster {
     }
 
     pub async fn echoes(&self, name: &str) -> Result<Echoes, StoreError> {
-        self.journal.last_signal_ids(format!("/sources/{name}"), echoes::REMEMBERED).await.map(Echoes::of)
+        self.journal.last_signal_ids(source_path(name), echoes::REMEMBERED).await.map(Echoes::of)
     }
 
     /// Gives the source's desk, which `open` makes if it has none yet.
@@ -79,8 +80,7 @@ impl Roster {
     pub fn list(&self) -> Vec<SourceInfo> {
         let latest = self.journal.latest();
         let describe = |(name, Enrolled { input, delay, .. }): (&String, &Enrolled)| {
-            let told =
-                latest.iter().find(|entry| entry.kind == kind::SOURCE && entry.source == format!("/sources/{name}"));
+            let told = latest.iter().find(|entry| entry.kind == kind::SOURCE && entry.source == source_path(name));
             let told = told.and_then(|entry| serde_json::from_value::<Source>(entry.parse()?.data).ok());
             let (state, reason, detail) =
                 told.map(|told| (Some(told.state), Some(told.reason), told.detail)).unwrap_or_default();

@@ -1,22 +1,17 @@
 //! How the owner names a source.
 
-use std::fmt;
-use std::path::PathBuf;
 use std::str::FromStr;
 
 use reqwest::header::{HeaderMap, HeaderName, HeaderValue};
 use semcast_signal::Reading;
 use url::Url;
 
-use crate::fetch::without_secrets;
+use crate::events::{API_SOURCE, TEST_SOURCE, TV_SOURCE};
+use crate::fetch::Fetcher;
+use crate::input::{Input, Origin};
 use crate::media::ffmpeg;
 use crate::recognition;
 
-/// The sources behind `/v1/messages` and `/v1/tv`.
-pub const API_SOURCE: &str = "api";
-pub const TV_SOURCE: &str = "tv";
-/// The source of events that test one device.
-pub const TEST_SOURCE: &str = "owner";
 const MAX_NAME: usize = 64;
 
 /// `[NAME=]INPUT`
@@ -33,20 +28,6 @@ pub struct SourceSpec {
     /// An AIT that the broadcast does not carry itself.
     pub ait: Option<Url>,
     pub recognition: recognition::Settings,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Input {
-    File(PathBuf),
-    Stdin,
-    Http(Url),
-    /// With or without RTP headers.
-    Udp {
-        host: String,
-        port: u16,
-    },
-    /// A capture device, or a URL that only ffmpeg can open.
-    Decoded(ffmpeg::Input),
 }
 
 impl SourceSpec {
@@ -91,7 +72,7 @@ impl SourceSpec {
         }
         let named = specs.into_iter().map(|spec| {
             let name = spec.name.clone().unwrap_or_else(|| {
-                let stem = spec.input.default_name();
+                let stem = default_name(&spec.input);
                 let numbered = (2..).map(|number| format!("{stem}-{number}"));
                 std::iter::once(stem.clone()).chain(numbered).find(|name| !taken.contains(name)).unwrap_or_default()
             });
@@ -99,6 +80,12 @@ impl SourceSpec {
             (name, spec)
         });
         Ok(named.collect())
+    }
+}
+
+impl Origin {
+    pub fn new(spec: &SourceSpec, fetcher: &Fetcher) -> Self {
+        Self::of(&spec.input, spec.headers.clone(), fetcher)
     }
 }
 
@@ -115,67 +102,6 @@ impl FromStr for SourceSpec {
     }
 }
 
-impl Input {
-    /// Whether it is dialled again when it ends.
-    pub fn is_network(&self) -> bool {
-        matches!(self, Self::Http(_) | Self::Udp { .. } | Self::Decoded(_))
-    }
-
-    fn default_name(&self) -> String {
-        let written = match self {
-            Self::File(path) => path.file_stem().unwrap_or_default().to_string_lossy(),
-            Self::Stdin => "stdin".into(),
-            Self::Http(url) => url.host_str().unwrap_or_default().into(),
-            Self::Udp { port, .. } => format!("udp-{port}").into(),
-            Self::Decoded(ffmpeg::Input::Url(url)) => url.host_str().unwrap_or_default().into(),
-            Self::Decoded(device) => device.to_string().into(),
-        };
-        let words: Vec<_> = written.split(|one| !is_name_character(one)).filter(|word| !word.is_empty()).collect();
-        let name: String = words.join("-").chars().take(MAX_NAME - 8).collect();
-        if is_name(&name) { name } else { "input".into() }
-    }
-}
-
-impl FromStr for Input {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        let url = || Url::parse(text).map_err(|error| format!("the URL is not valid: {error}"));
-        let decoded = ffmpeg::Input::parse(text);
-        let is_device = matches!(decoded, ffmpeg::Input::Device { .. }) && !std::path::Path::new(text).exists();
-        match text.split_once("://").map(|(scheme, _)| scheme.to_ascii_lowercase()).as_deref() {
-            _ if is_device => Ok(Self::Decoded(decoded)),
-            None if text.is_empty() => Err("the input is empty".into()),
-            None if text == "-" => Ok(Self::Stdin),
-            None => Ok(Self::File(text.into())),
-            Some("http" | "https") => Ok(Self::Http(url()?)),
-            Some("file") => Ok(Self::File(url()?.to_file_path().map_err(|()| "the file URL names another host")?)),
-            Some("udp" | "rtp") => {
-                // Players write `udp://@:1234` and `udp://@239.1.1.1:1234`.
-                let address = text.split(['/', '?']).nth(2).unwrap_or_default().trim_start_matches('@');
-                let split = address.rsplit_once(':').and_then(|(host, port)| Some((host, port.parse().ok()?)));
-                let (host, port) = split.ok_or("write it as udp://ADDRESS:PORT")?;
-                let host = if host.is_empty() { "0.0.0.0" } else { host.trim_matches(['[', ']']) };
-                Ok(Self::Udp { host: host.into(), port })
-            }
-            Some(_) if matches!(decoded, ffmpeg::Input::Url(_)) => Ok(Self::Decoded(decoded)),
-            Some(other) => Err(format!("{other}:// cannot be read; use a file, -, or an http, https, udp or rtp URL")),
-        }
-    }
-}
-
-impl fmt::Display for Input {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::File(path) => path.display().fmt(f),
-            Self::Stdin => f.write_str("standard input"),
-            Self::Http(url) => f.write_str(&without_secrets(url.as_str())),
-            Self::Udp { host, port } => write!(f, "udp://{host}:{port}"),
-            Self::Decoded(input) => input.fmt(f),
-        }
-    }
-}
-
 /// The value is left out of the error, and of debug output, since it may be a key.
 pub fn header(name: &str, value: &str) -> Result<(HeaderName, HeaderValue), String> {
     let pair = name.trim().parse::<HeaderName>().ok().zip(value.trim().parse::<HeaderValue>().ok());
@@ -183,6 +109,20 @@ pub fn header(name: &str, value: &str) -> Result<(HeaderName, HeaderValue), Stri
         pair.ok_or_else(|| format!("the header {name:?} has a character that HTTP cannot carry"))?;
     value.set_sensitive(true);
     Ok((name, value))
+}
+
+fn default_name(input: &Input) -> String {
+    let written = match input {
+        Input::File(path) => path.file_stem().unwrap_or_default().to_string_lossy(),
+        Input::Stdin => "stdin".into(),
+        Input::Http(url) => url.host_str().unwrap_or_default().into(),
+        Input::Udp { port, .. } => format!("udp-{port}").into(),
+        Input::Decoded(ffmpeg::Input::Url(url)) => url.host_str().unwrap_or_default().into(),
+        Input::Decoded(device) => device.to_string().into(),
+    };
+    let words: Vec<_> = written.split(|one| !is_name_character(one)).filter(|word| !word.is_empty()).collect();
+    let name: String = words.join("-").chars().take(MAX_NAME - 8).collect();
+    if is_name(&name) { name } else { "input".into() }
 }
 
 fn is_name(name: &str) -> bool {

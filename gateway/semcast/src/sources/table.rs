@@ -6,9 +6,10 @@ use std::path::{Path, PathBuf};
 use semcast_signal::{Reading, Standard, TextTable};
 use serde::Deserialize;
 
-use super::{Input, SourceSpec, header};
-use crate::config::{DelayMs, Written};
+use super::{SourceSpec, header};
+use crate::input::Input;
 use crate::recognition;
+use crate::setting::{DelayMs, Written};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]

@@ -12,8 +12,8 @@ use url::Url;
 
 use super::triggers::TableOptions;
 use crate::cli::mux_app::AppOptions;
+use crate::input::Input;
 use crate::mux::{Format, Output, watermark};
-use crate::sources::Input;
 
 const MAX_WINDOW: SignedDuration = SignedDuration::from_mins(10);
 /// A player would not expect a transport stream under these endings.

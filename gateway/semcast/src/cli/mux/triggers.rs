@@ -7,7 +7,8 @@ use semcast_studio::{Sheet, tables};
 use url::Url;
 
 use super::Options;
-use crate::mux::{Staging, sidecars};
+use crate::files::Staging;
+use crate::mux::sidecars;
 
 #[derive(Args)]
 #[command(next_help_heading = "Triggers")]

@@ -18,9 +18,9 @@ use tv::Tv;
 use url::Url;
 
 use crate::api::Api;
-use crate::config::Setting;
 use crate::lane::Lane;
 use crate::locked;
+use crate::setting::Setting;
 use crate::store::{Store, StoreError, hybridcast as table};
 
 /// While no TV is chosen.

@@ -12,7 +12,8 @@ use axum::response::{IntoResponse, Response};
 use super::Receiver;
 use super::approvals::Approved;
 use super::rest::Refusal;
-use crate::api::{Api, ApiError};
+use crate::api::Api;
+use crate::http::ApiError;
 use crate::net::Peer;
 
 /// Behind a proxy, everyone would have the proxy's address.

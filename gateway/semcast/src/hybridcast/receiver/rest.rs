@@ -12,8 +12,8 @@ use serde_json::{Value, json};
 use super::guard::Guest;
 use super::screen::Screen;
 use super::tasks::Request;
-use crate::api::request::{JsonBody, Query};
-use crate::api::{Api, ApiError};
+use crate::api::Api;
+use crate::http::{ApiError, JsonBody, Query};
 use crate::locked;
 use crate::store::StoreError;
 

@@ -12,8 +12,9 @@ use serde_json::{Map, Value};
 
 use super::guard::Guest;
 use super::rest::Refusal;
-use crate::api::{Accepted, Api, Upgrade};
+use crate::api::Api;
 use crate::devices::MAX_FRAME;
+use crate::http::{Accepted, Upgrade};
 use crate::hybridcast::SUBPROTOCOL;
 use crate::hybridcast::frames::{Frame, Offer, OfferOptions};
 use crate::journal::Entry;

@@ -14,10 +14,10 @@ use url::Url;
 use super::Receiver;
 use super::rest::Refusal;
 use crate::api::Api;
+use crate::events::API_SOURCE;
 use crate::interactive::{Command, Target};
 use crate::locked;
 use crate::net::met_limit;
-use crate::sources::API_SOURCE;
 
 const TUNING_FAILED: &str = "Tuning Failed";
 const AIT_FAILED: &str = "AIT Processing Error";

@@ -17,7 +17,7 @@ use url::Url;
 use super::Inputs;
 use super::cargo::Cargo;
 use super::inputs::Absent;
-use crate::mux::Staging;
+use crate::files::Staging;
 use crate::progress;
 
 const BUFFER: usize = 256 << 10;

@@ -22,8 +22,7 @@ use semcast_acr::watermark::ContentId;
 use tokio::sync::Semaphore;
 
 use super::Origin;
-use crate::api::ApiError;
-use crate::api::request::{Query, read_body};
+use crate::http::{ApiError, Query, read_body};
 use crate::recognition::wire::{Entry, MAX_POSITION, Reply};
 use crate::recognition::{Code, Library};
 

@@ -11,9 +11,8 @@ use semcast_signal::segment::index;
 use tokio::time::Instant;
 use url::Url;
 
-use super::Origin;
 use super::manifest::{Part, Placing, Reloaded, unreadable};
-use crate::sources::Interruption;
+use crate::input::{Interruption, Origin};
 
 /// For an update period of zero, which means "when a segment says so".
 const USUAL_RELOAD: Duration = Duration::from_secs(5);

@@ -8,9 +8,8 @@ use semcast_signal::manifest::Found;
 use semcast_signal::{Carrier, MediaTime};
 use url::Url;
 
-use super::Origin;
 use super::manifest::{Part, Placing, Reloaded, unreadable};
-use crate::sources::Interruption;
+use crate::input::{Interruption, Origin};
 
 pub struct Hls {
     /// The variant, and then its audio if that is apart.

@@ -11,13 +11,12 @@ use semcast_signal::manifest::{Found, Resource};
 use tokio::sync::Notify;
 use tokio::time::{Instant, timeout_at};
 
-use super::Origin;
 use super::manifest::{Manifest, Part, Reloaded};
 use super::presenter::{Presenter, Shared};
 use super::track::TrackReader;
 use crate::fetch::FetchError;
+use crate::input::{Faults, Interruption, Origin, Status};
 use crate::locked;
-use crate::sources::{Faults, Interruption, Status};
 
 /// However often a manifest asks to be reloaded.
 const MIN_RELOAD: Duration = Duration::from_millis(250);

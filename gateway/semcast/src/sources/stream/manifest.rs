@@ -7,12 +7,11 @@ use semcast_signal::MediaTime;
 use semcast_signal::manifest::{Found, Resource};
 use semcast_signal::segment::SegmentReader;
 
+use super::Start;
 use super::dash::Dash;
 use super::hls::Hls;
-use super::origin::Miss;
-use super::{Origin, Start};
 use crate::fetch::FetchError;
-use crate::sources::Interruption;
+use crate::input::{Interruption, Miss, Origin};
 
 pub enum Manifest {
     Dash(Box<Dash>),

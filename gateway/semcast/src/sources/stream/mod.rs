@@ -4,7 +4,6 @@ mod dash;
 mod hls;
 mod loader;
 mod manifest;
-mod origin;
 mod presenter;
 mod report;
 mod track;
@@ -14,13 +13,13 @@ use std::sync::Mutex;
 use indicatif::ProgressBar;
 use loader::Loader;
 use manifest::Manifest;
-pub use origin::Origin;
 use presenter::{Presenter, Shared};
 pub use report::{Report, Reports};
 use tokio::sync::Notify;
 use url::Url;
 
-use super::{Echoes, Faults, Interruption, Stage, Status};
+use super::{Echoes, Stage};
+use crate::input::{Faults, Interruption, Origin, Status};
 
 /// What a stream starts from.
 pub enum Start {

@@ -4,9 +4,8 @@ use semcast_signal::MediaTime;
 use semcast_signal::manifest::Resource;
 use semcast_signal::segment::{Contents, SegmentReader};
 
-use super::Origin;
 use super::manifest::{Part, Placing};
-use super::origin::Miss;
+use crate::input::{Miss, Origin};
 
 pub struct TrackReader {
     pub read_through: MediaTime,

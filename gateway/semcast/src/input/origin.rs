@@ -13,7 +13,7 @@ use semcast_signal::xml;
 use tokio::time::timeout;
 use url::Url;
 
-use super::super::{Input, SourceSpec};
+use super::Input;
 use crate::fetch::{FetchError, Fetcher, read_body, without_secrets};
 
 const MANIFEST_PATIENCE: Duration = Duration::from_secs(10);
@@ -35,9 +35,9 @@ pub struct Miss {
 }
 
 impl Origin {
-    pub fn new(spec: &SourceSpec, fetcher: &Fetcher) -> Self {
-        let fetcher = if let Input::Http(url) = &spec.input { fetcher.trusting(url) } else { fetcher.clone() };
-        Self { fetcher, input: spec.input.clone(), headers: spec.headers.clone() }
+    pub fn of(input: &Input, headers: HeaderMap, fetcher: &Fetcher) -> Self {
+        let fetcher = if let Input::Http(url) = input { fetcher.trusting(url) } else { fetcher.clone() };
+        Self { fetcher, input: input.clone(), headers }
     }
 
     /// The owner's headers may hold a key, so they go to the source's own host alone.

@@ -9,13 +9,13 @@ use axum::http::StatusCode;
 use axum::http::request::Parts;
 use futures_util::StreamExt;
 use semcast_sem::text;
-use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use tokio::time::timeout;
 
 use super::ApiError;
-use crate::devices::MAX_FRAME;
 
+/// Bytes of a body, where its route sets no limit of its own.
+const MAX_JSON: usize = 16 << 10;
 const BODY_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Unlike a map, it keeps a key that is given twice.
@@ -44,7 +44,7 @@ impl<S: Sync> FromRequestParts<S> for Query {
 }
 
 /// A JSON body, whatever its content type says. An empty one is `{}`.
-pub struct JsonBody<T, const LIMIT: usize = MAX_FRAME>(pub T);
+pub struct JsonBody<T, const LIMIT: usize = MAX_JSON>(pub T);
 
 impl<S: Sync, T: DeserializeOwned, const LIMIT: usize> FromRequest<S> for JsonBody<T, LIMIT> {
     type Rejection = ApiError;
@@ -54,12 +54,6 @@ impl<S: Sync, T: DeserializeOwned, const LIMIT: usize> FromRequest<S> for JsonBo
         let json = text::decode(&bytes, None).ok_or_else(|| ApiError::bad_request("the body is not text"))?;
         serde_json::from_str(if json.trim().is_empty() { "{}" } else { &json }).map(Self).map_err(ApiError::bad_request)
     }
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Delay {
-    pub delay_ms: u32,
 }
 
 pub async fn read_body(body: Body, limit: usize) -> Result<Vec<u8>, ApiError> {

@@ -11,7 +11,8 @@ use semcast_sdk::SEQUENCE_HEADER;
 use tower_http::cors::CorsLayer;
 use url::{Host, Url};
 
-use super::{ApiError, Shared};
+use super::Shared;
+use crate::http::ApiError;
 
 /// Nobody on the internet can point a name with these endings at the gateway.
 const LOCAL_ENDINGS: [&str; 5] = [".local", ".localhost", ".home.arpa", ".internal", ".lan"];
@@ -19,16 +20,16 @@ const LOCAL_ENDINGS: [&str; 5] = [".local", ".localhost", ".home.arpa", ".intern
 #[derive(Clone, Debug, Default)]
 pub struct Pages {
     /// Pages from elsewhere that may call the gateway.
-    pub origins: Vec<Origin>,
+    pub origins: Vec<PageOrigin>,
     /// Public DNS names of the gateway itself.
     pub names: Vec<String>,
 }
 
 /// As a browser sends it.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Origin(String);
+pub struct PageOrigin(String);
 
-impl FromStr for Origin {
+impl FromStr for PageOrigin {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {

@@ -1,0 +1,10 @@
+//! What every HTTP server here shares: requests read within limits, errors, WebSockets and the console's pages.
+
+pub mod console;
+mod problem;
+mod request;
+mod upgrade;
+
+pub use problem::ApiError;
+pub use request::{JsonBody, Query, read_body};
+pub use upgrade::{Accepted, Upgrade};

@@ -1,0 +1,15 @@
+//! An input's bytes, whatever they turn out to be, and what goes wrong with them.
+
+mod address;
+mod connection;
+mod faults;
+mod kind;
+mod origin;
+mod status;
+
+pub use address::Input;
+pub use connection::{Connection, Interruption};
+pub use faults::Faults;
+pub use kind::{Kind, detect};
+pub use origin::{Miss, Origin};
+pub use status::Status;
