@@ -4,7 +4,7 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::Context;
+use anyhow::{Context, ensure};
 use semcast_sdk::discovery::{Browser, DEVICE_SERVICE, Discovery, GATEWAY_SERVICE};
 use tokio::task::JoinHandle;
 use tokio::time::{sleep, timeout};
@@ -20,7 +20,7 @@ use crate::data_dir::{Claim, DataDir};
 use crate::devices::{Devices, Nearby};
 use crate::events::{API_SOURCE, TEST_SOURCE, TV_SOURCE};
 use crate::fetch::Fetcher;
-use crate::hybridcast::Hybridcast;
+use crate::hybridcast::{self, Hybridcast};
 use crate::interactive::{self, Desk};
 use crate::journal::Journal;
 use crate::lane::{Lanes, MAX_QUEUED};
@@ -80,20 +80,18 @@ impl Gateway {
             tasks: connections.clone(),
             stop: lanes.stop.clone(),
         };
+        let is_name_taken = settings.outlets.iter().any(|outlet| outlet.is_named(hybridcast::NAME));
+        ensure!(!(settings.hybridcast.receiver && is_name_taken), "two outlets are named {:?}", hybridcast::NAME);
+        let outlets = Outlets::start(&settings.outlets, &for_outlets).await?;
+        let (tasks, stop) = (connections.clone(), lanes.stop.clone());
+        let devices = Devices::open(id, cluster.as_ref(), store.clone(), journal.clone(), nearby, tasks, stop).await?;
+        let sources = Arc::new(Roster::new(store, journal.clone()));
         let api = Arc::new(Api {
-            hybridcast: Hybridcast::open(settings, &for_outlets).await?,
-            outlets: Outlets::start(&settings.outlets, &for_outlets).await?,
-            devices: Devices::open(
-                id,
-                cluster.as_ref(),
-                store.clone(),
-                journal.clone(),
-                nearby,
-                connections.clone(),
-                lanes.stop.clone(),
-            )
-            .await?,
-            sources: Roster::new(store, journal.clone()),
+            hybridcast: Hybridcast::open(&settings.hybridcast, settings.discovery, &for_outlets, &devices, &sources)
+                .await?,
+            outlets,
+            devices,
+            sources,
             journal,
             converter: lanes.converter.clone(),
             pages: settings.pages.clone(),
@@ -108,7 +106,7 @@ impl Gateway {
         for lane in [&api.posted, &api.from_tv] {
             api.sources.desk(lane.source(), || Desk::open(lane.clone(), &fetcher, &settings.apps, true));
         }
-        Hybridcast::start(&api, &lanes).await?;
+        api.hybridcast.start(address, &api.devices, &lanes);
         tokio::spawn(net::serve(listener, tls, api::router(api.clone()), api.connections.clone(), api.stop.clone()));
         tokio::spawn(sweep(definitions));
         let gateway = Self {

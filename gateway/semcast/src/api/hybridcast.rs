@@ -12,7 +12,7 @@ use serde::Deserialize;
 use super::auth::{Caller, Owner};
 use super::{Answer, Api, Shared};
 use crate::http::{ApiError, JsonBody};
-use crate::hybridcast::{Companion, Hybridcast, Receiver, TvError};
+use crate::hybridcast::{Companion, Receiver, TvError};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -27,7 +27,7 @@ pub struct Choice {
 }
 
 pub async fn describe(_: Owner, api: Shared) -> Json<HybridcastInfo> {
-    Json(Hybridcast::describe(&api))
+    Json(api.hybridcast.describe(api.address))
 }
 
 pub async fn approve(_: Owner, api: Shared, at: Path<String>, body: JsonBody<Approval>) -> Answer<CompanionApp> {

@@ -44,7 +44,7 @@ pub struct Api {
     pub journal: Journal,
     pub converter: Arc<Converter>,
     pub devices: Arc<Devices>,
-    pub sources: Roster,
+    pub sources: Arc<Roster>,
     pub outlets: Outlets,
     pub hybridcast: Hybridcast,
     pub pages: Pages,
@@ -95,7 +95,7 @@ pub fn router(api: Arc<Api>) -> Router {
         .route("/v1/hybridcast/tv", put(hybridcast::follow).delete(hybridcast::forget))
         .route("/v1/hybridcast/channels", get(hybridcast::channels))
         .route("/v1/hybridcast/tune", post(hybridcast::tune))
-        .merge(crate::hybridcast::receiver::routes())
+        .merge(api.hybridcast.routes())
         .route("/", get(console::page))
         .route("/stage", get(console::page))
         .route("/phone", get(console::page))

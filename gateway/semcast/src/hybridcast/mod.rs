@@ -3,22 +3,24 @@
 mod companion;
 mod documents;
 mod frames;
-pub mod receiver;
+mod receiver;
 mod settings;
 mod ssdp;
 
+use std::net::SocketAddr;
 use std::sync::Arc;
 
-use anyhow::ensure;
+use axum::Router;
 pub use companion::{Companion, TvError};
 pub use receiver::Receiver;
 use semcast_sdk::hybridcast::HybridcastInfo;
 pub use settings::{Flags, Settings, Table};
 use sha2::{Digest, Sha256};
 
-use crate::api::Api;
+use crate::devices::Devices;
 use crate::lane::{Lanes, MAX_QUEUED};
-use crate::{config, outlets};
+use crate::outlets;
+use crate::sources::Roster;
 
 /// The source of all that a followed TV sends, and the name of the receiver's outlet.
 pub const NAME: &str = "hybridcast";
@@ -34,34 +36,43 @@ pub struct Hybridcast {
 }
 
 impl Hybridcast {
-    pub async fn open(settings: &config::Settings, context: &outlets::Context) -> anyhow::Result<Self> {
-        let (own, discovery, udn) = (&settings.hybridcast, settings.discovery, udn(&context.gateway_id));
+    pub async fn open(
+        settings: &Settings,
+        discovery: bool,
+        context: &outlets::Context,
+        devices: &Arc<Devices>,
+        sources: &Arc<Roster>,
+    ) -> anyhow::Result<Self> {
+        let udn = udn(&context.gateway_id);
         let mut roles = Self { receiver: None, companion: None, discovery };
-        if own.receiver {
-            ensure!(!settings.outlets.iter().any(|outlet| outlet.is_named(NAME)), "two outlets are named {NAME:?}");
-            roles.receiver = Some(Receiver::open(own, udn.clone(), context).await?.into());
+        if settings.receiver {
+            roles.receiver = Some(Receiver::open(settings, udn.clone(), context, devices, sources).await?.into());
         }
-        if own.companion {
-            roles.companion = Some(Companion::open(own.tv.clone(), udn, discovery, &context.store).await?.into());
+        if settings.companion {
+            roles.companion = Some(Companion::open(settings.tv.clone(), udn, discovery, &context.store).await?.into());
         }
         Ok(roles)
     }
 
-    pub async fn start(api: &Arc<Api>, lanes: &Lanes) -> anyhow::Result<()> {
-        if let Some(receiver) = api.hybridcast.receiver.clone().filter(|_| api.hybridcast.discovery) {
-            tokio::spawn(api.stop.clone().run_until_cancelled_owned(receiver.answer_searches(api.address)));
+    pub fn start(&self, listener: SocketAddr, devices: &Arc<Devices>, lanes: &Lanes) {
+        if let Some(receiver) = self.receiver.clone().filter(|_| self.discovery) {
+            tokio::spawn(lanes.stop.clone().run_until_cancelled_owned(receiver.answer_searches(listener)));
         }
-        if let Some(companion) = api.hybridcast.companion.clone() {
-            let running = companion.run(api.clone(), lanes.open(NAME, MAX_QUEUED));
-            tokio::spawn(api.stop.clone().run_until_cancelled_owned(running));
+        if let Some(companion) = self.companion.clone() {
+            let running = companion.run(devices.clone(), lanes.open(NAME, MAX_QUEUED));
+            tokio::spawn(lanes.stop.clone().run_until_cancelled_owned(running));
         }
-        Ok(())
     }
 
-    pub fn describe(api: &Api) -> HybridcastInfo {
+    /// Those that companion apps call.
+    pub fn routes<S>(&self) -> Router<S> {
+        receiver::routes().with_state(self.receiver.clone())
+    }
+
+    pub fn describe(&self, listener: SocketAddr) -> HybridcastInfo {
         HybridcastInfo {
-            receiver: api.hybridcast.receiver.as_ref().map(|receiver| receiver.describe(api.address)),
-            companion: api.hybridcast.companion.as_ref().map(|companion| companion.describe()),
+            receiver: self.receiver.as_ref().map(|receiver| receiver.describe(listener)),
+            companion: self.companion.as_ref().map(|companion| companion.describe()),
         }
     }
 }

@@ -5,6 +5,7 @@ use std::pin::pin;
 
 use anyhow::{Context, bail, ensure};
 use jiff::SignedDuration;
+use reqwest::header::HeaderMap;
 use semcast_studio::transport::{Muxer, Outcome, Plan};
 use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep_until};
@@ -17,7 +18,6 @@ use super::{Job, check_end, past_the_end};
 use crate::fetch::{Fetcher, Guard};
 use crate::input::{Connection, Input, Origin};
 use crate::progress;
-use crate::sources::SourceSpec;
 
 struct Run<'a> {
     job: Job,
@@ -51,7 +51,7 @@ pub async fn run(
     let (fetcher, mut stop) = (Fetcher::new(Guard::default()), pin!(stop));
     let open = async {
         let live = if let Some(origin) = origin { Some(live::follow(origin, &fetcher).await?) } else { None };
-        let opened = Connection::open(input, &Origin::new(&SourceSpec::of(input.clone()), &fetcher)).await;
+        let opened = Connection::open(input, &Origin::of(input, HeaderMap::new(), &fetcher)).await;
         anyhow::Ok((live, opened.with_context(|| format!("cannot read {input}"))?))
     };
     let (live, connection) = tokio::select! {

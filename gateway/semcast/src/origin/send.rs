@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use axum::http::StatusCode;
 use jiff::{SignedDuration, Timestamp};
+use semcast_sdk::link::random_hex;
 use semcast_sem::Em;
 use semcast_signal::arib::MAX_PRIVATE_DATA;
 use serde_json::{Value, json};
@@ -15,7 +16,6 @@ use super::ledger::Ledger;
 use super::programme::Record;
 use super::{Board, Cue, Origin, Programme, finish};
 use crate::http::ApiError;
-use crate::secret;
 
 pub const MAX_PROGRAMMES: usize = 256;
 
@@ -169,7 +169,7 @@ pub fn no_such_programme() -> ApiError {
 
 /// Nobody can guess it, so no cache learns ahead that it is missing.
 pub fn new_file_name() -> String {
-    format!("{}.js", hex::encode(secret::random::<8>()))
+    format!("{}.js", random_hex(8))
 }
 
 fn listed(entry: &Entry) -> Content {

@@ -11,7 +11,7 @@ use semcast_sdk::hybridcast::{Channel, FollowedTv};
 use tokio::time::{Instant, sleep};
 
 use super::{Choice, Companion, Teller, Tv};
-use crate::api::Api;
+use crate::devices::Devices;
 use crate::hybridcast::frames::Frame;
 use crate::locked;
 use crate::net::met_limit;
@@ -24,11 +24,11 @@ const ASK_EVERY: Duration = Duration::from_secs(1);
 const HUNG_UP: &str = "the TV hung up";
 
 impl Companion {
-    pub(super) async fn stay_with(&self, choice: &Choice, api: &Api, teller: &mut Teller) -> Infallible {
+    pub(super) async fn stay_with(&self, choice: &Choice, devices: &Devices, teller: &mut Teller) -> Infallible {
         let mut redial = FIRST_REDIAL;
         loop {
             let started = Instant::now();
-            let Err(problem) = self.converse(choice, api, teller).await;
+            let Err(problem) = self.converse(choice, devices, teller).await;
             let was_connected = self.following.borrow().as_ref().is_some_and(|now| now.connected);
             let problem = format!("{problem:#}");
             self.update(|now| (now.connected, now.channel, now.problem) = (false, None, Some(problem.clone())));
@@ -41,12 +41,12 @@ impl Companion {
         }
     }
 
-    async fn converse(&self, choice: &Choice, api: &Api, teller: &mut Teller) -> anyhow::Result<Infallible> {
+    async fn converse(&self, choice: &Choice, devices: &Devices, teller: &mut Teller) -> anyhow::Result<Infallible> {
         let tv = Arc::new(self.locate(choice).await?);
         *locked(&self.located) = Some(tv.clone());
         self.update(|now| now.tv = tv.about.clone());
         let mut socket = tv.connect().await?;
-        let (mut replies, mut channels) = (api.devices.replies.subscribe(), pin!(channels(&tv)));
+        let (mut replies, mut channels) = (devices.replies.subscribe(), pin!(channels(&tv)));
         self.update(|now| (now.connected, now.problem) = (true, None));
         teller.up().await;
         ensure!(socket.send(Frame::AskForOffer.to_json()).await, HUNG_UP);

@@ -17,7 +17,7 @@ use tokio::time::{sleep, timeout};
 use tv::Tv;
 use url::Url;
 
-use crate::api::Api;
+use crate::devices::Devices;
 use crate::lane::Lane;
 use crate::locked;
 use crate::setting::Setting;
@@ -102,13 +102,13 @@ impl Companion {
         Ok(Self { own_udn, discovery, store: store.clone(), choice, following, located, found, searching })
     }
 
-    pub(super) async fn run(self: Arc<Self>, api: Arc<Api>, lane: Lane) {
+    pub(super) async fn run(self: Arc<Self>, devices: Arc<Devices>, lane: Lane) {
         let (mut choices, mut teller) = (self.choice.subscribe(), Teller::new(lane));
         loop {
             let choice = choices.borrow_and_update().clone();
             let work = async {
                 if let Some(choice) = &choice {
-                    self.stay_with(choice, &api, &mut teller).await;
+                    self.stay_with(choice, &devices, &mut teller).await;
                 }
                 loop {
                     let _ = self.search().await;

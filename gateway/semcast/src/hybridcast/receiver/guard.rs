@@ -12,7 +12,6 @@ use axum::response::{IntoResponse, Response};
 use super::Receiver;
 use super::approvals::Approved;
 use super::rest::Refusal;
-use crate::api::Api;
 use crate::http::ApiError;
 use crate::net::Peer;
 
@@ -33,12 +32,12 @@ pub struct Guest {
     pub approved: Arc<Approved>,
 }
 
-impl FromRequestParts<Arc<Api>> for Visit {
+impl FromRequestParts<Option<Arc<Receiver>>> for Visit {
     type Rejection = Response;
 
-    async fn from_request_parts(parts: &mut Parts, api: &Arc<Api>) -> Result<Self, Response> {
+    async fn from_request_parts(parts: &mut Parts, role: &Option<Arc<Receiver>>) -> Result<Self, Response> {
         let off = || ApiError::new(StatusCode::NOT_FOUND, "no_such_route", "there is no such route").into_response();
-        let receiver = api.hybridcast.receiver.clone().ok_or_else(off)?;
+        let receiver = role.clone().ok_or_else(off)?;
         let host = parts.headers.get(HOST).and_then(|host| Authority::try_from(host.as_bytes()).ok());
         let host = host.ok_or_else(|| Refusal::BAD_REQUEST.into_response())?;
         if !is_from_an_app(&parts.headers, host.as_str()) {
@@ -48,11 +47,11 @@ impl FromRequestParts<Arc<Api>> for Visit {
     }
 }
 
-impl FromRequestParts<Arc<Api>> for Guest {
+impl FromRequestParts<Option<Arc<Receiver>>> for Guest {
     type Rejection = Response;
 
-    async fn from_request_parts(parts: &mut Parts, api: &Arc<Api>) -> Result<Self, Response> {
-        let Visit { receiver, host } = Visit::from_request_parts(parts, api).await?;
+    async fn from_request_parts(parts: &mut Parts, role: &Option<Arc<Receiver>>) -> Result<Self, Response> {
+        let Visit { receiver, host } = Visit::from_request_parts(parts, role).await?;
         let user_agent = parts.headers.get(USER_AGENT).map(|said| String::from_utf8_lossy(said.as_bytes()));
         let approved = parts.extensions.get::<Peer>().and_then(|peer| {
             let address = peer.ticket.address.to_canonical();

@@ -21,9 +21,10 @@ use semcast_sdk::OutletInfo;
 use semcast_sdk::hybridcast::ReceiverInfo;
 
 use super::{NAME, Settings, documents};
-use crate::api::Api;
+use crate::devices::Devices;
 use crate::net;
 use crate::outlets::{Context, Health};
+use crate::sources::Roster;
 use crate::store::StoreError;
 
 const DESCRIPTION: &str = "/hybridcast/description.xml";
@@ -38,12 +39,20 @@ pub struct Receiver {
     settings: Settings,
     udn: String,
     context: Context,
+    devices: Arc<Devices>,
+    sources: Arc<Roster>,
     tuned: Mutex<Option<screen::Tuned>>,
     task: Mutex<tasks::Task>,
 }
 
 impl Receiver {
-    pub(super) async fn open(settings: &Settings, udn: String, context: &Context) -> Result<Self, StoreError> {
+    pub(super) async fn open(
+        settings: &Settings,
+        udn: String,
+        context: &Context,
+        devices: &Arc<Devices>,
+        sources: &Arc<Roster>,
+    ) -> Result<Self, StoreError> {
         let health = Health::new(OutletInfo {
             name: NAME.into(),
             kind: NAME.into(),
@@ -54,7 +63,8 @@ impl Receiver {
         });
         health.report(None);
         let (approvals, (tuned, task)) = (Approvals::open(context.store.clone()).await?, Default::default());
-        Ok(Self { approvals, health, settings: settings.clone(), udn, context: context.clone(), tuned, task })
+        let (context, devices, sources) = (context.clone(), devices.clone(), sources.clone());
+        Ok(Self { approvals, health, settings: settings.clone(), udn, context, devices, sources, tuned, task })
     }
 
     pub(super) fn describe(&self, listener: SocketAddr) -> ReceiverInfo {
@@ -63,7 +73,8 @@ impl Receiver {
     }
 }
 
-pub fn routes() -> Router<Arc<Api>> {
+/// Their state is `None` while the role is off.
+pub(super) fn routes() -> Router<Option<Arc<Receiver>>> {
     Router::new()
         .route(DESCRIPTION, get(description))
         .route(&format!("{APPS}/Hybridcast"), get(service))

@@ -1,9 +1,6 @@
 //! The routes under `TVControlURL`.
 
-use std::sync::Arc;
-
 use axum::Json;
-use axum::extract::State;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use jiff::Timestamp;
@@ -12,7 +9,6 @@ use serde_json::{Value, json};
 use super::guard::Guest;
 use super::screen::Screen;
 use super::tasks::Request;
-use crate::api::Api;
 use crate::http::{ApiError, JsonBody, Query};
 use crate::locked;
 use crate::store::StoreError;
@@ -45,28 +41,28 @@ impl IntoResponse for Refusal {
     }
 }
 
-pub async fn media(guest: Guest, api: State<Arc<Api>>) -> Answer {
-    let (screen, mut body) = (guest.receiver.screen(&api).await?, json!({"created_at": now()}));
+pub async fn media(guest: Guest) -> Answer {
+    let (screen, mut body) = (guest.receiver.screen().await?, json!({"created_at": now()}));
     for media in MEDIA {
         body[media] = if listed(&screen, media).is_empty() { "NotAvailable" } else { "Available" }.into();
     }
     ok(body)
 }
 
-pub async fn channels(guest: Guest, api: State<Arc<Api>>, query: Query) -> Answer {
+pub async fn channels(guest: Guest, query: Query) -> Answer {
     let wanted = query.get("media").unwrap_or("ALL");
     let wanted: Vec<_> = MEDIA.into_iter().filter(|media| wanted == "ALL" || wanted == *media).collect();
     if wanted.is_empty() {
         return Err(Refusal::BAD_REQUEST);
     }
-    let screen = guest.receiver.screen(&api).await?;
+    let screen = guest.receiver.screen().await?;
     let lists = wanted.into_iter().map(|media| (media, listed(&screen, media))).filter(|(_, list)| !list.is_empty());
     let media: Vec<_> = lists.map(|(media, channels)| json!({"type": media, "channels": channels})).collect();
     ok(json!({"created_at": now(), "media": media}))
 }
 
-pub async fn status(Guest { receiver, .. }: Guest, api: State<Arc<Api>>) -> Answer {
-    let screen = receiver.screen(&api).await?;
+pub async fn status(Guest { receiver, .. }: Guest) -> Answer {
+    let screen = receiver.screen().await?;
     ok(json!({"status": {
         "hybridcast": if screen.active.is_empty() { "NotStarted" } else { "Running" },
         "companion_apps": receiver.approvals.sockets(),
@@ -80,7 +76,6 @@ pub async fn task(guest: Guest) -> Answer {
 
 pub async fn start(
     Guest { receiver, approved, .. }: Guest,
-    api: State<Arc<Api>>,
     query: Query,
     body: Result<JsonBody<Request>, ApiError>,
 ) -> Answer {
@@ -88,7 +83,7 @@ pub async fn start(
     if !receiver.settings.control {
         return Err(Refusal::REFUSED);
     }
-    let id = receiver.begin(api.0, order, approved.revoked.clone())?;
+    let id = receiver.begin(order, approved.revoked.clone())?;
     Ok(envelope(StatusCode::CREATED, "Created", json!({"taskid": id.to_string()})))
 }
 

@@ -7,7 +7,7 @@ use semcast_sdk::hybridcast::{Channel, Resource};
 use semcast_sdk::{Event, Filter, kind};
 
 use super::Receiver;
-use crate::api::Api;
+use crate::events::source_path;
 use crate::hybridcast::OFF_AIR;
 use crate::locked;
 use crate::store::StoreError;
@@ -28,9 +28,9 @@ pub struct Screen {
 }
 
 impl Receiver {
-    pub(super) async fn screen(&self, api: &Api) -> Result<Screen, StoreError> {
+    pub(super) async fn screen(&self) -> Result<Screen, StoreError> {
         let audience = self.health.audience();
-        let (due, latest) = api.journal.latest_due(&audience).await?;
+        let (due, latest) = self.context.journal.latest_due(&audience).await?;
         let sources = Filter { sources: audience.filter.sources, ..Filter::default() };
         let events: Vec<_> = latest.iter().filter(|one| one.passes(&sources)).filter_map(|one| one.parse()).collect();
         let is_off = |source: &str| {
@@ -40,11 +40,11 @@ impl Receiver {
         let programmes = events.iter().filter(|event| event.kind == kind::PROGRAMME && !is_off(&event.source));
         let channels: BTreeMap<_, _> = programmes.map(|event| (event.source_name().into(), channel(event))).collect();
 
-        let mut held_back = api.journal.latest();
+        let mut held_back = self.context.journal.latest();
         held_back.retain(|entry| entry.kind == kind::APP && entry.sequence > due);
-        let mut active: Vec<_> = api.sources.desks().iter().flat_map(|(_, desk)| desk.apps.borrow().clone()).collect();
+        let mut active: Vec<_> = self.sources.desks().iter().flat_map(|(_, desk)| desk.apps.borrow().clone()).collect();
         active.retain(|app| {
-            let source = format!("/sources/{}", app.source);
+            let source = source_path(&app.source);
             app.state == AppState::Active
                 && sources.passes_attributes(kind::APP, None, &source)
                 && !self.is_muted(&source)
@@ -57,7 +57,7 @@ impl Receiver {
     /// The gateway drives no tuner, so it can change only to a channel that a source has. Gives that source.
     pub(super) fn tune(&self, screen: &Screen, resource: Resource) -> Option<String> {
         let source = screen.channels.iter().find(|(_, channel)| channel.resource == resource)?.0;
-        let muted = screen.channels.keys().filter(|other| *other != source).map(|other| format!("/sources/{other}"));
+        let muted = screen.channels.keys().filter(|other| *other != source).map(|other| source_path(other));
         *locked(&self.tuned) = Some(Tuned { source: source.clone(), muted: muted.collect() });
         Some(source.clone())
     }

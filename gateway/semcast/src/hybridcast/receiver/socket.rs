@@ -1,8 +1,5 @@
 //! One companion app's WebSocket: each event goes out as text, and the app's text is a reply.
 
-use std::sync::Arc;
-
-use axum::extract::State;
 use axum::http::header::SEC_WEBSOCKET_PROTOCOL;
 use axum::http::{HeaderMap, HeaderValue};
 use axum::response::Response;
@@ -12,7 +9,6 @@ use serde_json::{Map, Value};
 
 use super::guard::Guest;
 use super::rest::Refusal;
-use crate::api::Api;
 use crate::devices::MAX_FRAME;
 use crate::http::{Accepted, Upgrade};
 use crate::hybridcast::SUBPROTOCOL;
@@ -22,23 +18,17 @@ use crate::locked;
 use crate::outlets::Queue;
 
 struct Conversation {
-    api: Arc<Api>,
     guest: Guest,
     /// The source and id of the application whose page the app was last offered.
     offered: Option<(String, String)>,
 }
 
-pub async fn connect(
-    guest: Guest,
-    State(api): State<Arc<Api>>,
-    headers: HeaderMap,
-    upgrade: Option<Upgrade>,
-) -> Result<Response, Refusal> {
+pub async fn connect(guest: Guest, headers: HeaderMap, upgrade: Option<Upgrade>) -> Result<Response, Refusal> {
     let upgrade = upgrade.ok_or(Refusal::BAD_REQUEST)?;
     let (place, receiver) = (guest.approved.connect().ok_or(Refusal::REFUSED)?, &guest.receiver);
     let queue = Queue::join(receiver.health.clone(), receiver.settings.stale_after, &receiver.context).await?;
-    let mut response = upgrade.accept(&api.connections.clone(), MAX_FRAME, async move |socket| {
-        Conversation { api, guest, offered: None }.run(socket, queue).await;
+    let mut response = upgrade.accept(&receiver.context.tasks.clone(), MAX_FRAME, async move |socket| {
+        Conversation { guest, offered: None }.run(socket, queue).await;
         drop(place);
     });
     let offers = headers.get_all(SEC_WEBSOCKET_PROTOCOL).into_iter().filter_map(|value| value.to_str().ok());
@@ -89,7 +79,7 @@ impl Conversation {
     /// The protocol has no answer with which to refuse one, so a reply past a limit is only counted.
     fn reply(&self, text: String) {
         let data = serde_json::from_str::<Map<_, _>>(&text).map_or(Value::String(text), Value::Object);
-        let (approved, replies) = (&self.guest.approved, &self.api.devices.replies);
+        let (approved, replies) = (&self.guest.approved, &self.guest.receiver.devices.replies);
         let from = approved.describe();
         let _ =
             replies.send_as(format!("hybridcast:{}", from.address), from.name, &mut locked(&approved.replies), data);
@@ -103,7 +93,7 @@ impl Conversation {
     }
 
     async fn present_offer(&mut self) -> Offer {
-        let active = self.guest.receiver.screen(&self.api).await.map(|screen| screen.active).unwrap_or_default();
+        let active = self.guest.receiver.screen().await.map(|screen| screen.active).unwrap_or_default();
         active.iter().rev().find_map(|app| self.offer(app)).unwrap_or_default()
     }
 

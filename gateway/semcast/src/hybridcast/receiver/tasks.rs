@@ -13,7 +13,6 @@ use url::Url;
 
 use super::Receiver;
 use super::rest::Refusal;
-use crate::api::Api;
 use crate::events::API_SOURCE;
 use crate::interactive::{Command, Target};
 use crate::locked;
@@ -80,40 +79,35 @@ impl Task {
 
 impl Receiver {
     /// Gives the task's id.
-    pub(super) fn begin(
-        self: Arc<Self>,
-        api: Arc<Api>,
-        order: Order,
-        revoked: CancellationToken,
-    ) -> Result<u64, Refusal> {
+    pub(super) fn begin(self: Arc<Self>, order: Order, revoked: CancellationToken) -> Result<u64, Refusal> {
         let (receiver, mut task) = (self.clone(), locked(&self.task));
         if task.is_running {
             return Err(Refusal::BUSY);
         }
         (task.id, task.is_running) = (task.id + 1, true);
         tokio::spawn(async move {
-            let outcome = revoked.run_until_cancelled(receiver.carry_out(&api, order)).await.unwrap_or(Err(INTERNAL));
+            let outcome = revoked.run_until_cancelled(receiver.carry_out(order)).await.unwrap_or(Err(INTERNAL));
             let mut task = locked(&receiver.task);
             (task.is_running, task.failure) = (false, outcome.err());
         });
         Ok(task.id)
     }
 
-    async fn carry_out(&self, api: &Api, Order { resource, app }: Order) -> Result<(), &'static str> {
-        let screen = self.screen(api).await.map_err(|_| INTERNAL)?;
+    async fn carry_out(&self, Order { resource, app }: Order) -> Result<(), &'static str> {
+        let screen = self.screen().await.map_err(|_| INTERNAL)?;
         // With no broadcast on, an app that asks for what `/status` says can still start an application.
         let is_tuning = app.is_none() || resource.is_broadcast() || screen.resource().is_broadcast();
         let source = if is_tuning { Some(self.tune(&screen, resource).ok_or(TUNING_FAILED)?) } else { None };
         let Some((url, ids)) = app else { return Ok(()) };
-        self.launch(api, source.as_deref(), &url, ids).await.map_err(|error| {
+        self.launch(source.as_deref(), &url, ids).await.map_err(|error| {
             met_limit("hybridcast_ait", &format!("a companion app's application was not started: {error:#}"));
             AIT_FAILED
         })
     }
 
     /// The AIT is fetched as one from a signal is: only from a public or an allowed address.
-    async fn launch(&self, api: &Api, source: Option<&str>, url: &Url, ids: Ids) -> anyhow::Result<()> {
-        let desks = api.sources.desks();
+    async fn launch(&self, source: Option<&str>, url: &Url, ids: Ids) -> anyhow::Result<()> {
+        let desks = self.sources.desks();
         let named = |wanted| desks.iter().find(|(name, _)| name == wanted).map(|(_, desk)| desk);
         let desk = source.and_then(named).or(named(API_SOURCE)).context("no source runs applications")?;
         let mut entries = desk.read_ait(url, None).await?.into_iter();
