@@ -14,11 +14,11 @@ use crate::api::{PageOrigin, Pages};
 use crate::convert::BindingSpec;
 use crate::fetch::{AllowedHost, Guard};
 use crate::files::first_bytes;
-use crate::journal::Retention;
 use crate::net::tls;
 use crate::outlets::{MqttTable, OutletSpec, RosbridgeTable, WebhookTable};
 use crate::setting::{DEFAULT_PORT, FetchTimeout, Written, setting_from_str};
 use crate::sources::{SourceSpec, SourceTable};
+use crate::store::events::Retention;
 use crate::{cluster, hybridcast, interactive};
 
 const MAX_FILE: usize = 1 << 20;

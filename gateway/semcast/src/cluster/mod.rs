@@ -24,10 +24,10 @@ pub use tail::{Item, Step, Tail};
 use tokio::time::{Instant, sleep};
 use tracing::info;
 
-use crate::journal::Retention;
 use crate::metrics::degraded;
 use crate::net::tls;
 use crate::secret::CODE_LIFETIME;
+use crate::store::events::Retention;
 
 /// A server that misses two pings is left for another.
 const PING_EVERY: Duration = Duration::from_secs(2);

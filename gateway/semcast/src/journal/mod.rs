@@ -35,10 +35,10 @@ use tokio::time::Instant;
 use writer::Writer;
 
 use crate::cluster::Cluster;
-use crate::events::Draft;
+use crate::events::{Draft, source_path};
 use crate::locked;
 use crate::place::Place;
-use crate::store::events::{self as table, Record};
+use crate::store::events::{self as table, Record, Retention};
 use crate::store::{Store, StoreError};
 
 /// Events on their way to the database. Senders wait when it is full.
@@ -75,20 +75,6 @@ impl Submission {
 /// Answered once the event is stored.
 pub type Receipt = oneshot::Sender<Result<Arc<Entry>, StoreError>>;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Retention {
-    /// How long a device may be away and still miss nothing.
-    pub max_age: Duration,
-    /// Bytes of event JSON.
-    pub max_size: u64,
-}
-
-impl Default for Retention {
-    fn default() -> Self {
-        Self { max_age: Duration::from_hours(24), max_size: 64 << 20 }
-    }
-}
-
 impl Journal {
     /// The task, and after it every feed, ends once the last sink is dropped and its events are stored.
     pub async fn open(store: Store, retention: Retention) -> Result<(Self, Sink, JoinHandle<()>), StoreError> {
@@ -116,7 +102,7 @@ impl Journal {
     /// Other gateways may follow a source of this name too. What both give is then kept once.
     pub fn expect_twins(&self, source: &str) {
         if let Some(replica) = &self.replica {
-            locked(&replica.seen).followed.insert(format!("/sources/{source}"));
+            locked(&replica.seen).followed.insert(source_path(source));
         }
     }
 

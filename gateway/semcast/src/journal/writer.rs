@@ -9,10 +9,10 @@ use tokio::sync::{mpsc, watch};
 use tokio::time::{Interval, MissedTickBehavior, interval};
 use tracing::{error, warn};
 
-use super::{Clock, EARLIEST, Entry, QUEUE, Recent, Retention, Submission};
+use super::{Clock, EARLIEST, Entry, QUEUE, Recent, Submission};
 use crate::events::{self, Draft};
 use crate::metrics::{self, degraded};
-use crate::store::events::{self as table, Record};
+use crate::store::events::{self as table, Record, Retention};
 use crate::store::{Store, StoreError};
 
 /// Sequences are reserved on disk this many ahead, so a power cut that loses events cannot reuse theirs.

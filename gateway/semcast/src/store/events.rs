@@ -1,6 +1,7 @@
 //! The journal's tables.
 
 use std::collections::HashSet;
+use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
 use rusqlite::{Connection, OptionalExtension, Result, params};
@@ -11,6 +12,20 @@ use super::{from_json, synced, timestamp, to_json};
 /// What one replay reads at a time, so that it holds neither much memory nor the database for long.
 const PAGE_EVENTS: u32 = 128;
 const PAGE_BYTES: usize = 64 << 10;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Retention {
+    /// How long a device may be away and still miss nothing.
+    pub max_age: Duration,
+    /// Bytes of event JSON.
+    pub max_size: u64,
+}
+
+impl Default for Retention {
+    fn default() -> Self {
+        Self { max_age: Duration::from_hours(24), max_size: 64 << 20 }
+    }
+}
 
 #[derive(Clone, Debug)]
 pub struct Record {
