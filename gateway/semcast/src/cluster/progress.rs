@@ -9,7 +9,7 @@ use super::{Failure, Log, PATIENCE};
 pub struct Progress {
     log: Log,
     reached: watch::Sender<u64>,
-    /// The stream's end, and when it was asked for.
+    /// The stream's end, for those who have called before that moment.
     end: Mutex<Option<(Instant, Result<u64, Failure>)>>,
 }
 
@@ -37,11 +37,13 @@ impl Progress {
         let called = Instant::now();
         let mut known = self.end.lock().await;
         let end = match &*known {
-            Some((asked, end)) if *asked > called => end.clone(),
+            Some((good_through, end)) if *good_through > called => end.clone(),
             _ => {
                 let asked = Instant::now();
                 let end = patiently(|| self.log.extent()).await.map(|(_, last)| last);
-                known.insert((asked, end)).1.clone()
+                // A failure also answers those who came meanwhile, or they would wait twice as long for it.
+                let good_through = if end.is_ok() { asked } else { Instant::now() };
+                known.insert((good_through, end)).1.clone()
             }
         };
         drop(known);
