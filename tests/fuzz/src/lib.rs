@@ -9,6 +9,22 @@ use semcast_signal::manifest::Found;
 use semcast_timeline::{Breaks, Playout};
 use url::Url;
 
+/// Makes a target of a function that takes an input and one that gives the seeds. Built without `cargo fuzz`, it runs
+/// the files that it is given, which suits a debugger.
+#[macro_export]
+macro_rules! target {
+    ($run:ident, $starts:ident) => {
+        #[cfg(fuzzing)]
+        libfuzzer_sys::fuzz_target!(init: $crate::seeds::plant($starts), |bytes: &[u8]| $run(bytes));
+
+        #[cfg(not(fuzzing))]
+        fn main() {
+            $crate::seeds::plant($starts);
+            std::env::args_os().skip(1).for_each(|path| $run(&std::fs::read(path).expect("each argument is a file")));
+        }
+    };
+}
+
 pub const TODAY: Timestamp = Timestamp::constant(1_800_000_000, 0);
 /// Stands between the parts of an input. Unlike a length, it stays right when bytes are inserted.
 const NEXT: &[u8] = b"\xF7NEXT";

@@ -1,10 +1,10 @@
 //! `semcast check` on any file: every finding lies inside the file, and can be shown.
-#![no_main]
+#![cfg_attr(fuzzing, no_main)]
 
-#[expect(dead_code)]
+#[allow(dead_code)]
 #[path = "../../../gateway/semcast/src/cli/check/excerpt.rs"]
 mod excerpt;
-#[expect(dead_code)]
+#[allow(dead_code)]
 #[path = "../../../gateway/semcast/src/message_body.rs"]
 mod message_body;
 
@@ -25,12 +25,15 @@ use semcast_signal::ait;
 use semcast_studio::check::definition::Source;
 use semcast_studio::check::{self, Context, Kind, Spot};
 
-libfuzzer_sys::fuzz_target!(init: seeds::plant(starts), |bytes: &[u8]| {
+semcast_fuzz::target!(run, starts);
+
+fn run(bytes: &[u8]) {
     let is_section = bytes.len() > 4 && bytes[0] == ait::TABLE_ID && bytes[1] & 0x40 != 0;
     let file = if is_section { sealed(&bytes[..bytes.len() - 4]) } else { bytes.into() };
     let kind = Kind::of(&file, ["js", "json", "csv", "xml"][file.len() % 4]);
     let tpts = if kind == Kind::Tables { check::tpts_of(&file) } else { Vec::new() };
-    let open_body = |body: &str| message_body::parse(body.as_bytes()).map(|one| one.bytes).map_err(|why| why.to_string());
+    let open_body =
+        |body: &str| message_body::parse(body.as_bytes()).map(|one| one.bytes).map_err(|why| why.to_string());
     let context = Context { now: TODAY.to_zoned_datetime(TimeZone::UTC), encoding: None, tpts: &tpts, open_body };
     let checked = check::check(kind, &file, &context);
 
@@ -50,7 +53,7 @@ libfuzzer_sys::fuzz_target!(init: seeds::plant(starts), |bytes: &[u8]| {
         }
         excerpts.of(&spot);
     }
-});
+}
 
 fn starts() -> Vec<Vec<u8>> {
     let script = "var data_set = [{a: '[', b: `]`}, /* , */ [1, 2], \"c\"]; // d\nget_data = (EM) => data_set[EM.index];\n\

@@ -1,8 +1,8 @@
 //! A fingerprint as it is sent, searched for in an index file. The first part is the fingerprint, and each of the others
 //! a record of the file, without its checksum.
-#![no_main]
+#![cfg_attr(fuzzing, no_main)]
 
-#[expect(dead_code)]
+#[allow(dead_code)]
 #[path = "../../../gateway/semcast/src/recognition/wire.rs"]
 mod wire;
 
@@ -13,9 +13,12 @@ use semcast_fuzz::{join, parts, seeds};
 
 static CRC: Crc<u32> = Crc::<u32>::new(&CRC_32_ISO_HDLC);
 
-libfuzzer_sys::fuzz_target!(init: seeds::plant(starts), |bytes: &[u8]| {
+semcast_fuzz::target!(run, starts);
+
+fn run(bytes: &[u8]) {
     let parts = parts(bytes);
-    let file: Vec<_> = parts[1..].iter().flat_map(|part| [part, &CRC.checksum(part).to_le_bytes()[..]].concat()).collect();
+    let file: Vec<_> =
+        parts[1..].iter().flat_map(|part| [part, &CRC.checksum(part).to_le_bytes()[..]].concat()).collect();
     let index = Index::read(&file[..]).inspect(|index| {
         assert_eq!(written(index).len(), file.len());
         assert_eq!(written(&Index::read(&written(index)[..]).unwrap()), written(index));
@@ -30,7 +33,7 @@ libfuzzer_sys::fuzz_target!(init: seeds::plant(starts), |bytes: &[u8]| {
     let (mut reply, expected) = (wire::Reply::default(), Place { locator: seeds::LOCATOR.into(), position });
     reply.consult(&index.unwrap_or_default(), &heard, Some(&expected), true, false);
     assert!(reply.entries().all(|entry| entry.position.is_finite()));
-});
+}
 
 fn written(index: &Index) -> Vec<u8> {
     let mut file = Vec::new();

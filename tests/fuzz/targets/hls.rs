@@ -1,5 +1,5 @@
 //! Playlists with their date ranges, cue tags and SCTE-35, read and rewritten. Each part is a reload.
-#![no_main]
+#![cfg_attr(fuzzing, no_main)]
 
 use jiff::SignedDuration;
 use semcast_fuzz::{join, parts, play, seeds, url};
@@ -7,7 +7,9 @@ use semcast_signal::hls::{Media, Playlist, Window};
 use semcast_signal::xml;
 use semcast_studio::stream::{Edits, Shifts, hls};
 
-libfuzzer_sys::fuzz_target!(init: seeds::plant(starts), |bytes: &[u8]| {
+semcast_fuzz::target!(run, starts);
+
+fn run(bytes: &[u8]) {
     let mut window = Window::default();
     for (reload, part) in parts(bytes).into_iter().enumerate() {
         let text = xml::decode(part);
@@ -20,7 +22,7 @@ libfuzzer_sys::fuzz_target!(init: seeds::plant(starts), |bytes: &[u8]| {
             play(media.messages(reload == 0));
         }
     }
-});
+}
 
 /// The result has the same segments, and the new cues.
 fn rewrite(text: &str, media: &Media) -> Option<()> {

@@ -1,7 +1,7 @@
 //! XML and multipart bodies, AITs in both forms, DIAL's documents, and the origin's edits to a table.
-#![no_main]
+#![cfg_attr(fuzzing, no_main)]
 
-#[expect(dead_code)]
+#[allow(dead_code)]
 #[path = "../../../gateway/semcast/src/hybridcast/documents.rs"]
 mod documents;
 #[path = "../../../gateway/semcast/src/origin/table_text.rs"]
@@ -18,7 +18,9 @@ fn label(said: &str) -> String {
     said.into()
 }
 
-libfuzzer_sys::fuzz_target!(init: seeds::plant(starts), |bytes: &[u8]| {
+semcast_fuzz::target!(run, starts);
+
+fn run(bytes: &[u8]) {
     let parts = mime::parts(bytes);
     parts.iter().for_each(|part| _ = part.header("content-type"));
     assert!(parts.iter().map(|part| part.body.len()).sum::<usize>() <= bytes.len());
@@ -37,7 +39,7 @@ libfuzzer_sys::fuzz_target!(init: seeds::plant(starts), |bytes: &[u8]| {
         assert_eq!(table.write("", ""), table_text::without_declaration(&text));
         table.set("tptVersion", "7");
     }
-});
+}
 
 fn walk(element: &xml::Element<'_>, depth: usize) {
     assert!(depth <= xml::MAX_DEPTH + 1);

@@ -1,16 +1,16 @@
 //! What apps and devices send: EMs, JSON bodies and files of them, events, SSDP and Hybridcast Connect.
-#![no_main]
+#![cfg_attr(fuzzing, no_main)]
 
 #[path = "../../../gateway/semcast/src/hybridcast/frames.rs"]
 mod frames;
-#[expect(dead_code)]
+#[allow(dead_code)]
 #[path = "../../../gateway/semcast/src/sources/kind.rs"]
 mod kind;
 #[path = "../../../gateway/semcast/src/sources/lines.rs"]
 mod lines;
 #[path = "../../../gateway/semcast/src/message_body.rs"]
 mod message_body;
-#[expect(dead_code)]
+#[allow(dead_code)]
 #[path = "../../../gateway/semcast/src/hybridcast/ssdp.rs"]
 mod ssdp;
 
@@ -20,7 +20,9 @@ use semcast_sdk::{Event, MessageBody, link};
 use semcast_sem::Em;
 use serde_json::{Value, json};
 
-libfuzzer_sys::fuzz_target!(init: seeds::plant(starts), |bytes: &[u8]| {
+semcast_fuzz::target!(run, starts);
+
+fn run(bytes: &[u8]) {
     if let Ok(Em::Inline(sem)) = Em::parse(bytes) {
         assert!(!sem.data.get().contains(['\r', '\n']) && serde_json::from_str::<Value>(sem.data.get()).is_ok());
     }
@@ -43,7 +45,7 @@ libfuzzer_sys::fuzz_target!(init: seeds::plant(starts), |bytes: &[u8]| {
     if let Some(frame) = Frame::parse(bytes) {
         assert_eq!(Frame::parse(frame.to_json().as_bytes()), Some(frame));
     }
-});
+}
 
 /// `kind` names these two for its reading loop, which is not run here.
 enum Connection {}

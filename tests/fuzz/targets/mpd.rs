@@ -1,12 +1,14 @@
 //! MPDs with their events and SCTE-35, read and rewritten.
-#![no_main]
+#![cfg_attr(fuzzing, no_main)]
 
 use semcast_fuzz::{at, play, seeds, url};
 use semcast_signal::dash::{self, Mpd};
 use semcast_signal::xml;
 use semcast_studio::stream::{Edits, Shifts, mpd};
 
-libfuzzer_sys::fuzz_target!(init: seeds::plant(starts), |bytes: &[u8]| {
+semcast_fuzz::target!(run, starts);
+
+fn run(bytes: &[u8]) {
     let text = xml::decode(bytes);
     let Ok(manifest) = Mpd::parse(&text, &url()) else { return };
     for track in &manifest.tracks {
@@ -17,7 +19,7 @@ libfuzzer_sys::fuzz_target!(init: seeds::plant(starts), |bytes: &[u8]| {
     }
     play(manifest.found);
     rewrite(&mpd::declare_utf_8(&text));
-});
+}
 
 /// The result is an MPD with the same Periods.
 fn rewrite(text: &str) -> Option<()> {

@@ -1,5 +1,5 @@
 //! Adding cues to a transport stream. The first byte picks the plan, and records follow.
-#![no_main]
+#![cfg_attr(fuzzing, no_main)]
 
 use semcast_fuzz::{broadcast, chunks, seeds};
 use semcast_signal::ts::PACKET_SIZE;
@@ -7,7 +7,9 @@ use semcast_signal::{Stamp, id3};
 use semcast_studio::stream::Shifts;
 use semcast_studio::transport::{Muxer, Tagger, first_picture};
 
-libfuzzer_sys::fuzz_target!(init: seeds::plant(starts), |bytes: &[u8]| {
+semcast_fuzz::target!(run, starts);
+
+fn run(bytes: &[u8]) {
     let [choice, records @ ..] = bytes else { return };
     let input = broadcast::packets_of(records);
     let (mut muxer, mut out) = (Muxer::new(seeds::plan(*choice)), Vec::new());
@@ -23,7 +25,7 @@ libfuzzer_sys::fuzz_target!(init: seeds::plant(starts), |bytes: &[u8]| {
         assert_packets(&out);
         Shifts::default().replace_packets(0, &input, &out);
     }
-});
+}
 
 fn assert_packets(out: &[u8]) {
     assert!(out.chunks(PACKET_SIZE).all(|packet| packet.len() == PACKET_SIZE && packet[0] == 0x47));

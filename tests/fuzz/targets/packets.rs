@@ -1,11 +1,13 @@
 //! Bytes as they come: RTP, finding packets and sections again after damage, and joining them.
-#![no_main]
+#![cfg_attr(fuzzing, no_main)]
 
 use semcast_fuzz::{broadcast, seeds};
 use semcast_signal::ts::{Framer, Framing, Piece};
 use semcast_signal::{Follow, rtp};
 
-libfuzzer_sys::fuzz_target!(init: seeds::plant(starts), |bytes: &[u8]| {
+semcast_fuzz::target!(run, starts);
+
+fn run(bytes: &[u8]) {
     let bytes = rtp::payload(bytes).inspect(|payload| assert!(payload.len() <= bytes.len())).unwrap_or(bytes);
     broadcast::read(bytes, Framing::detect(bytes, true).unwrap_or(Framing::Packets), Follow::First);
 
@@ -18,7 +20,7 @@ libfuzzer_sys::fuzz_target!(init: seeds::plant(starts), |bytes: &[u8]| {
         assert!(offset >= end && offset + length <= bytes.len() as u64, "pieces overlap, or lie outside the input");
         end = offset + length;
     });
-});
+}
 
 fn starts() -> Vec<Vec<u8>> {
     let mut all = [seeds::broadcasts(), seeds::ait_files(), seeds::captures(&[".sections.bin"])].concat();

@@ -1,5 +1,5 @@
 //! Bare sections with good CRCs. Each part of the input is one.
-#![no_main]
+#![cfg_attr(fuzzing, no_main)]
 
 use semcast_fuzz::broadcast::{self, records_of, sealed, section_in};
 use semcast_fuzz::{parts, seeds};
@@ -7,11 +7,13 @@ use semcast_signal::Follow;
 use semcast_signal::arib::EventSection;
 use semcast_signal::ts::{Framing, Pat, Pmt, Section};
 
-libfuzzer_sys::fuzz_target!(init: seeds::plant(starts), |bytes: &[u8]| {
+semcast_fuzz::target!(run, starts);
+
+fn run(bytes: &[u8]) {
     let sections: Vec<_> = parts(bytes).into_iter().map(sealed).collect();
     broadcast::read(&sections.concat(), Framing::Sections, Follow::All);
     sections.iter().filter_map(|bytes| Section::parse(bytes).ok()).for_each(write_again);
-});
+}
 
 /// What was read comes back the same through our writer.
 fn write_again(section: Section<'_>) {

@@ -1,5 +1,5 @@
 //! MP4, packed audio and ID3, read and rewritten. The first part is a segment, and the last its initialization.
-#![no_main]
+#![cfg_attr(fuzzing, no_main)]
 
 use std::collections::BTreeMap;
 use std::io::Cursor;
@@ -13,7 +13,9 @@ use semcast_studio::stream::{ID3_SCHEME, SCHEME, packed_audio};
 
 const SECOND: SignedDuration = SignedDuration::from_secs(1);
 
-libfuzzer_sys::fuzz_target!(init: seeds::plant(starts), |bytes: &[u8]| {
+semcast_fuzz::target!(run, starts);
+
+fn run(bytes: &[u8]) {
     let parts = parts(bytes);
     let (media, init) = (parts[0], parts[parts.len() - 1]);
     let mut contents = SegmentReader::default().read(media, init, (bytes.len() % 2 == 0).then_some(at(4)));
@@ -34,7 +36,7 @@ libfuzzer_sys::fuzz_target!(init: seeds::plant(starts), |bytes: &[u8]| {
     if let Some(out) = packed_audio::add_tags(media, &[(SECOND / 10, tag.clone())], bytes.len() % 2 == 0) {
         assert_eq!(out.len(), media.len() + tag.len());
     }
-});
+}
 
 /// The new box comes just before the fragment, and the shifts say where that is now.
 fn rewrite_mp4(media: &[u8]) -> Option<()> {

@@ -1,5 +1,5 @@
 //! Cue sheets, and the definitions and tables that are written from them.
-#![no_main]
+#![cfg_attr(fuzzing, no_main)]
 
 use semcast_fuzz::{seeds, url};
 use semcast_sem::Em;
@@ -7,7 +7,9 @@ use semcast_signal::atsc::{Dialect, Tables};
 use semcast_studio::{Definition, Sheet, tables};
 use serde_json::{Map, Value};
 
-libfuzzer_sys::fuzz_target!(init: seeds::plant(starts), |bytes: &[u8]| {
+semcast_fuzz::target!(run, starts);
+
+fn run(bytes: &[u8]) {
     let sheet = match Sheet::parse(bytes, None) {
         Ok(sheet) => sheet,
         Err(faults) => return assert!(!faults.is_empty(), "a refusal names no fault"),
@@ -27,7 +29,7 @@ libfuzzer_sys::fuzz_target!(init: seeds::plant(starts), |bytes: &[u8]| {
         let Ok(Em::Inline(sem)) = em else { panic!("{em:?} from {cue:?}") };
         assert_eq!(serde_json::from_str::<Map<String, Value>>(sem.data.get()).unwrap(), cue.data);
     }
-});
+}
 
 fn starts() -> Vec<Vec<u8>> {
     let mut all = seeds::texts(&[

@@ -1,7 +1,7 @@
 //! Text in every encoding, and the short values that people type.
-#![no_main]
+#![cfg_attr(fuzzing, no_main)]
 
-#[expect(dead_code)]
+#[allow(dead_code)]
 #[path = "../../../gateway/semcast/src/recognition/codes.rs"]
 mod codes;
 
@@ -12,7 +12,9 @@ use semcast_sdk::Sequence;
 use semcast_sem::expiry;
 use semcast_signal::{Region, TextTable, ait, manifest, text};
 
-libfuzzer_sys::fuzz_target!(init: seeds::plant(starts), |bytes: &[u8]| {
+semcast_fuzz::target!(run, starts);
+
+fn run(bytes: &[u8]) {
     for region in [Region::Japan, Region::Brazil, Region::Dvb(TextTable::default())] {
         region.text(bytes);
     }
@@ -31,7 +33,7 @@ libfuzzer_sys::fuzz_target!(init: seeds::plant(starts), |bytes: &[u8]| {
     comes_back::<ContentId>(&text);
     comes_back::<Uri>(&text);
     comes_back::<Sequence>(&text);
-});
+}
 
 fn comes_back<T: std::str::FromStr + ToString + PartialEq + std::fmt::Debug>(text: &str) {
     if let Ok(value) = text.parse::<T>() {

@@ -1,6 +1,6 @@
 //! Triggers and tables through the engine. The first part is a reply of the table server; each line of the last is a
 //! trigger, or the seconds that pass.
-#![no_main]
+#![cfg_attr(fuzzing, no_main)]
 
 use jiff::SignedDuration;
 use semcast_fuzz::{TODAY, at, join, parts, seeds, url};
@@ -11,7 +11,9 @@ use semcast_timeline::interactive::{Arrival, Effect, Engine, Playback};
 /// Tables may ask for a fetch every second, so a long wait is followed only this far.
 const DEADLINES: usize = 16;
 
-libfuzzer_sys::fuzz_target!(init: seeds::plant(starts), |bytes: &[u8]| {
+semcast_fuzz::target!(run, starts);
+
+fn run(bytes: &[u8]) {
     let parts = parts(bytes);
     let tables = Tables::parse(parts[0], Some(&url())).ok();
     let (mut engine, mut now) = (Engine::new(Vec::new(), 1), at(0));
@@ -42,7 +44,7 @@ libfuzzer_sys::fuzz_target!(init: seeds::plant(starts), |bytes: &[u8]| {
         }
         now = until;
     }
-});
+}
 
 fn drain(engine: &mut Engine, tables: Option<&Tables>, now: MediaTime) {
     let mut fetches = 0;

@@ -1,6 +1,6 @@
 //! The video watermark. The first byte of each part says what it is: a line of luma, a block or a message that is given
 //! good CRCs, or the data of a cue for our own writer.
-#![no_main]
+#![cfg_attr(fuzzing, no_main)]
 
 use crc::{CRC_32_MPEG_2, Crc};
 use jiff::SignedDuration;
@@ -15,7 +15,9 @@ const FRAGMENT: usize = 49;
 const FRAMES: i64 = 10;
 static CRC: Crc<u32> = Crc::<u32>::new(&CRC_32_MPEG_2);
 
-libfuzzer_sys::fuzz_target!(init: seeds::plant(starts), |bytes: &[u8]| {
+semcast_fuzz::target!(run, starts);
+
+fn run(bytes: &[u8]) {
     let mut reader = Reader::default();
     for part in parts(bytes).into_iter().take(16) {
         let lines = match part {
@@ -34,7 +36,7 @@ libfuzzer_sys::fuzz_target!(init: seeds::plant(starts), |bytes: &[u8]| {
             }
         }
     }
-});
+}
 
 /// One block in a 2X line.
 fn line_of(id: u8, body: &[u8]) -> Vec<u16> {

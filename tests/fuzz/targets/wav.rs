@@ -1,14 +1,16 @@
 //! WAV files, through the resampler.
-#![no_main]
+#![cfg_attr(fuzzing, no_main)]
 
 use semcast_acr::audio::wav::{Error, WavDecoder};
 use semcast_fuzz::{chunks, seeds};
 
-libfuzzer_sys::fuzz_target!(init: seeds::plant(starts), |bytes: &[u8]| {
+semcast_fuzz::target!(run, starts);
+
+fn run(bytes: &[u8]) {
     let whole = decode([bytes].into_iter());
     assert!(whole.iter().flatten().all(|sample| sample.is_finite()));
     assert_eq!(whole, decode(chunks(bytes)), "chunking changed the result");
-});
+}
 
 fn decode<'a>(chunks: impl Iterator<Item = &'a [u8]>) -> Result<Vec<f32>, Error> {
     let (mut decoder, mut samples) = (WavDecoder::default(), Vec::new());

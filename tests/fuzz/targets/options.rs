@@ -1,0 +1,64 @@
+//! The names of sources, allowed hosts and headers, and the paths that an origin is asked for. Nothing is opened.
+#![cfg_attr(fuzzing, no_main)]
+
+#[allow(dead_code, unused_imports)]
+#[path = "../../../gateway/semcast/src/fetch/mod.rs"]
+mod fetch;
+#[allow(dead_code)]
+#[path = "../../../gateway/semcast/src/media/ffmpeg.rs"]
+pub mod ffmpeg;
+#[path = "../../../gateway/semcast/src/files.rs"]
+mod files;
+#[allow(dead_code)]
+#[path = "../../../gateway/semcast/src/origin/folder.rs"]
+mod folder;
+#[allow(dead_code)]
+#[path = "../../../gateway/semcast/src/sources/spec.rs"]
+mod spec;
+
+mod media {
+    pub use crate::ffmpeg;
+}
+
+/// `spec` only holds these settings, at their default.
+mod recognition {
+    pub type Settings = ();
+}
+
+use std::path::{Component, Path};
+
+use semcast_fuzz::seeds;
+use spec::SourceSpec;
+
+semcast_fuzz::target!(run, starts);
+
+fn run(bytes: &[u8]) {
+    let text = String::from_utf8_lossy(bytes);
+    let specs: Vec<SourceSpec> = text.lines().take(8).filter_map(|line| line.parse().ok()).collect();
+    let named = SourceSpec::name_all(specs).unwrap_or_default();
+    for (index, (name, spec)) in named.iter().enumerate() {
+        _ = spec.input.to_string();
+        assert!(SourceSpec::new(Some(name.clone()), spec.input.clone()).is_ok(), "{name:?} is no name");
+        assert!(named[..index].iter().all(|(other, _)| other != name), "two sources are named {name:?}");
+    }
+    _ = (text.parse::<fetch::AllowedHost>(), fetch::without_secrets(&text));
+    _ = text.split_once(':').map(|(name, value)| spec::header(name, value));
+
+    let input = ffmpeg::Input::parse(&*text);
+    _ = (input.to_string(), input.arguments());
+    if let Some(name) = folder::name_of(&text) {
+        assert!(Path::new(&name).components().all(|part| matches!(part, Component::Normal(_))), "{name:?} leaves");
+    }
+}
+
+fn starts() -> Vec<Vec<u8>> {
+    seeds::texts(&[
+        "tuner=http://user:word@tv.example:81/a?b=c\nshow.ts\nclips/show.ts\n-",
+        "udp://@[ff02::1]:1234\nrtp://@:1234\nfile:///a%20b.ts",
+        "rtsp://user@tv.example/a\nalsa:hw:1",
+        "tv.example.:81",
+        "2001:db8::/32",
+        "Authorization: Bearer a",
+        "/quiz/%E5%BE%97%2E/tpt.xml",
+    ])
+}
