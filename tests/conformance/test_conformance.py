@@ -6,7 +6,8 @@ import re
 
 import pytest
 from driver import COMMANDS, OK, Driver
-from harness import PATIENCE, Gateway, inline, internal, until
+from harness import PATIENCE, inline, internal, until
+from jetstream import either_journal
 from proxy import Proxy
 from web import Server
 
@@ -20,10 +21,8 @@ def sdk(request):
 
 
 @pytest.fixture
-def gateway(tmp_path):
-    with contextlib.closing(Gateway(tmp_path / "data", "--offline")) as gateway:
-        yield gateway
-    assert "panicked" not in gateway.log()
+def gateway(serve):
+    return serve("--offline")
 
 
 @pytest.fixture
@@ -147,6 +146,7 @@ def test_live_only_skips_what_it_missed_in_an_outage(proxied, proxy, gateway):
     assert proxied.event() == line_of(live)
 
 
+@either_journal
 def test_kills_in_mid_stream_lose_and_double_nothing(direct, gateway):
     direct.subscribe(replayed=True)
     tv_frame, seen = json.dumps({"private_data": inline()}), []
@@ -175,6 +175,7 @@ def test_a_kill_before_the_first_event_loses_nothing(proxied, proxy, gateway, ea
     assert goals(gateway, 1) == proxied.ids(1)
 
 
+@either_journal
 def test_a_gap_is_reported_once_whatever_the_options(proxied, proxy, gateway, tmp_path):
     config = tmp_path / "small.toml"
     config.write_text('[journal]\nmax_size = "8KiB"\n')
@@ -197,6 +198,7 @@ def test_a_gap_is_reported_once_whatever_the_options(proxied, proxy, gateway, tm
     assert proxied.event() == line_of(live)
 
 
+@either_journal
 def test_a_cursor_from_another_journal_gives_a_gap_and_is_dropped(proxied, proxy, gateway):
     gateway.send(inline())
     proxied.subscribe(after=f"{10**15:020}", replayed=True)
@@ -214,6 +216,7 @@ def test_a_dead_link_is_noticed(proxied, proxy, gateway):
     assert goals(gateway, 1) == proxied.ids(1)
 
 
+@either_journal
 def test_revoked_while_connected(direct, gateway, device):
     direct.subscribe()
     gateway.http.delete(f"/v1/devices/{device['id']}").raise_for_status()
