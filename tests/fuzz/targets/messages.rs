@@ -4,7 +4,7 @@
 #[path = "../../../gateway/semcast/src/hybridcast/frames.rs"]
 mod frames;
 #[allow(dead_code)]
-#[path = "../../../gateway/semcast/src/sources/kind.rs"]
+#[path = "../../../gateway/semcast/src/input/kind.rs"]
 mod kind;
 #[path = "../../../gateway/semcast/src/sources/lines.rs"]
 mod lines;
@@ -16,8 +16,9 @@ mod ssdp;
 
 use frames::Frame;
 use semcast_fuzz::{TODAY, chunks, seeds};
-use semcast_sdk::{Event, MessageBody, link};
+use semcast_sdk::{Event, Filter, MessageBody, link};
 use semcast_sem::Em;
+use semcast_sem::script::Script;
 use serde_json::{Value, json};
 
 semcast_fuzz::target!(run, starts);
@@ -40,7 +41,8 @@ fn run(bytes: &[u8]) {
         _ = (event.payload(), event.source_name());
         assert_eq!(serde_json::from_value::<Event>(json!(event)).unwrap(), event);
     }
-    _ = serde_json::from_slice::<link::Frame>(bytes);
+    _ = (serde_json::from_slice::<link::Frame>(bytes), serde_json::from_slice::<Filter>(bytes));
+    _ = Script::decode(&[], bytes, None);
     _ = (ssdp::sought(bytes), ssdp::location(bytes));
     if let Some(frame) = Frame::parse(bytes) {
         assert_eq!(Frame::parse(frame.to_json().as_bytes()), Some(frame));
@@ -58,7 +60,7 @@ impl Connection {
 }
 
 impl Interruption {
-    fn new(_: &str, _: &str) -> Self {
+    fn new(_: &str, _: impl ToString) -> Self {
         Self
     }
 }
@@ -71,6 +73,7 @@ fn starts() -> Vec<Vec<u8>> {
         seeds::EM,
         r#"{"is_transposable":true,"sEM_source_type":"internal","sEM_source_file_name":"a","sEM_prefetch":true}"#,
         r#"{"is_transposable":true,"sEM_source_type":"external","sEM_source_url":"http://tv.example/a.js"}"#,
+        r#"{"type":"tv.sem, tv.break","subject":["goal"]}"#,
         &lines,
         &json!(event).to_string(),
         &json!(link::Frame::Reply { data: 1.into() }).to_string(),

@@ -1,23 +1,41 @@
-//! The names of sources, allowed hosts and headers, and the paths that an origin is asked for. Nothing is opened.
+//! Sources, allowed hosts, headers, times and sizes, and the paths that an origin is asked for. Nothing is opened.
 #![cfg_attr(fuzzing, no_main)]
 
 #[allow(dead_code, unused_imports)]
 #[path = "../../../gateway/semcast/src/fetch/mod.rs"]
 mod fetch;
-#[allow(dead_code)]
-#[path = "../../../gateway/semcast/src/media/ffmpeg.rs"]
-pub mod ffmpeg;
-#[path = "../../../gateway/semcast/src/files.rs"]
+#[allow(dead_code, unused_imports)]
+#[path = "../../../gateway/semcast/src/files/mod.rs"]
 mod files;
 #[allow(dead_code)]
 #[path = "../../../gateway/semcast/src/origin/folder.rs"]
 mod folder;
 #[allow(dead_code)]
+#[path = "../../../gateway/semcast/src/input"]
+mod input {
+    mod address;
+    mod origin;
+
+    pub use address::Input;
+    pub use origin::Origin;
+}
+#[allow(dead_code)]
+#[path = "../../../gateway/semcast/src/media"]
+mod media {
+    pub mod ffmpeg;
+}
+#[allow(dead_code)]
+#[path = "../../../gateway/semcast/src/setting.rs"]
+mod setting;
+#[allow(dead_code)]
 #[path = "../../../gateway/semcast/src/sources/spec.rs"]
 mod spec;
 
-mod media {
-    pub use crate::ffmpeg;
+/// Stands in for the names that `spec` keeps free.
+mod events {
+    pub const API_SOURCE: &str = "api";
+    pub const TV_SOURCE: &str = "tv";
+    pub const TEST_SOURCE: &str = "owner";
 }
 
 /// `spec` only holds these settings, at their default.
@@ -27,7 +45,10 @@ mod recognition {
 
 use std::path::{Component, Path};
 
+use bytesize::ByteSize;
+use media::ffmpeg;
 use semcast_fuzz::seeds;
+use setting::{FetchTimeout, Setting};
 use spec::SourceSpec;
 
 semcast_fuzz::target!(run, starts);
@@ -42,6 +63,8 @@ fn run(bytes: &[u8]) {
         assert!(named[..index].iter().all(|(other, _)| other != name), "two sources are named {name:?}");
     }
     _ = (text.parse::<fetch::AllowedHost>(), fetch::without_secrets(&text));
+    // Not an address to listen on, which would be looked up.
+    _ = (FetchTimeout::parse(&text), ByteSize::parse(&text), semcast_sdk::is_loopback(&text));
     _ = text.split_once(':').map(|(name, value)| spec::header(name, value));
 
     let input = ffmpeg::Input::parse(&*text);
@@ -58,6 +81,8 @@ fn starts() -> Vec<Vec<u8>> {
         "rtsp://user@tv.example/a\nalsa:hw:1",
         "tv.example.:81",
         "2001:db8::/32",
+        "1s 500ms",
+        "1.5 MiB",
         "Authorization: Bearer a",
         "/quiz/%E5%BE%97%2E/tpt.xml",
     ])

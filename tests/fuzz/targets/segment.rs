@@ -18,7 +18,7 @@ semcast_fuzz::target!(run, starts);
 fn run(bytes: &[u8]) {
     let parts = parts(bytes);
     let (media, init) = (parts[0], parts[parts.len() - 1]);
-    let mut contents = SegmentReader::default().read(media, init, (bytes.len() % 2 == 0).then_some(at(4)));
+    let mut contents = SegmentReader::default().read(media, init, bytes.len().is_multiple_of(2).then_some(at(4)));
     contents.move_origin(at(-2));
     contents.anchor(at(6));
     play(contents.found);
@@ -33,7 +33,7 @@ fn run(bytes: &[u8]) {
     rewrite_mp4(media);
 
     let tag = id3::tag_of(seeds::EM.as_bytes());
-    if let Some(out) = packed_audio::add_tags(media, &[(SECOND / 10, tag.clone())], bytes.len() % 2 == 0) {
+    if let Some(out) = packed_audio::add_tags(media, &[(SECOND / 10, tag.clone())], bytes.len().is_multiple_of(2)) {
         assert_eq!(out.len(), media.len() + tag.len());
     }
 }

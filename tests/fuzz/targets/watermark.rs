@@ -5,7 +5,7 @@
 use crc::{CRC_32_MPEG_2, Crc};
 use jiff::SignedDuration;
 use semcast_acr::watermark::{DynamicEvent, Message, Plan, Programme, Reader, SYMBOLS, System};
-use semcast_fuzz::{join, parts, seeds};
+use semcast_fuzz::{join, parts};
 
 const LUMA: u8 = 0;
 const BLOCK: u8 = 1;

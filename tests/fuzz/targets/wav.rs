@@ -2,7 +2,7 @@
 #![cfg_attr(fuzzing, no_main)]
 
 use semcast_acr::audio::wav::{Error, WavDecoder};
-use semcast_fuzz::{chunks, seeds};
+use semcast_fuzz::chunks;
 
 semcast_fuzz::target!(run, starts);
 
