@@ -1,6 +1,8 @@
 //! `GET /v1/events`, as a WebSocket or as server-sent events.
 
 use std::convert::Infallible;
+use std::future::poll_fn;
+use std::task::Poll;
 
 use axum::body::Body;
 use axum::http::HeaderMap;
@@ -62,6 +64,20 @@ fn start(query: &Query, headers: &HeaderMap) -> Result<Start, ApiError> {
         .ok_or_else(|| ApiError::bad_request(format!("after takes a sequence or 0, and last a count up to {MAX_LAST}")))
 }
 
+/// Goes to the back of the tasks that are ready, so that all listeners are written to before any sets up its next wait.
+/// `yield_now` would come back sooner, and out of order.
+async fn let_others_go_first() {
+    let mut has_waited = false;
+    poll_fn(|context| {
+        if std::mem::replace(&mut has_waited, true) {
+            return Poll::Ready(());
+        }
+        context.waker().wake_by_ref();
+        Poll::Pending
+    })
+    .await;
+}
+
 struct Listener {
     feed: Feed,
     caller: Caller,
@@ -80,6 +96,9 @@ impl Listener {
                     let Some(delivery) = delivery else { return socket.close_for_stop().await };
                     if !socket.send(self.json(&delivery)).await {
                         return;
+                    }
+                    if self.feed.is_at_end() {
+                        let_others_go_first().await;
                     }
                 }
                 frame = socket.receive() => if frame.is_none() {

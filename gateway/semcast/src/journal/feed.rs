@@ -6,7 +6,6 @@ use std::time::Duration;
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
-use futures_util::FutureExt;
 use semcast_sdk::data::Gap;
 use semcast_sdk::{Destination, Filter, Sequence};
 use tokio::sync::watch;
@@ -101,7 +100,7 @@ impl Feed {
         after: Sequence,
         due: Sequence,
     ) -> Self {
-        let recent = journal.recent.borrow();
+        let recent = journal.tail.recent();
         let dropped = recent.dropped_through;
         let (cursor, opening_gap) = match after {
             // The cursor is another journal's, so what the listener missed is not known.
@@ -118,29 +117,31 @@ impl Feed {
         self.opening_gap.map_or(self.cursor, |gap| Sequence(gap.from.0.saturating_sub(1)))
     }
 
+    pub fn is_at_end(&self) -> bool {
+        self.cursor >= self.journal.head()
+    }
+
     /// `None` once the journal has closed and all of it is given. Dropping the future loses nothing.
     pub async fn next(&mut self) -> Option<Delivery> {
         if let Some(gap) = self.opening_gap.take() {
             return Some(Delivery::Gap(gap));
         }
         loop {
-            let head = self.journal.recent.borrow_and_update().head;
-            if self.cursor >= head {
-                self.journal.recent.changed().await.ok()?;
-                continue;
-            }
+            let cursor = self.cursor;
+            let head = self.journal.tail.wait_for(|recent| Some(recent.head).filter(|&head| head > cursor)).await?;
             let entry = self.following().await;
             let missed_through = entry.as_ref().map_or(head, |entry| entry.previous);
             let Some(entry) = entry.filter(|_| missed_through <= self.cursor) else {
                 return Some(Delivery::Gap(gap(std::mem::replace(&mut self.cursor, missed_through), missed_through)));
             };
             let due = self.due(&entry);
-            if let (Some(due), Some(audience)) = (due.filter(|&due| due > Instant::now()), &mut self.audience) {
+            let is_ahead = |&due: &Instant| due > entry.stored_at && due > Instant::now();
+            if let (Some(due), Some(audience)) = (due.filter(is_ahead), &mut self.audience) {
                 tokio::select! {
                     () = sleep_until(due) => {}
                     Ok(()) = audience.changed() => continue,
                     // The listener resumes later, and gets it then.
-                    _ = self.journal.recent.wait_for(|_| false).map(drop) => return None,
+                    closed = self.journal.tail.wait_for(|_| None) => return closed,
                 }
             }
             self.cursor = entry.sequence;
@@ -168,7 +169,7 @@ impl Feed {
     async fn following(&mut self) -> Option<Arc<Entry>> {
         let cursor = self.cursor;
         while self.page.pop_front_if(|entry| entry.sequence <= cursor).is_some() {}
-        let in_memory = self.journal.recent.borrow().after(cursor).cloned();
+        let in_memory = self.journal.tail.recent().after(cursor).cloned();
         if in_memory.as_ref().is_some_and(|entry| entry.previous <= cursor) {
             self.page = VecDeque::new();
             return in_memory;

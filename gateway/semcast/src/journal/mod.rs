@@ -11,6 +11,7 @@ mod feed;
 mod publisher;
 mod recent;
 mod replica;
+mod tail;
 #[cfg(test)]
 mod tests;
 mod twins;
@@ -29,6 +30,7 @@ use publisher::Publisher;
 use recent::Recent;
 use replica::Replica;
 use semcast_sdk::{Filter, Sequence};
+use tail::Tail;
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::task::JoinHandle;
 use tokio::time::Instant;
@@ -48,7 +50,7 @@ const QUEUE: usize = 256;
 #[derive(Clone)]
 pub struct Journal {
     store: Store,
-    recent: watch::Receiver<Recent>,
+    tail: Arc<Tail>,
     clock: Clock,
     replica: Option<Arc<Replica>>,
 }
@@ -78,15 +80,15 @@ pub type Receipt = oneshot::Sender<Result<Arc<Entry>, StoreError>>;
 impl Journal {
     /// The task, and after it every feed, ends once the last sink is dropped and its events are stored.
     pub async fn open(store: Store, retention: Retention) -> Result<(Self, Sink, JoinHandle<()>), StoreError> {
-        let (writer, recent) = Writer::open(store.clone(), retention).await?;
+        let (writer, tail) = Writer::open(store.clone(), retention).await?;
         let (sink, queue) = mpsc::channel(QUEUE);
-        Ok((Self { store, recent, clock: writer.clock(), replica: None }, sink, tokio::spawn(writer.run(queue))))
+        Ok((Self { store, tail, clock: writer.clock(), replica: None }, sink, tokio::spawn(writer.run(queue))))
     }
 
     /// The same for a cluster's journal, once all of it is copied.
     pub async fn join(cluster: &Cluster, retention: Retention) -> anyhow::Result<(Self, Sink, JoinHandle<()>)> {
         let (store, replica) = (Store::in_memory()?, Replica::new(cluster));
-        let (writer, recent) = Writer::open(store.clone(), retention).await?;
+        let (writer, tail) = Writer::open(store.clone(), retention).await?;
         let (clock, (sink, queue)) = (writer.clock(), mpsc::channel(QUEUE));
         let (publisher, copier) = (Publisher::new(replica.clone(), clock), replica.clone());
         let task = tokio::spawn(async move {
@@ -96,7 +98,7 @@ impl Journal {
             }
         });
         replica.progress.catch_up().await?;
-        Ok((Self { store, recent, clock, replica: Some(replica) }, sink, task))
+        Ok((Self { store, tail, clock, replica: Some(replica) }, sink, task))
     }
 
     /// Other gateways may follow a source of this name too. What both give is then kept once.
@@ -123,7 +125,7 @@ impl Journal {
         let due = self.due(&settings).await?;
         let after = match start {
             Start::After(after) => after,
-            Start::Kept => self.recent.borrow().dropped_through,
+            Start::Kept => self.tail.recent().dropped_through,
             Start::Last(0) => due,
             Start::Last(count) => self.sequence_at(settings.delay, count).await?,
         };
@@ -131,12 +133,12 @@ impl Journal {
     }
 
     pub fn head(&self) -> Sequence {
-        self.recent.borrow().head
+        self.tail.recent().head
     }
 
     /// The last event of each type from each source since the gateway started, or that a cluster keeps, in order.
     pub fn latest(&self) -> Vec<Arc<Entry>> {
-        self.recent.borrow().latest.clone()
+        self.tail.recent().latest.clone()
     }
 
     /// The same as far as it is due for a device, with the last sequence of that moment.
@@ -172,6 +174,6 @@ impl Journal {
         }
         let time = if delay.is_zero() { Timestamp::MAX } else { self.clock.now() - delay };
         let found = self.store.run(move |db| table::sequence_at(db, time, back)).await?;
-        Ok(found.unwrap_or_else(|| self.recent.borrow().dropped_through))
+        Ok(found.unwrap_or_else(|| self.tail.recent().dropped_through))
     }
 }

@@ -22,6 +22,8 @@ pub(super) struct Recent {
     bytes: usize,
     /// One for each source and type.
     pub latest: Vec<Arc<Entry>>,
+    /// No more will come.
+    pub is_closed: bool,
 }
 
 impl Recent {

@@ -5,11 +5,11 @@ use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
 use semcast_sdk::Sequence;
-use tokio::sync::{mpsc, watch};
+use tokio::sync::mpsc;
 use tokio::time::{Interval, MissedTickBehavior, interval};
 use tracing::{error, warn};
 
-use super::{Clock, EARLIEST, Entry, QUEUE, Recent, Submission};
+use super::{Clock, EARLIEST, Entry, QUEUE, Recent, Submission, Tail};
 use crate::events::{self, Draft};
 use crate::metrics::{self, degraded};
 use crate::store::events::{self as table, Record, Retention};
@@ -25,7 +25,7 @@ const JUMP: SignedDuration = SignedDuration::from_secs(2);
 pub(super) struct Writer {
     store: Store,
     retention: Retention,
-    recent: watch::Sender<Recent>,
+    tail: Arc<Tail>,
     reserved_through: Sequence,
     bytes: u64,
     is_failing: bool,
@@ -35,18 +35,26 @@ pub(super) struct Writer {
 }
 
 impl Writer {
-    pub async fn open(store: Store, retention: Retention) -> Result<(Self, watch::Receiver<Recent>), StoreError> {
+    pub async fn open(store: Store, retention: Retention) -> Result<(Self, Arc<Tail>), StoreError> {
         let extent = store.run(|db| table::extent(db)).await?;
         let (reserved_through, bytes) = (extent.reserved_through, extent.bytes);
         let next = Sequence(reserved_through.0 + 1);
-        let (recent, readers) = watch::channel(Recent::new(extent.head, next, extent.dropped_through));
+        let tail = Arc::new(Tail::new(Recent::new(extent.head, next, extent.dropped_through)));
         let clock = Clock::resume(extent.last_stored_at, extent.clock_offset);
         let clock_offset = extent.clock_offset;
-        let mut writer =
-            Self { store, retention, recent, reserved_through, bytes, is_failing: false, clock, clock_offset };
+        let mut writer = Self {
+            store,
+            retention,
+            tail: tail.clone(),
+            reserved_through,
+            bytes,
+            is_failing: false,
+            clock,
+            clock_offset,
+        };
         writer.reserve(next).await?;
         writer.prune().await;
-        Ok((writer, readers))
+        Ok((writer, tail))
     }
 
     pub fn clock(&self) -> Clock {
@@ -82,7 +90,7 @@ impl Writer {
     /// Takes events that a cluster has numbered. Any others up to `through` are not to be had.
     pub async fn adopt(&mut self, records: Vec<Record>, through: Sequence) {
         let _ = self.write(&records).await;
-        self.recent.send_modify(|recent| {
+        self.tail.announce(|recent| {
             if recent.head == recent.dropped_through {
                 recent.dropped_through = records.first().map_or(through, |first| first.previous);
             }
@@ -99,7 +107,7 @@ impl Writer {
 
     async fn append(&mut self, batch: Vec<Submission>) {
         let (mut previous, next) = {
-            let recent = self.recent.borrow();
+            let recent = self.tail.recent();
             (recent.head, recent.next)
         };
         let last = Sequence(next.0 + batch.len() as u64);
@@ -122,16 +130,15 @@ impl Writer {
             .unzip();
         let stored = self.write(&records).await;
         // What could not be stored still goes out live; only its sender is told.
-        self.recent.send_modify(|recent| {
-            for (record, receipt) in records.into_iter().zip(receipts) {
-                metrics::EVENTS.with_label_values(&[&record.kind]).inc();
-                let entry = Arc::new(Entry::new(record, self.clock));
-                recent.push(entry.clone());
-                if let Some(receipt) = receipt {
-                    let _ = receipt.send(stored.clone().map(|()| entry));
-                }
+        let entries: Vec<_> = records.into_iter().map(|record| Arc::new(Entry::new(record, self.clock))).collect();
+        self.tail.announce(|recent| entries.iter().for_each(|entry| recent.push(entry.clone())));
+        // Senders wake after listeners, to whom the moment matters more.
+        for (entry, receipt) in entries.into_iter().zip(receipts) {
+            metrics::EVENTS.with_label_values(&[&entry.kind]).inc();
+            if let Some(receipt) = receipt {
+                let _ = receipt.send(stored.clone().map(|()| entry));
             }
-        });
+        }
     }
 
     async fn write(&mut self, records: &[Record]) -> Result<(), StoreError> {
@@ -185,16 +192,18 @@ impl Writer {
         match self.store.run(move |db| table::prune(db, cutoff, excess)).await {
             Ok(Some((through, freed))) => {
                 self.bytes = self.bytes.saturating_sub(freed);
-                // Listeners need not wake for this.
-                self.recent.send_if_modified(|recent| {
-                    recent.dropped_through = through;
-                    false
-                });
+                self.tail.recent().dropped_through = through;
             }
             Err(error) if !self.is_failing => error!(%error, "old events cannot be dropped"),
             _ => {}
         }
         metrics::JOURNAL_BYTES.set(self.bytes.cast_signed());
+    }
+}
+
+impl Drop for Writer {
+    fn drop(&mut self) {
+        self.tail.announce(|recent| recent.is_closed = true);
     }
 }
 

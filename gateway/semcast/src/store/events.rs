@@ -89,27 +89,12 @@ pub fn set_clock_offset(db: &Connection, offset: SignedDuration) -> Result<()> {
 }
 
 pub fn append(db: &mut Connection, records: &[Record]) -> Result<()> {
-    let transaction = db.transaction()?;
-    let mut insert =
-        transaction.prepare_cached("INSERT INTO events VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10)")?;
-    for Record { sequence, previous, stored_at, source, kind, subject, body, device, private_data, destination } in
-        records
-    {
-        let (sequence, previous) = (to_sql(*sequence), to_sql(*previous));
-        insert.execute(params![
-            sequence,
-            previous,
-            stored_at.as_millisecond(),
-            source,
-            kind,
-            subject,
-            body,
-            device,
-            private_data,
-            to_json(destination)?
-        ])?;
+    // One statement is a transaction by itself, which spares a lone event two more.
+    if let [record] = records {
+        return insert(db, record);
     }
-    drop(insert);
+    let transaction = db.transaction()?;
+    records.iter().try_for_each(|record| insert(&transaction, record))?;
     transaction.commit()
 }
 
@@ -171,6 +156,25 @@ pub fn prune(db: &mut Connection, cutoff: Timestamp, excess: u64) -> Result<Opti
     transaction.execute("UPDATE journal SET dropped_through = ?1", [last])?;
     transaction.commit()?;
     Ok(Some((from_sql(last), freed)))
+}
+
+fn insert(db: &Connection, record: &Record) -> Result<()> {
+    let Record { sequence, previous, stored_at, source, kind, subject, body, device, private_data, destination } =
+        record;
+    let (sequence, previous, stored_at) = (to_sql(*sequence), to_sql(*previous), stored_at.as_millisecond());
+    let values = params![
+        sequence,
+        previous,
+        stored_at,
+        source,
+        kind,
+        subject,
+        body,
+        device,
+        private_data,
+        to_json(destination)?
+    ];
+    db.prepare_cached("INSERT INTO events VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10)")?.execute(values).map(drop)
 }
 
 fn read(row: &rusqlite::Row) -> Result<Record> {

@@ -9,13 +9,15 @@ const STRIDES: [usize; 3] = [188, 192, 204];
 const SYNCS_TO_LOCK: usize = 5;
 /// Fewer do once the size is known, so that good packets between two faults are kept.
 const SYNCS_TO_RELOCK: usize = 2;
+/// More than is ever kept between two pushes: a record behind, and a run ahead.
+const SEAM: usize = (SYNCS_TO_LOCK + 2) * STRIDES[2];
 
 #[derive(Debug, Default)]
 pub struct Framer {
-    buffer: Vec<u8>,
-    /// Position of `buffer[0]` in the input.
+    kept: Vec<u8>,
+    /// Position in the input of the window that is being read, or else of what is kept.
     base: u64,
-    /// Where in the buffer the next sync byte is expected, or the search goes on.
+    /// Where in the window the next sync byte is expected, or the search goes on.
     next: usize,
     stride: Option<usize>,
     /// Where in the input sync was lost, while it is lost.
@@ -29,13 +31,22 @@ impl Framer {
 
     /// Emits every packet that `bytes` completes. `last` says that nothing follows them.
     pub fn push(&mut self, bytes: &[u8], last: bool, mut emit: impl FnMut(Piece<'_>)) {
-        self.buffer.extend_from_slice(bytes);
-        while let Some(stride) = self.stride.filter(|_| self.lost_at.is_none()).or_else(|| self.search(last, &mut emit))
+        // Only the seam with the last push is copied. The rest is read where it lies.
+        let (mut kept, is_short) = (std::mem::take(&mut self.kept), bytes.len() <= SEAM);
+        kept.extend_from_slice(&bytes[..bytes.len().min(SEAM)]);
+        let left = self.read(&kept, last && is_short, &mut emit);
+        self.kept = if is_short { left } else { self.read(&bytes[SEAM - left.len()..], last, &mut emit) }.to_vec();
+    }
+
+    /// Gives the end of the window, which is still needed.
+    fn read<'a>(&mut self, window: &'a [u8], last: bool, emit: &mut impl FnMut(Piece<'_>)) -> &'a [u8] {
+        while let Some(stride) =
+            self.stride.filter(|_| self.lost_at.is_none()).or_else(|| self.search(window, last, emit))
         {
-            while let Some(packet) = self.buffer.get(self.next..self.next + PACKET_SIZE).filter(|p| p[0] == SYNC) {
+            while let Some(packet) = window.get(self.next..self.next + PACKET_SIZE).filter(|p| p[0] == SYNC) {
                 // Damage can move the rhythm onto an arrival stamp that starts like a packet.
                 match if stride == 192 && packet[4] == SYNC {
-                    self.run(self.next + 4, stride, SYNCS_TO_LOCK, last)
+                    self.run(window, self.next + 4, stride, SYNCS_TO_LOCK, last)
                 } else {
                     Some(false)
                 } {
@@ -49,37 +60,37 @@ impl Framer {
                 emit(Piece::Whole { offset: self.base + self.next as u64, bytes: packet });
                 self.next += stride;
             }
-            if self.buffer.get(self.next).is_none_or(|&byte| byte == SYNC) {
+            if window.get(self.next).is_none_or(|&byte| byte == SYNC) {
                 break;
             }
             self.lost_at = Some(self.base + self.next as u64);
             // Unless the old rhythm goes on, the last packet may have been cut short, with the next one inside it.
-            if self.buffer.get(self.next + stride) != Some(&SYNC) {
+            if window.get(self.next + stride) != Some(&SYNC) {
                 self.next = self.next + 1 - stride;
             } else {
                 self.next += stride;
             }
         }
-        let end = self.base + self.buffer.len() as u64;
+        let end = self.base + window.len() as u64;
         let unread = self.lost_at.unwrap_or(if self.stride.is_some() { self.base + self.next as u64 } else { 0 });
         if last && unread < end {
             emit(Piece::Skipped { offset: unread, length: end - unread });
         }
-        let done = self.next.saturating_sub(STRIDES[2]).min(self.buffer.len());
-        self.buffer.drain(..done);
+        let done = self.next.saturating_sub(STRIDES[2]).min(window.len());
         self.base += done as u64;
         self.next -= done;
+        &window[done..]
     }
 
     /// Moves `next` to the start of a run of packets, and gives their stride.
-    fn search(&mut self, last: bool, emit: &mut impl FnMut(Piece<'_>)) -> Option<usize> {
+    fn search(&mut self, window: &[u8], last: bool, emit: &mut impl FnMut(Piece<'_>)) -> Option<usize> {
         let stride = loop {
-            let Some(distance) = self.buffer[self.next..].iter().position(|&byte| byte == SYNC) else {
-                self.next = self.buffer.len();
+            let Some(distance) = window[self.next..].iter().position(|&byte| byte == SYNC) else {
+                self.next = window.len();
                 return None;
             };
             self.next += distance;
-            match self.stride_here(last)? {
+            match self.stride_here(window, last)? {
                 Some(stride) => break stride,
                 None => self.next += 1,
             }
@@ -94,10 +105,10 @@ impl Framer {
     }
 
     /// The stride of the packets that start at `next`, if any do. The outer `None` asks for more bytes.
-    fn stride_here(&self, last: bool) -> Option<Option<usize>> {
+    fn stride_here(&self, window: &[u8], last: bool) -> Option<Option<usize>> {
         let known = self.stride.map(|stride| (stride, SYNCS_TO_RELOCK));
         for (stride, syncs) in known.into_iter().chain(STRIDES.map(|stride| (stride, SYNCS_TO_LOCK))) {
-            let starts = |shift| self.run(self.next + shift, stride, syncs, last);
+            let starts = |shift| self.run(window, self.next + shift, stride, syncs, last);
             // The slow-changing top bytes of an arrival stamp can look like sync bytes.
             if starts(0)? && !(stride == 192 && (starts(4)? || starts(3)?)) {
                 return Some(Some(stride));
@@ -107,13 +118,13 @@ impl Framer {
     }
 
     /// Whether `syncs` packets follow each other from `start`. `None` asks for more bytes.
-    fn run(&self, start: usize, stride: usize, syncs: usize, last: bool) -> Option<bool> {
+    fn run(&self, window: &[u8], start: usize, stride: usize, syncs: usize, last: bool) -> Option<bool> {
         for index in 0..syncs {
-            match self.buffer.get(start + index * stride..).and_then(<[u8]>::first_chunk::<8>) {
+            match window.get(start + index * stride..).and_then(<[u8]>::first_chunk::<8>) {
                 // A packet has a payload, an adaptation field or both.
                 Some(header) if header[0] == SYNC && header[3] & 0x30 != 0 => {}
                 Some(_) => return Some(false),
-                None => return last.then(|| self.short_run(start, stride)),
+                None => return last.then(|| self.short_run(window, start, stride)),
             }
         }
         Some(true)
@@ -121,11 +132,11 @@ impl Framer {
 
     /// A run that the end of the input cuts short counts if it ends with a whole record, and, in an input of
     /// unknown size, starts with one.
-    fn short_run(&self, start: usize, stride: usize) -> bool {
+    fn short_run(&self, window: &[u8], start: usize, stride: usize) -> bool {
         let stamp = if stride == 192 { 4 } else { 0 };
-        let length = (self.buffer.len() + stamp).saturating_sub(start);
+        let length = (window.len() + stamp).saturating_sub(start);
         let starts_whole = self.stride == Some(stride) || self.base + start as u64 == stamp as u64;
-        starts_whole && start < self.buffer.len() && length.is_multiple_of(stride)
+        starts_whole && start < window.len() && length.is_multiple_of(stride)
     }
 }
 
@@ -162,7 +173,7 @@ mod tests {
         };
         for part in input.chunks(chunk) {
             framer.push(part, false, &mut emit);
-            assert!(framer.buffer.len() <= 6 * 204 + 8);
+            assert!(framer.kept.len() < SEAM);
         }
         framer.push(&[], true, &mut emit);
         (numbers, skips)
@@ -177,7 +188,7 @@ mod tests {
 
     proptest! {
         #[test]
-        fn every_size_is_read_in_any_chunks(stride in prop::sample::select(&STRIDES[..]), count in 1..40u8, chunk in 1..900usize) {
+        fn every_size_is_read_in_any_chunks(stride in prop::sample::select(&STRIDES[..]), count in 1..40u8, chunk in 1..3000usize) {
             let input = records(count, stride).concat();
             prop_assert_eq!(read(&input, chunk), ((0..count).collect(), 0));
         }
@@ -188,7 +199,7 @@ mod tests {
             victim in 6..30usize,
             kept in 0..188usize,
             junk in vec(0..0x40u8, 0..500),
-            chunk in 1..900usize,
+            chunk in 1..3000usize,
         ) {
             let mut records = records(40, stride);
             records[victim].truncate(kept);
@@ -202,7 +213,7 @@ mod tests {
         }
 
         #[test]
-        fn noise_ends_without_a_panic(input in vec(prop_oneof![Just(SYNC), any::<u8>()], 0..3000), chunk in 1..900usize) {
+        fn noise_ends_without_a_panic(input in vec(prop_oneof![Just(SYNC), any::<u8>()], 0..6000), chunk in 1..3000usize) {
             prop_assert!(read(&input, chunk).0.len() <= input.len());
         }
     }
