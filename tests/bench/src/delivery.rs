@@ -1,18 +1,23 @@
 //! From one message in to its event at the last WebSocket listener, for semcast and its peers.
 
+use std::os::fd::AsRawFd;
 use std::path::Path;
-use std::thread::sleep;
+use std::thread::{scope, sleep};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, ensure};
 use clap::ValueEnum;
 use memchr::memmem;
+use mio::unix::SourceFd;
+use mio::{Events, Interest, Poll, Token};
 
 use crate::percentile;
 use crate::process::as_client;
-use crate::servers::{Kind, Server, Socket};
+use crate::servers::{Kind, PATIENCE, Server, Socket};
 
 const RUNS: usize = 3;
+/// Listeners that connect at once. Mosquitto takes a fifth of a second over each.
+const DOORS: usize = 100;
 /// Each message finds the server idle, as a goal does.
 const PAUSE: Duration = Duration::from_millis(5);
 /// Long enough to hold a round of pings.
@@ -29,6 +34,8 @@ struct Audience {
     server: Server,
     sender: Socket,
     listeners: Vec<Socket>,
+    /// Listeners are read as they become ready, so the order in which a server writes does not matter.
+    poll: Poll,
 }
 
 pub fn run(binary: &Path, only: &[Kind]) -> anyhow::Result<()> {
@@ -96,16 +103,40 @@ impl Audience {
     fn gather(kind: Kind, binary: &Path, count: usize) -> anyhow::Result<Self> {
         let server = Server::start(kind, binary, count)?;
         let sender = server.connect(false)?;
-        let listeners = (0..count).map(|_| server.connect(true)).collect::<anyhow::Result<_>>()?;
-        Ok(Self { server, sender, listeners })
+        let doors = DOORS.min(count);
+        let enter = || (0..count / doors).map(|_| server.connect(true)).collect::<Vec<_>>();
+        let listeners = scope(|scope| {
+            let queues: Vec<_> = (0..doors).map(|_| scope.spawn(enter)).collect();
+            queues.into_iter().flat_map(|queue| queue.join()).flatten().collect::<anyhow::Result<Vec<_>>>()
+        })?;
+        ensure!(listeners.len() == count, "only {} of {count} listeners connected", listeners.len());
+        let poll = Poll::new()?;
+        for (index, listener) in listeners.iter().enumerate() {
+            poll.registry().register(
+                &mut SourceFd(&listener.get_ref().as_raw_fd()),
+                Token(index),
+                Interest::READABLE,
+            )?;
+        }
+        Ok(Self { server, sender, listeners, poll })
     }
 
     fn deliver(&mut self, kind: Kind) -> anyhow::Result<Duration> {
-        let message = kind.message();
+        let (message, mut ready) = (kind.message(), Events::with_capacity(1024));
+        let (mut has_it, mut missing) = (vec![false; self.listeners.len()], self.listeners.len());
         sleep(PAUSE);
         let start = Instant::now();
         self.sender.send(message)?;
-        self.listeners.iter_mut().try_for_each(expect_goal)?;
+        while missing > 0 {
+            self.poll.poll(&mut ready, Some(PATIENCE))?;
+            ensure!(!ready.is_empty(), "{missing} listeners got nothing");
+            for Token(index) in ready.iter().map(|event| event.token()) {
+                if !std::mem::replace(&mut has_it[index], true) {
+                    expect_goal(&mut self.listeners[index])?;
+                    missing -= 1;
+                }
+            }
+        }
         let time = start.elapsed();
         if kind == Kind::Semcast {
             expect_goal(&mut self.sender)?;

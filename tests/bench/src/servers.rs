@@ -16,7 +16,7 @@ use crate::process::{Process, pinned, wait_for};
 use crate::{DEFINITION, EVENT, GOAL};
 
 const TOKEN: &str = "benchmark";
-const PATIENCE: Duration = Duration::from_secs(30);
+pub const PATIENCE: Duration = Duration::from_secs(30);
 const MQTT_CONNECT: &[u8] = b"\x10\x0C\0\x04MQTT\x04\x02\0\0\0\0";
 const MQTT_SUBSCRIBE: &[u8] = b"\x82\x07\0\x01\0\x02tv\0";
 

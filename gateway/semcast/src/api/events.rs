@@ -2,6 +2,7 @@
 
 use std::convert::Infallible;
 use std::future::poll_fn;
+use std::pin::pin;
 use std::task::Poll;
 
 use axum::body::Body;
@@ -88,10 +89,11 @@ struct Listener {
 
 impl Listener {
     async fn push(mut self, mut socket: Accepted) {
+        let mut revoked = pin!(self.caller.revoked());
         loop {
             tokio::select! {
                 biased;
-                () = self.caller.revoked() => return socket.close_as_revoked().await,
+                () = &mut revoked => return socket.close_as_revoked().await,
                 delivery = self.feed.next() => {
                     let Some(delivery) = delivery else { return socket.close_for_stop().await };
                     if !socket.send(self.json(&delivery)).await {

@@ -69,12 +69,13 @@ async fn trigger(api: &Api, body: TriggerBody) -> Result<Option<Stored>, ApiErro
 }
 
 fn submit(api: &Api, frame: &[u8]) -> Result<Option<Stored>, ApiError> {
-    match (message_body::parse(frame), serde_json::from_slice::<Report>(frame)) {
-        (Ok(message), _) => Ok(api.from_tv.submit(message)?),
-        (_, Ok(report)) if report.position.is_some() || report.date.is_some() => {
+    match message_body::parse(frame) {
+        Ok(message) => Ok(api.from_tv.submit(message)?),
+        Err(error) => {
+            let report = serde_json::from_slice::<Report>(frame).ok();
+            let report = report.filter(|report| report.position.is_some() || report.date.is_some()).ok_or(error)?;
             api.sources.steer(report).map(|()| None).map_err(ApiError::bad_request)
         }
-        (Err(error), _) => Err(error.into()),
     }
 }
 
