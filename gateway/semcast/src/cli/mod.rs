@@ -10,7 +10,6 @@ mod hybridcast;
 mod listen;
 mod logging;
 mod mux;
-mod mux_app;
 mod origin;
 mod pair;
 mod reference;

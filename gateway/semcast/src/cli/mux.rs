@@ -1,5 +1,6 @@
 //! `semcast mux`
 
+mod app;
 mod options;
 mod triggers;
 

@@ -18,7 +18,7 @@ use tracing::level_filters::LevelFilter;
 use super::{WrongUsage, logging, stop_request};
 use crate::data_dir::DataDir;
 use crate::net::{self, tls};
-use crate::origin::{self, Base, Mode, Origin, Settings, TOKEN_VARIABLE};
+use crate::origin::{self, Base, Mode, Origin, Settings, given_token};
 use crate::secret::TokenHash;
 
 /// Its dot keeps it from being served.
@@ -113,13 +113,6 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
     connections.close();
     let _ = tokio::time::timeout(LAST_ANSWERS, connections.wait()).await;
     Ok(())
-}
-
-/// The operator's token, if the environment sets it.
-pub fn given_token() -> anyhow::Result<Option<String>> {
-    let token = std::env::var_os(TOKEN_VARIABLE).unwrap_or_default().to_string_lossy().trim().to_owned();
-    ensure!(token.is_ascii(), "{TOKEN_VARIABLE} has characters that an HTTP header cannot carry");
-    Ok(Some(token).filter(|token| !token.is_empty()))
 }
 
 /// A bare number is seconds, which is all that the headers can say.

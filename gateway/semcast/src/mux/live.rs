@@ -13,7 +13,7 @@ use tracing::warn;
 use url::Url;
 
 use crate::fetch::{Fetcher, without_secrets};
-use crate::origin::TOKEN_VARIABLE;
+use crate::origin::{TOKEN_VARIABLE, given_token};
 
 const CONNECT: Duration = Duration::from_secs(10);
 /// An origin sends an empty line more often than this.
@@ -38,10 +38,9 @@ struct Feed {
 
 /// Fails if the origin does not answer now. Later it is dialled again for ever, and no cue is missed meanwhile.
 pub async fn follow(origin: &Url, fetcher: &Fetcher) -> anyhow::Result<mpsc::Receiver<LiveCue>> {
-    let token = std::env::var(TOKEN_VARIABLE)
-        .with_context(|| format!("--live needs the origin's token in {TOKEN_VARIABLE}"))?;
+    let token = given_token()?.with_context(|| format!("--live needs the origin's token in {TOKEN_VARIABLE}"))?;
     let bearer =
-        HeaderValue::try_from(format!("Bearer {}", token.trim())).context("the origin's token is not ASCII")?;
+        HeaderValue::try_from(format!("Bearer {token}")).context("the origin's token has a control character")?;
     let mut url = origin.clone();
     if !url.path().ends_with("/v1/cues") {
         url.set_path(&format!("{}/v1/cues", origin.path().trim_end_matches('/')));

@@ -7,8 +7,8 @@ use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 use tower_http::services::ServeFile;
 
+use super::document::Document;
 use super::folder::{Found, name_of};
-use super::programme::Document;
 use super::{Base, Shared};
 use crate::http::ApiError;
 
@@ -32,7 +32,7 @@ pub async fn get(State(origin): Shared, request: Request) -> Result<Response, Ap
     }
     let base = Base::from_request_parts(&mut parts, &origin).await?;
     let document = match (origin.programme(&name).await, name.strip_suffix(".js")) {
-        (Some(programme), _) => Some(programme.table_document(&base, &origin.settings)),
+        (Some(programme), _) => programme.table_document(&base, &origin.settings),
         (None, Some(name)) => origin.programme(name).await.and_then(|programme| programme.definition(&base)),
         (None, None) => None,
     };

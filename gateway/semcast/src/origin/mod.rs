@@ -4,8 +4,10 @@
 
 mod base;
 mod board;
+mod document;
 mod drafts;
 mod edition;
+mod entry;
 mod feed;
 mod files;
 mod folder;
@@ -23,7 +25,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::Context;
+use anyhow::{Context, ensure};
 pub use base::Base;
 pub use board::{Board, Cue};
 use drafts::Drafts;
@@ -108,6 +110,13 @@ impl Origin {
         let origin = self.clone();
         finish(tokio::task::spawn_blocking(move || work(&origin))).await
     }
+}
+
+/// The operator's token, if the environment sets it.
+pub fn given_token() -> anyhow::Result<Option<String>> {
+    let token = std::env::var_os(TOKEN_VARIABLE).unwrap_or_default().to_string_lossy().trim().to_owned();
+    ensure!(token.is_ascii(), "{TOKEN_VARIABLE} has characters that an HTTP header cannot carry");
+    Ok(Some(token).filter(|token| !token.is_empty()))
 }
 
 /// A task is only ever cancelled when the process ends.

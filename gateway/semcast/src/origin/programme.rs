@@ -1,24 +1,20 @@
 //! One version of a programme's tables, as viewers get it.
 
 use std::collections::HashSet;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
-use bytes::Bytes;
 use jiff::Timestamp;
-use quick_xml::escape::escape;
 use semcast_signal::atsc::{Dialect, Tables};
 use semcast_studio::Definition;
-use semcast_studio::tables::digits;
+use semcast_studio::tables::{Delivery, app_element, digits, event_element, live_element};
 use serde::{Deserialize, Serialize};
 use url::Url;
 
 use super::board::Content;
-use super::edition::{Edition, digest};
+use super::document::{Document, Kept};
+use super::edition::Edition;
 use super::table_text::TableText;
 use super::{Base, Board, Cue, Mode, Settings};
-use crate::locked;
 
 /// The latest cues without an event of their own that the table has one made for.
 const MAX_ONE_OFFS: usize = 256;
@@ -33,9 +29,8 @@ pub struct Programme {
     one_offs: Vec<Arc<Cue>>,
     /// The lowest id that the table leaves free.
     one_off_app: u16,
-    /// A new version has every viewer ask at once, under the same address.
-    written_tables: Mutex<Option<(Base, Document)>>,
-    written_definition: Mutex<Option<(Base, Document)>>,
+    written_tables: Kept,
+    written_definition: Kept,
 }
 
 /// What a programme keeps across a restart.
@@ -49,13 +44,6 @@ pub struct Record {
     pub zero: Option<Timestamp>,
     /// Cues up to this number were timed by an earlier setting of the clock.
     pub clock_set_after: u64,
-}
-
-#[derive(Clone)]
-pub struct Document {
-    pub content_type: String,
-    pub etag: String,
-    pub body: Bytes,
 }
 
 impl Programme {
@@ -72,8 +60,8 @@ impl Programme {
             audience: board.programmes.get(name).map(|earlier| earlier.audience.clone()).unwrap_or_default(),
             edition,
             record,
-            written_tables: Mutex::default(),
-            written_definition: Mutex::default(),
+            written_tables: Kept::default(),
+            written_definition: Kept::default(),
         }
     }
 
@@ -113,25 +101,19 @@ impl Programme {
         Some(format!("{locator}?e={ids}{}&v={version}&N={number}", time.unwrap_or_default()))
     }
 
-    /// The TPT alone, or with its AMT as a multipart body.
-    pub fn table_document(&self, base: &Base, settings: &Settings) -> Document {
-        let mut written = locked(&self.written_tables);
-        written.take_if(|(under, _)| under != base);
-        written.get_or_insert_with(|| (base.clone(), self.write_tables(base, settings))).1.clone()
+    pub fn table_document(&self, base: &Base, settings: &Settings) -> Option<Document> {
+        self.written_tables.get(base, || Some(self.write_tables(base, settings)))
     }
 
     /// The definition file that `mux` makes of the same sheet under the same URL.
     pub fn definition(&self, base: &Base) -> Option<Document> {
-        let mut written = locked(&self.written_definition);
-        if written.as_ref().is_none_or(|(under, _)| under != base) {
+        self.written_definition.get(base, || {
             let definition = Definition::of(self.edition.sheet.as_ref()?, &base.url(&format!("{}.js", self.name)));
-            *written = Some((base.clone(), Document::script(definition.ok()?.script)));
-        }
-        written.as_ref().map(|(_, document)| document.clone())
+            Some(Document::script(definition.ok()?.script))
+        })
     }
 
     fn write_tables(&self, base: &Base, settings: &Settings) -> Document {
-        const XML: &str = "application/xml; charset=utf-8";
         let (mut tpt, mut amt) = (self.edition.tpt.clone(), self.edition.amt.clone());
         tpt.set("tptVersion", &self.version.to_string());
         if self.edition.is_made {
@@ -141,61 +123,32 @@ impl Programme {
                 amt = Some(table.write("", ""));
             }
         }
-        let live = if self.edition.names_live_server { String::new() } else { self.live_element(base, settings) };
-        let tpt = tpt.write(&live, &self.one_off_elements(base));
-        let Some(amt) = amt else { return Document::new(XML, tpt) };
-        // No text holds its own hash.
-        let boundary = digest(format!("{tpt}{amt}").as_bytes());
-        let parts = [tpt, amt].map(|table| format!("--{boundary}\r\nContent-Type: {XML}\r\n\r\n{table}\r\n")).concat();
-        Document::new(&format!("multipart/mixed; boundary={boundary}"), format!("{parts}--{boundary}--\r\n"))
+        let live = if self.edition.names_live_server { String::new() } else { self.live_server(base, settings) };
+        Document::tables(tpt.write(&live, &self.one_off_events(base)), amt)
     }
 
-    fn live_element(&self, base: &Base, settings: &Settings) -> String {
+    /// Goes straight after the TPT's start tag.
+    fn live_server(&self, base: &Base, settings: &Settings) -> String {
+        let delivery = match settings.mode {
+            Mode::Short => Delivery::ShortPoll(settings.poll_period),
+            Mode::Long => Delivery::LongPoll,
+            Mode::Stream => Delivery::Stream,
+        };
         let url = base.url(&format!("v1/live/{}", self.name));
-        let period = format!(r#" pollPeriod="{}""#, settings.poll_period.as_secs());
-        let (kind, period) = match settings.mode {
-            Mode::Short => ("short polling", &*period),
-            Mode::Long => ("long polling", ""),
-            Mode::Stream => ("Streaming", ""),
-        };
-        let kind = if self.dialect() == Dialect::Application { &format!(r#" deliveryType="{kind}""#) } else { "" };
-        format!("\n  <LiveTrigger URL=\"{}\"{kind}{period}/>", escape(url.as_str()))
+        format!("\n{}", live_element(self.dialect(), &url, delivery).trim_end())
     }
 
-    fn one_off_elements(&self, base: &Base) -> String {
+    fn one_off_events(&self, base: &Base) -> String {
         let element = |cue: &Arc<Cue>| {
-            let (id, em) = (one_off_event(cue), cue.content.as_ref()?.external(base).to_string());
-            Some(match self.dialect() {
-                Dialect::Application => {
-                    format!("    <Event eventId=\"{id}\" action=\"stream-event\"><data>{}</data></Event>\n", escape(em))
-                }
-                Dialect::Tdo => {
-                    let data = STANDARD.encode(em);
-                    format!("    <Event eventID=\"{id}\" action=\"exec\"><Data dataID=\"1\">{data}</Data></Event>\n")
-                }
-            })
+            let em = cue.content.as_ref()?.external(base).to_string();
+            Some(event_element(self.dialect(), one_off_event(cue), &em, false))
         };
-        let (events, app) = (self.one_offs.iter().rev().filter_map(element).collect::<String>(), self.one_off_app);
-        let name = if self.dialect() == Dialect::Application { "Application" } else { "TDO" };
-        if events.is_empty() {
-            events
-        } else {
-            format!("  <{name} appID=\"{app}\" appName=\"Live\" cookieSpace=\"0\">\n{events}  </{name}>\n")
-        }
+        let events: String = self.one_offs.iter().rev().filter_map(element).collect();
+        if events.is_empty() { events } else { app_element(self.dialect(), self.one_off_app, Some("Live"), &events) }
     }
 }
 
 /// Those in one table are less than a board's length apart, so they differ.
 fn one_off_event(cue: &Cue) -> u16 {
     cue.number as u16
-}
-
-impl Document {
-    pub fn script(text: String) -> Self {
-        Self::new("text/javascript; charset=utf-8", text)
-    }
-
-    fn new(content_type: &str, body: String) -> Self {
-        Self { content_type: content_type.into(), etag: format!("\"{}\"", digest(body.as_bytes())), body: body.into() }
-    }
 }

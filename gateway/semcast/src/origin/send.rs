@@ -11,7 +11,8 @@ use serde_json::{Value, json};
 use tracing::{error, info};
 
 use super::board::Content;
-use super::edition::{Edition, Entry, key_of};
+use super::edition::Edition;
+use super::entry::{Entry, key_of};
 use super::ledger::Ledger;
 use super::programme::Record;
 use super::{Board, Cue, Origin, Programme, finish};

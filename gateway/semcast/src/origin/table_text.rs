@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use quick_xml::escape::escape;
 use semcast_signal::xml;
+use semcast_studio::offset_in;
 
 /// A document, cut around the content of its first element of some name.
 #[derive(Clone)]
@@ -21,7 +22,7 @@ impl TableText {
         let text = without_declaration(text);
         let roots = xml::parse_all(text).ok()?;
         let content = roots.iter().find(|root| root.name.eq_ignore_ascii_case(name))?.inner;
-        let start = content.as_ptr().addr().checked_sub(text.as_ptr().addr())?;
+        let start = offset_in(content.as_bytes(), text.as_bytes())?;
         let head = text.get(..start)?.strip_suffix('>')?;
         let (before, tag) = head.split_at(head.rfind('<')?);
         let after = text.get(start + content.len()..)?;

@@ -6,8 +6,8 @@ use std::ops::Range;
 use semcast_signal::ait::{self, Scope, Tags};
 use semcast_signal::ts::{Section, crc, descriptors};
 
-use super::finding::offset_in;
 use super::{Checked, Finding, Severity, Spot, counted};
+use crate::offset_in;
 
 const HTML: u16 = 0x0010;
 const TEST_FLAG: u16 = 0x8000;

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use crate::offset_in;
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Finding {
     pub severity: Severity,
@@ -39,11 +41,6 @@ impl Spot {
             Self::Text(range) | Self::Bytes(range) => Some(range.start),
         }
     }
-}
-
-pub(super) fn offset_in(part: &[u8], whole: &[u8]) -> Option<usize> {
-    let offset = part.as_ptr().addr().checked_sub(whole.as_ptr().addr())?;
-    (offset + part.len() <= whole.len()).then_some(offset)
 }
 
 /// Collects the findings of one text. A place is given as a slice of that text.

@@ -107,7 +107,6 @@ fn check_references(text: &str, notes: &mut Notes<'_>) {
 
 /// Notes slips of the attributes and children that an element has. Names unlike any of them may be extensions.
 pub(super) fn check_names(element: &Element<'_>, attributes: &[&str], children: &[&str], notes: &mut Notes<'_>) {
-    let is_among = |name: &str, known: &[&str]| known.iter().any(|one| one.eq_ignore_ascii_case(name));
     for (name, _) in element.attributes().filter(|(name, _)| !is_among(name, attributes)) {
         if let Some(meant) = nearest(name, attributes.iter().copied()) {
             notes.warn(name, format!("the attribute {name} is not read; is it {meant}?"));
@@ -118,6 +117,20 @@ pub(super) fn check_names(element: &Element<'_>, attributes: &[&str], children: 
             notes.error(child.name, format!("<{}> is not read; is it <{meant}>?", child.name));
         }
     }
+}
+
+/// Also notes the parts of a table that stand in the wrong element, as they do after one that was left open.
+pub(super) fn check_family(element: &Element<'_>, attributes: &[&str], children: &[&str], notes: &mut Notes<'_>) {
+    check_names(element, attributes, children, notes);
+    let parts = ["TPT", "AMT", "TDO", "Application", "LiveTrigger", "Event", "Data", "Activation"];
+    for child in element.children.iter().filter(|child| is_among(child.name, &parts) && !is_among(child.name, children))
+    {
+        notes.error(child.name, format!("<{}> is not read inside <{}>", child.name, element.name));
+    }
+}
+
+fn is_among(name: &str, known: &[&str]) -> bool {
+    known.iter().any(|one| one.eq_ignore_ascii_case(name))
 }
 
 /// An attribute that holds a whole number up to `max`. `lost` says what a bad one costs.

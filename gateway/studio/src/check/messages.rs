@@ -7,8 +7,9 @@ use semcast_signal::arib::MAX_PRIVATE_DATA as MAX_ON_AIR;
 use serde_json::value::RawValue;
 use url::Url;
 
-use super::finding::{nearest, offset_in, word_at};
+use super::finding::{nearest, word_at};
 use super::{Checked, Context, Notes, Spot, counted, lines};
+use crate::offset_in;
 
 const FLAG: &str = "is_transposable";
 const KEYS: [&str; 6] = [FLAG, "sEM", "sEM_source_type", "sEM_source_file_name", "sEM_source_url", "sEM_prefetch"];

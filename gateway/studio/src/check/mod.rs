@@ -8,6 +8,7 @@ mod ait_xml;
 pub mod definition;
 mod finding;
 mod kind;
+mod literals;
 mod markup;
 mod messages;
 mod schedule;

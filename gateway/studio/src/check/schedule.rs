@@ -6,8 +6,7 @@ use semcast_signal::atsc::{Activation, Amt, Event, EventRef, Tpt};
 use semcast_signal::xml::Element;
 
 use super::Notes;
-use super::markup::{number, require};
-use super::tables::check_family;
+use super::markup::{check_family, number, require};
 
 const SKIPPED: &str = "the activation is skipped";
 

@@ -8,9 +8,10 @@ use semcast_signal::xml::{self, Element};
 use semcast_signal::{ait, mime};
 use url::Url;
 
-use super::finding::{nearest, offset_in};
-use super::markup::{self, check_names, content, number, require};
+use super::finding::nearest;
+use super::markup::{self, check_family, check_names, content, number, require};
 use super::{Checked, Context, Notes, counted, lines, messages, schedule};
+use crate::offset_in;
 
 const ACTIONS: [&str; 11] = [
     "prep",
@@ -206,17 +207,6 @@ fn check_id(element: &Element<'_>, key: &str, noun: &str, seen: &mut HashSet<u16
 fn check_seconds(element: &Element<'_>, key: &str, lost: &str, notes: &mut Notes<'_>) {
     if let Some(at) = value(element, key).filter(|at| at.parse::<u32>().is_err()) {
         notes.error(at, format!("{key} is not a whole number of seconds, so {lost}"));
-    }
-}
-
-/// Also notes the parts of a table that stand in the wrong element, as they do after one that was left open.
-pub(super) fn check_family(element: &Element<'_>, attributes: &[&str], children: &[&str], notes: &mut Notes<'_>) {
-    check_names(element, attributes, children, notes);
-    let parts = ["TPT", "AMT", "TDO", "Application", "LiveTrigger", "Event", "Data", "Activation"];
-    let is_among = |name: &str, known: &[&str]| known.iter().any(|one| one.eq_ignore_ascii_case(name));
-    for child in element.children.iter().filter(|child| is_among(child.name, &parts) && !is_among(child.name, children))
-    {
-        notes.error(child.name, format!("<{}> is not read inside <{}>", child.name, element.name));
     }
 }
 

@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use crate::offset_in;
+
 /// Places are named by slices of the text itself.
 #[derive(Debug)]
 pub struct Edits<'a> {
@@ -24,8 +26,7 @@ impl<'a> Edits<'a> {
 
     /// Where a slice of the text lies in it. `None` for any other string.
     pub fn span(&self, part: &str) -> Option<Range<usize>> {
-        let start = part.as_ptr().addr().checked_sub(self.text.as_ptr().addr())?;
-        (start + part.len() <= self.text.len()).then_some(start..start + part.len())
+        offset_in(part.as_bytes(), self.text.as_bytes()).map(|start| start..start + part.len())
     }
 
     /// After whatever was inserted there before. Line ends become those of the text.

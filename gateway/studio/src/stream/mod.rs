@@ -5,6 +5,7 @@
 
 mod edits;
 pub mod hls;
+mod markup;
 pub mod mp4;
 pub mod mpd;
 pub mod packed_audio;

@@ -8,6 +8,7 @@ use super::Error;
 use super::clock::{Clock, SECOND};
 use super::layout::Layout;
 use super::packets::{self, Origin, Slot};
+use super::sender::Sender;
 
 /// A few seconds of a full multiplex. Past it, the clock is taken to be missing for now.
 const MAX_HELD: usize = 1 << 16;
@@ -15,24 +16,6 @@ const MAX_HELD: usize = 1 << 16;
 const CLOSE: i64 = SECOND / 1000;
 /// Between the clock references that carry the clock on at the end.
 const LAST_STEPS: i64 = SECOND / 25;
-pub(super) const AT_START: i64 = i64::MIN;
-
-/// Something that is sent again and again, and changes with time.
-pub(super) trait Sender: Send {
-    fn pid(&self) -> u16;
-
-    /// The position at which it next has something to send.
-    fn next_at(&self) -> Option<i64>;
-
-    /// The sections to send at `now`, after which [`next_at`](Self::next_at) has moved on.
-    fn send(&mut self, now: i64, clock: &Clock) -> Result<Vec<Vec<u8>>, Error>;
-
-    /// The stamps have jumped.
-    fn restart(&mut self) {}
-
-    /// Takes a live cue, if cues are what it sends.
-    fn add_cue(&mut self, _at: i64, _message: &[u8]) {}
-}
 
 /// Holds the packets since the last clock reference, since only the next one tells their times.
 pub(super) struct Air {
@@ -148,38 +131,5 @@ impl Air {
                 out.extend(sections.iter().flat_map(|section| packets::of_section(sender.pid(), section)));
             }
         }
-    }
-}
-
-/// Sections that are known beforehand, each set repeated until the next takes its place.
-pub(super) struct Repeater {
-    pid: u16,
-    period: i64,
-    changes: VecDeque<(i64, Vec<Vec<u8>>)>,
-    present: Vec<Vec<u8>>,
-    repeat_at: Option<i64>,
-}
-
-impl Repeater {
-    pub fn new(pid: u16, period: i64, changes: impl IntoIterator<Item = (i64, Vec<Vec<u8>>)>) -> Self {
-        Self { pid, period, changes: changes.into_iter().collect(), present: Vec::new(), repeat_at: None }
-    }
-}
-
-impl Sender for Repeater {
-    fn pid(&self) -> u16 {
-        self.pid
-    }
-
-    fn next_at(&self) -> Option<i64> {
-        self.changes.front().map(|(at, _)| *at).into_iter().chain(self.repeat_at).min()
-    }
-
-    fn send(&mut self, now: i64, _: &Clock) -> Result<Vec<Vec<u8>>, Error> {
-        if let Some((_, sections)) = self.changes.pop_front_if(|(at, _)| *at <= now) {
-            self.present = sections;
-        }
-        self.repeat_at = Some(now + self.period);
-        Ok(self.present.clone())
     }
 }

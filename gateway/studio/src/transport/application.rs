@@ -7,10 +7,9 @@ use semcast_signal::ts::Stream;
 use url::Url;
 
 use super::Error;
-use super::air::{AT_START, Repeater};
 use super::clock::{SECOND, ticks};
+use super::sender::{AT_START, REPEAT, Repeater};
 
-const REPEAT: i64 = SECOND / 2;
 /// An application that has ended stays listed this long, so that every receiver sees why.
 const LINGER: i64 = 2 * SECOND;
 const PRIVATE_SECTIONS: u8 = 0x05;

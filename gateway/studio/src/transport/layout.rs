@@ -3,11 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use semcast_signal::Stamp;
-use semcast_signal::ts::{Assembled, Assembler, Framer, Pat, Pmt, Section, Stream, crc};
+use semcast_signal::ts::{Assembled, Assembler, Pat, Pmt, Section, Stream, crc};
 
 use super::Error;
 use super::clock::Clock;
-use super::packets::{self, Slot};
+use super::packets::Slot;
 
 const VIDEO_TYPES: [u8; 6] = [0x01, 0x02, 0x10, 0x1B, 0x24, 0x33];
 const AUDIO_TYPES: [u8; 6] = [0x03, 0x04, 0x0F, 0x11, 0x81, 0x87];
@@ -133,13 +133,6 @@ impl Layout {
     pub fn take_component_tag(&mut self) -> Result<u8, Error> {
         OUR_TAGS.clone().find(|&tag| self.used_tags.insert(tag)).ok_or(Error::NoRoom)
     }
-}
-
-/// The time stamp of a segment's first picture, or of its first sound if it has no picture.
-pub fn first_picture(segment: &[u8]) -> Option<Stamp> {
-    let mut slots = Vec::new();
-    packets::cut(&mut Framer::default(), segment, true, &mut slots);
-    Layout::of_segment(&slots).ok()?.first_picture(&slots, true).ok()
 }
 
 /// The sound sections of one table.

@@ -3,17 +3,21 @@
 //! Packets go through stages in batches: the PMT gains our streams, tags or captions join the pictures, sections
 //! join the clock, and the last stage makes counters and rate right again.
 
+mod agenda;
 mod air;
 mod application;
+mod arib;
 mod captions;
 mod clock;
+mod dvb;
 mod earlier;
-mod events;
 mod layout;
 mod listing;
 mod muxer;
 mod output;
 mod packets;
+mod segments;
+mod sender;
 mod stages;
 mod tags;
 #[cfg(test)]
@@ -22,11 +26,10 @@ mod triggers;
 
 pub use application::App;
 use jiff::SignedDuration;
-pub use layout::first_picture;
 pub use muxer::{Muxer, Outcome};
+pub use segments::{Tagger, first_picture};
 use semcast_signal::atsc::{Dialect, MAX_CAPTION_TRIGGER};
 use semcast_signal::ts::TooLong;
-pub use tags::Tagger;
 
 /// What to add.
 #[derive(Clone, Debug)]

@@ -5,11 +5,10 @@ use semcast_signal::atsc::Trigger;
 use semcast_signal::ts::Framer;
 
 use super::clock::duration;
-use super::events::{DVB_CUE, DVB_PREFETCH};
 use super::layout::Layout;
 use super::packets::{self, Slot};
 use super::stages::Stages;
-use super::{Carrier, Error, Plan};
+use super::{Error, Plan, dvb};
 
 /// Packets within which the tables and a picture have to come: some seconds of a full multiplex.
 const MAX_START: usize = 1 << 17;
@@ -69,20 +68,7 @@ impl Muxer {
 
     /// The XML by which an HbbTV page listens for the DVB events.
     pub fn event_names(&self) -> Option<String> {
-        let tag = self
-            .stages
-            .as_ref()?
-            .data
-            .as_ref()?
-            .component_tag()
-            .filter(|_| matches!(self.plan.carrier, Carrier::Dvb))?;
-        Some(format!(
-            "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<dsmcc xmlns=\"urn:dvb:mis:dsmcc:2009\">\n  \
-             <dsmcc_object component_tag=\"{tag}\">\n    \
-             <stream_event stream_event_id=\"{DVB_CUE}\" stream_event_name=\"cue\"/>\n    \
-             <stream_event stream_event_id=\"{DVB_PREFETCH}\" stream_event_name=\"prefetch\"/>\n  \
-             </dsmcc_object>\n</dsmcc>\n"
-        ))
+        self.stages.as_ref()?.dvb_tag.map(dvb::event_names)
     }
 
     fn take(&mut self, bytes: &[u8], is_last: bool, out: &mut Vec<u8>) -> Result<(), Error> {

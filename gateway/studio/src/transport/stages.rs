@@ -6,15 +6,17 @@ use semcast_signal::atsc::{self, Trigger};
 use semcast_signal::id3;
 use semcast_signal::ts::{Pat, Stream, TooLong};
 
-use super::air::{AT_START, Air, Repeater};
+use super::air::Air;
+use super::arib::AribEvents;
 use super::captions::Captions;
 use super::clock::{Clock, SECOND, ticks};
+use super::dvb::DvbEvents;
 use super::earlier::Earlier;
-use super::events::{AribEvents, DvbEvents};
 use super::layout::Layout;
 use super::listing::Listing;
 use super::output::Output;
 use super::packets::{self, Slot};
+use super::sender::{AT_START, Repeater};
 use super::tags::Tags;
 use super::triggers::Schedule;
 use super::{App, Carrier, Error, Plan};
@@ -30,7 +32,9 @@ pub(super) struct Stages {
     pub pictures: Clock,
     /// The position of the latest picture so far.
     pub latest: i64,
-    pub data: Option<Stream>,
+    /// The component tag of the DVB events.
+    pub dvb_tag: Option<u8>,
+    data_pid: Option<u16>,
     listing: Listing,
     tags: Option<Tags>,
     captions: Option<Captions>,
@@ -51,7 +55,8 @@ impl Stages {
             media_pid: layout.media.pid,
             pictures: clock,
             latest: 0,
-            data: None,
+            dvb_tag: None,
+            data_pid: None,
             listing: Listing::new(&layout),
             tags: None,
             captions: None,
@@ -101,7 +106,8 @@ impl Stages {
                     self.air.senders.push(Box::new(DvbEvents::prefetch(stream.pid, prefetch)?));
                 }
                 self.air.senders.push(Box::new(DvbEvents::new(stream.pid, agenda.collect(), window)));
-                self.listing.streams.push(self.data.insert(stream).clone());
+                self.dvb_tag = stream.component_tag();
+                self.listing.streams.push(stream);
             }
             Carrier::Id3 => {
                 let tags =
@@ -140,13 +146,12 @@ impl Stages {
 
     /// One stream takes event messages, tables and the carousel's index.
     fn data_pid(&mut self, layout: &mut Layout) -> Result<u16, Error> {
-        if let Some(stream) = self.data.as_ref().filter(|stream| stream.kind != DVB_EVENTS) {
-            return Ok(stream.pid);
+        if let Some(pid) = self.data_pid {
+            return Ok(pid);
         }
-        let stream = Stream::data(layout.take_pid()?, layout.take_component_tag()?);
-        self.data.get_or_insert_with(|| stream.clone());
-        self.listing.streams.push(stream.clone());
-        Ok(stream.pid)
+        let pid = layout.take_pid()?;
+        self.listing.streams.push(Stream::data(pid, layout.take_component_tag()?));
+        Ok(*self.data_pid.insert(pid))
     }
 
     pub fn pass(&mut self, slots: &mut Vec<Slot>, out: &mut Vec<u8>) -> Result<(), Error> {

@@ -1,16 +1,13 @@
-//! Timed ID3: the stage that puts each tag beside its picture, and the same for the segments of a playlist.
+//! The stage that puts each timed ID3 tag beside its picture.
 
-use std::collections::VecDeque;
-
-use semcast_signal::ts::{Framer, Stream, pes};
-use semcast_signal::{Stamp, id3};
+use semcast_signal::id3;
+use semcast_signal::ts::{Stream, pes};
 
 use super::Error;
+use super::agenda::{Agenda, add_to};
 use super::clock::{Clock, SECOND};
-use super::events::{Agenda, add_to};
 use super::layout::Layout;
 use super::listing::Listing;
-use super::output::Output;
 use super::packets::{self, Slot};
 
 /// More than a frame, so that a tag is there before the clock reaches it.
@@ -26,7 +23,7 @@ const FORMAT: &[u8] = b"\xFF\xFFID3 \xFFID3 \x00";
 pub(super) struct Tags {
     pid: u16,
     media_pid: u16,
-    clock: Clock,
+    pub clock: Clock,
     /// Whole tags.
     agenda: Agenda,
     prefetch: Option<Vec<u8>>,
@@ -59,7 +56,7 @@ impl Tags {
             }
         };
         let (media_pid, prefetch) = (layout.media.pid, prefetch.map(id3::tag_of));
-        Ok(Self { pid, media_pid, clock, agenda: VecDeque::new(), prefetch, prefetch_at: 0, unfinished: 0 })
+        Ok(Self { pid, media_pid, clock, agenda: Agenda::new(), prefetch, prefetch_at: 0, unfinished: 0 })
     }
 
     pub fn add(&mut self, at: i64, tag: Vec<u8>) {
@@ -106,41 +103,5 @@ impl Tags {
         let data = slot.payload().get(header.as_ref().map_or(0, |header| header.size)..).unwrap_or_default();
         let begun = header.and_then(|header| header.pts).and_then(|_| id3::size(data));
         self.unfinished = begun.unwrap_or(self.unfinished).saturating_sub(data.len());
-    }
-}
-
-/// Adds tags to the segments of one rendition, in order, so that counters run on from each to the next.
-#[derive(Debug, Default)]
-pub struct Tagger {
-    stages: Option<(Layout, Listing, Tags, Output)>,
-}
-
-impl Tagger {
-    /// `tags` are whole, with their time stamps. Every segment has to pass, so that each PMT lists the stream.
-    pub fn add_tags(&mut self, segment: &[u8], tags: &[(Stamp, Vec<u8>)]) -> Result<Vec<u8>, Error> {
-        let (mut slots, mut next, mut out) = (Vec::new(), Vec::new(), Vec::new());
-        packets::cut(&mut Framer::default(), segment, true, &mut slots);
-        // A segment under an `EXT-X-MAP` has no tables of its own.
-        let (layout, listing, stage, output) = match (Layout::of_segment(&slots), self.stages.take()) {
-            (Err(Error::NoService), Some(stages)) => self.stages.insert(stages),
-            (Ok(new), Some(stages)) if (new.pmt_pid, &new.pmt) == (stages.0.pmt_pid, &stages.0.pmt) => {
-                self.stages.insert(stages)
-            }
-            (layout, before) => {
-                let mut layout = layout?;
-                let mut listing = Listing::new(&layout);
-                let stage = Tags::new(&mut layout, &mut listing, Clock::starting_at(Stamp::default()), None)?;
-                let output = before.map_or_else(|| Output::new(layout.pmt.pcr_pid), |stages| stages.3);
-                self.stages.insert((layout, listing, stage, output))
-            }
-        };
-        let first = layout.first_picture(&slots, true).unwrap_or_default();
-        stage.clock = Clock::starting_at(first);
-        tags.iter().for_each(|(pts, tag)| stage.add(pts.since(first), tag.clone()));
-        listing.pass(&mut slots, &mut next)?;
-        stage.pass(&mut next, &mut slots);
-        stage.send(i64::MAX, &mut slots);
-        output.pass(&mut slots, &mut out);
-        Ok(out)
     }
 }

@@ -1,17 +1,15 @@
 //! Which triggers to send when: the time base, and each activation through its window.
 
-use std::collections::VecDeque;
-
 use jiff::SignedDuration;
 use semcast_signal::atsc::{MAX_CAPTION_TRIGGER, Trigger};
 
+use super::agenda::{Agenda, add_to};
 use super::clock::{SECOND, duration, ticks};
-use super::events::add_to;
+use super::sender::REPEAT;
 use super::{Error, Planned, Triggers};
 use crate::tables::{digits, event_of};
 
 const TIME_BASE_EVERY: i64 = SECOND;
-const REPEAT: i64 = SECOND / 2;
 /// An activation names its time, so it can come early.
 const LEAD: i64 = 2 * SECOND;
 /// However many cues share a moment.
@@ -22,9 +20,9 @@ pub(super) struct Schedule {
     settings: Triggers,
     window: i64,
     /// By the position of their first sending.
-    coming: VecDeque<(i64, Activation)>,
+    coming: Agenda<Activation>,
     /// By the position of their next.
-    repeating: VecDeque<(i64, Activation)>,
+    repeating: Agenda<Activation>,
     time_base_at: i64,
 }
 
@@ -45,7 +43,7 @@ impl Schedule {
     pub fn new(settings: Triggers, cues: &[Planned], window: i64) -> Result<Self, Error> {
         check_length(&settings, cues)?;
         let coming = cues.iter().map(|cue| (ticks(cue.at) - LEAD, Activation::Cue(cue.at, cue.index))).collect();
-        Ok(Self { settings, window, coming, repeating: VecDeque::new(), time_base_at: 0 })
+        Ok(Self { settings, window, coming, repeating: Agenda::new(), time_base_at: 0 })
     }
 
     /// The time bases after it name its version too, or a receiver would fetch the tables again for each.

@@ -10,8 +10,8 @@ use semcast_signal::Carrier;
 use semcast_studio::{parse_encoding, parse_time, tables};
 use url::Url;
 
+use super::app::AppOptions;
 use super::triggers::TableOptions;
-use crate::cli::mux_app::AppOptions;
 use crate::input::Input;
 use crate::mux::{Format, Output, watermark};
 

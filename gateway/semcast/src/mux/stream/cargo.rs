@@ -48,7 +48,7 @@ impl<'a> Cargo<'a> {
     ) -> anyhow::Result<()> {
         let shares = share(entries, track.iter().map(|&(position, _)| position));
         for ((position, segment), own) in track.into_iter().zip(shares) {
-            let (file, zero, number) = (segment.file, start_of(&segment) - position, self.taggers.len());
+            let (file, zero, number) = (segment.file, segment.start() - position, self.taggers.len());
             if let Some((file, range)) = segment.tables.clone() {
                 let (start, segment) = (range.start, Segment { file, range, ..segment.clone() });
                 self.loads
@@ -100,8 +100,8 @@ impl<'a> Cargo<'a> {
                 shifts.replace_packets(start, &old, &new);
                 out.write_all(&new)?;
             } else {
-                let tags: Vec<_> = tags.map(|(at, tag)| (at - start_of(&segment), tag)).collect();
-                let new = packed_audio::add_tags(&old, &tags, start_of(&segment) <= zero);
+                let tags: Vec<_> = tags.map(|(at, tag)| (at - segment.start(), tag)).collect();
+                let new = packed_audio::add_tags(&old, &tags, segment.start() <= zero);
                 let new = new.context(
                     "it is not AAC, and decoders of other audio stumble over tags between frames; use daterange",
                 )?;
@@ -125,11 +125,6 @@ impl<'a> Cargo<'a> {
         };
         load.entries.iter().flat_map(boxed).collect()
     }
-}
-
-/// On its own timeline.
-pub fn start_of(segment: &Segment) -> SignedDuration {
-    segment.opening.map(|opening| opening.start()).unwrap_or_default()
 }
 
 fn copy(mut input: &File, range: Range<u64>, out: &mut impl Write) -> anyhow::Result<()> {

@@ -12,10 +12,11 @@ use semcast_studio::stream::mpd::{self, Representation};
 use tracing::warn;
 use url::Url;
 
-use super::cargo::{Cargo, start_of};
+use super::cargo::Cargo;
 use super::inputs::MAX_SEGMENTS;
 use super::survey::{Segment, Survey, subsegments};
 use super::{Inputs, Outputs, Plan};
+use crate::mux::check_end;
 
 /// Times in a manifest are rounded, so a segment may seem to reach this far into a Period that it is not part of.
 const ROUNDING: SignedDuration = SignedDuration::from_millis(1);
@@ -50,7 +51,7 @@ pub fn run(text: String, plan: &Plan<'_>, inputs: &mut Inputs, outputs: &mut Out
     let last_segments =
         mains.iter().filter(|(one, _)| one.period + 1 == periods.len()).filter_map(|(_, all)| all.last());
     if let Some(end) = periods.last().and_then(|last| last.end).or(last_segments.map(|segment| segment.end).max()) {
-        plan.check_end(end - first_picture)?;
+        check_end(plan.cues, end - first_picture)?;
     }
 
     let (value, shares, mut cargo) =
@@ -174,7 +175,7 @@ fn survey(
     for resource in &resources {
         let segment = survey.segment(inputs, resource, one.track.init.as_ref())?;
         ensure!(segment.container == Container::Mp4, "{:?} is not MP4", inputs.files[segment.file].name);
-        let start = one.track.origin + start_of(&segment);
+        let start = one.track.origin + segment.start();
         if start <= period.start + ROUNDING {
             found.clear();
         }

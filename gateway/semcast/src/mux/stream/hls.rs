@@ -11,10 +11,11 @@ use semcast_studio::stream::hls::{self, Role};
 use tracing::warn;
 use url::Url;
 
-use super::cargo::{Cargo, start_of};
+use super::cargo::Cargo;
 use super::inputs::{Absent, MAX_SEGMENTS};
 use super::survey::{Segment, Survey};
 use super::{Inputs, Outputs, Plan};
+use crate::mux::check_end;
 
 const MAX_PLAYLISTS: usize = 1000;
 /// Sound that starts further than this from the first picture is on another clock.
@@ -72,9 +73,9 @@ pub fn run(text: String, plan: &Plan<'_>, inputs: &mut Inputs, outputs: &mut Out
             cargo.load(inputs, track, plan.entries)?;
             length = length.max(end);
         }
-        plan.check_end(length)?;
+        check_end(plan.cues, length)?;
     } else {
-        plan.check_end(media.end - media.start)?;
+        check_end(plan.cues, media.end - media.start)?;
     }
     outputs.arrange(inputs, &cargo)?;
     outputs.write_media(inputs, cargo)?;
@@ -186,7 +187,7 @@ fn survey(
     let found =
         media.segments.iter().map(|segment| look(&mut survey, segment, inputs)).collect::<anyhow::Result<Vec<_>>>()?;
     let stamps: Vec<_> =
-        found.iter().map(|one| one.as_ref().filter(|one| one.opening.is_some()).map(start_of)).collect();
+        found.iter().map(|one| one.as_ref().filter(|one| one.opening.is_some()).map(Segment::start)).collect();
     let sound = found.first().and_then(|first| first.as_ref()?.opening).filter(|opening| opening.picture.is_none());
     let early = sound.zip(main.and_then(|main| main.picture)).map(|(sound, picture)| picture - sound.sample);
     let early = early.filter(|early| early.abs() < MAX_LEAD).unwrap_or_default();

@@ -15,7 +15,7 @@ use jiff::SignedDuration;
 use semcast_signal::Carrier;
 use semcast_studio::stream::{Entry, schedule};
 
-use super::{Job, Timed, check_end};
+use super::{Job, Timed};
 use inputs::Inputs;
 use outputs::Outputs;
 
@@ -50,11 +50,4 @@ struct Plan<'a> {
     entries: &'a [Entry<'a>],
     /// In the segments, and not in the manifest.
     is_in_band: bool,
-}
-
-impl Plan<'_> {
-    /// `length` counts from the first picture.
-    fn check_end(&self, length: SignedDuration) -> anyhow::Result<()> {
-        check_end(self.cues, length)
-    }
 }

@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::os::unix::fs::FileExt;
 
 use anyhow::{Context, ensure};
+use jiff::SignedDuration;
 use semcast_signal::manifest::Resource;
 use semcast_signal::segment::{Container, MAX_SEGMENT, Opening};
 use semcast_studio::stream::mp4::Boxes;
@@ -25,6 +26,13 @@ pub struct Segment {
     pub opening: Option<Opening>,
     /// The file and range of a transport stream's tables, where they are apart.
     pub tables: Option<(usize, Range<u64>)>,
+}
+
+impl Segment {
+    /// On its own timeline.
+    pub fn start(&self) -> SignedDuration {
+        self.opening.map(|opening| opening.start()).unwrap_or_default()
+    }
 }
 
 #[derive(Default)]

@@ -1,15 +1,15 @@
-//! Cues as ARIB event messages and as DVB stream events.
+//! Cues as ARIB event messages.
 
 use std::collections::VecDeque;
 
+use semcast_signal::Stamp;
 use semcast_signal::arib::{EventMessage, EventSection, NptReference, TimeMode};
-use semcast_signal::{Stamp, dvb};
 
 use super::Error;
-use super::air::{AT_START, Repeater, Sender};
+use super::agenda::{Agenda, add_to};
 use super::clock::{Clock, SECOND};
+use super::sender::{AT_START, REPEAT, Sender};
 
-const REPEAT: i64 = SECOND / 2;
 /// How long before its time a message by NPT goes on air.
 const NPT_LEAD: i64 = 2 * SECOND;
 /// With the prefetch, that many of the longest fill a section.
@@ -18,15 +18,6 @@ const MAX_ON_AIR: usize = 14;
 const GROUP: u16 = 1;
 /// A listener's filter takes 255 for any id or version.
 const IDS: u32 = 254;
-pub(super) const DVB_CUE: u16 = 1;
-pub(super) const DVB_PREFETCH: u16 = 2;
-
-/// Cues that are yet to be sent, by position.
-pub(super) type Agenda = VecDeque<(i64, Vec<u8>)>;
-
-pub(super) fn add_to<T>(agenda: &mut VecDeque<(i64, T)>, at: i64, item: T) {
-    agenda.insert(agenda.partition_point(|(other, _)| *other <= at), (at, item));
-}
 
 /// One section holds the prefetch and every cue that is in force.
 pub(super) struct AribEvents {
@@ -119,48 +110,4 @@ impl Sender for AribEvents {
 /// Normal play time is zero at the first picture.
 fn npt(position: i64) -> Stamp {
     Stamp::new(position.cast_unsigned())
-}
-
-/// Each cue is a new version of one event, repeated until the next or the end of its window.
-pub(super) struct DvbEvents {
-    pid: u16,
-    window: i64,
-    agenda: Agenda,
-    present: Vec<u8>,
-    until: i64,
-    version: u8,
-    repeat_at: Option<i64>,
-}
-
-impl DvbEvents {
-    pub fn new(pid: u16, agenda: Agenda, window: i64) -> Self {
-        Self { pid, window, agenda, present: Vec::new(), until: 0, version: 0, repeat_at: None }
-    }
-
-    pub fn prefetch(pid: u16, message: &[u8]) -> Result<Repeater, Error> {
-        Ok(Repeater::new(pid, 2 * SECOND, [(AT_START, vec![dvb::event_section(DVB_PREFETCH, 0, message)?])]))
-    }
-}
-
-impl Sender for DvbEvents {
-    fn pid(&self) -> u16 {
-        self.pid
-    }
-
-    fn next_at(&self) -> Option<i64> {
-        self.agenda.front().map(|(at, _)| *at).into_iter().chain(self.repeat_at).min()
-    }
-
-    fn send(&mut self, now: i64, _: &Clock) -> Result<Vec<Vec<u8>>, Error> {
-        if let Some((at, message)) = self.agenda.pop_front_if(|(at, _)| *at <= now) {
-            self.version = self.version.wrapping_add(1);
-            (self.present, self.until) = (dvb::event_section(DVB_CUE, self.version, &message)?, at + self.window);
-        }
-        self.repeat_at = Some(now + REPEAT).filter(|&at| at <= self.until);
-        Ok(vec![self.present.clone()])
-    }
-
-    fn add_cue(&mut self, at: i64, message: &[u8]) {
-        add_to(&mut self.agenda, at, message.into());
-    }
 }

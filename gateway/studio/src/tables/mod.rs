@@ -1,20 +1,21 @@
 //! A sheet as a TPT and an AMT. Each cue is an event of one application, with its sEM as the event's data.
 
+mod elements;
+
 use std::fmt::Write;
 
-use base64::Engine;
-use base64::prelude::BASE64_STANDARD;
+use elements::DATA;
+pub use elements::{Delivery, app_element, event_element, live_element};
 use jiff::SignedDuration;
 use quick_xml::escape::escape;
 use semcast_signal::atsc::{Dialect, EventRef, LiveTriggers, MAX_TABLES};
 use url::Url;
 
-use crate::{Cue, Sheet};
+use crate::Sheet;
 
 /// How long after a cue someone who joins still gets it, unless its maker says otherwise.
 pub const WINDOW: SignedDuration = SignedDuration::from_secs(2);
 const APP: u16 = 1;
-const DATA: u16 = 1;
 /// For the headers of a multipart reply.
 const WRAPPING: usize = 1 << 10;
 const DECLARATION: &str = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n";
@@ -82,33 +83,16 @@ fn tpt(sheet: &Sheet, options: &Options) -> String {
     let (protocol, locator) = (protocol(*dialect), escape(locator.as_str()));
     let mut xml = format!("{DECLARATION}<TPT {protocol} id=\"{locator}\" tptVersion=\"{version}\">\n");
     if let Some(LiveTriggers { url, poll_period }) = &options.live {
-        let period = poll_period.map(|period| format!(" pollPeriod=\"{}\"", period.as_secs())).unwrap_or_default();
-        let delivery = match (dialect, poll_period) {
-            (Dialect::Tdo, _) => "",
-            (Dialect::Application, Some(_)) => " deliveryType=\"short polling\"",
-            (Dialect::Application, None) => " deliveryType=\"long polling\"",
-        };
-        let _ = writeln!(xml, "  <LiveTrigger URL=\"{}\"{period}{delivery}/>", escape(url.as_str()));
+        let delivery = poll_period.map_or(Delivery::LongPoll, |period| Delivery::ShortPoll(period.unsigned_abs()));
+        xml += &live_element(*dialect, url, delivery);
     }
-    let (app, entry) = if *dialect == Dialect::Tdo { ("TDO", " entry=\"true\"") } else { ("Application", "") };
-    let _ = writeln!(xml, "  <{app} appID=\"{APP}\" cookieSpace=\"0\">");
-    if let Some(url) = &options.app {
-        let _ = writeln!(xml, "    <URL{entry}>{}</URL>", escape(url.as_str()));
-    }
-    for (index, cue) in sheet.cues.iter().enumerate() {
-        let _ = writeln!(xml, "    {}", event(event_of(index).event, cue, options));
-    }
-    xml + &format!("  </{app}>\n</TPT>\n")
-}
-
-fn event(id: u16, cue: &Cue, options: &Options) -> String {
-    let em = cue.inline_em();
-    if options.dialect == Dialect::Tdo {
-        let data = BASE64_STANDARD.encode(em);
-        return format!("<Event eventID=\"{id}\" action=\"exec\"><Data dataID=\"{DATA}\">{data}</Data></Event>");
-    }
-    let action = if options.app.is_some() { "execute" } else { "stream-event" };
-    format!("<Event eventId=\"{id}\" action=\"{action}\"><data>{em}</data></Event>")
+    let entry = if *dialect == Dialect::Tdo { " entry=\"true\"" } else { "" };
+    let page = options.app.iter().map(|url| format!("    <URL{entry}>{}</URL>\n", escape(url.as_str())));
+    let events =
+        sheet.cues.iter().enumerate().map(|(index, cue)| {
+            event_element(*dialect, event_of(index).event, &cue.inline_em(), options.app.is_some())
+        });
+    xml + &app_element(*dialect, APP, None, &page.chain(events).collect::<String>()) + "</TPT>\n"
 }
 
 fn amt(sheet: &Sheet, options: &Options) -> String {
