@@ -89,22 +89,43 @@ fn decode_utf_16(bytes: &[u8], encoding: &'static Encoding) -> Option<String> {
 }
 
 fn decode_legacy(bytes: &[u8]) -> Option<Cow<'_, str>> {
-    let guess = |domain| {
-        let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-        detector.feed(bytes, true);
-        detector.guess(domain, Utf8Detection::Deny)
-    };
+    if let Some(text) = western(bytes).filter(|text| reads_as_western(text)) {
+        return Some(text);
+    }
     match (strictly(bytes, SHIFT_JIS), strictly(bytes, EUC_JP)) {
-        (Some(shift_jis), Some(euc_jp)) => Some(if guess(Some(b"jp")) == SHIFT_JIS { shift_jis } else { euc_jp }),
-        // An accented letter and the letter after it can pass for one kanji.
-        (Some(_), None) if has_only_lone_accents(bytes) && guess(None) == WINDOWS_1252 => western(bytes),
+        (Some(shift_jis), Some(euc_jp)) => {
+            let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+            detector.feed(bytes, true);
+            Some(if detector.guess(Some(b"jp"), Utf8Detection::Deny) == SHIFT_JIS { shift_jis } else { euc_jp })
+        }
         (Some(text), None) | (None, Some(text)) => Some(text),
         (None, None) => western(bytes),
     }
 }
 
-fn has_only_lone_accents(bytes: &[u8]) -> bool {
-    bytes.chunk_by(|a, b| !a.is_ascii() && !b.is_ascii()).all(|run| matches!(run, [0..0x80 | 0xC0..=0xFF]))
+/// `’s`, `án` and `çã` are valid kanji too, and `°` and `£` are katakana. In Western text, each stands where it belongs.
+fn reads_as_western(text: &str) -> bool {
+    let is_letter = |one: char| matches!(one, 'À'..='ÿ' | 'œ' | 'š' | 'ž');
+    let letters = |side: &mut dyn Iterator<Item = char>| side.take(3).take_while(char::is_ascii_alphabetic).collect();
+    let mut start = 0;
+    text.as_bytes().chunk_by(|a, b| a.is_ascii() == b.is_ascii()).all(|run| {
+        let (before, rest) = text.split_at(start);
+        let (run, after) = rest.split_at(run.len());
+        start += run.len();
+        let (before, after): (String, String) = (letters(&mut before.chars().rev()), letters(&mut after.chars()));
+        let is_inside = !before.is_empty() && !after.is_empty();
+        match run.chars().take(3).collect::<Vec<_>>()[..] {
+            _ if run.is_ascii() => true,
+            ['€' | '¡'..='ß'] => true,
+            ['’'] if after == "s" => true,
+            ['’' | '–' | '—' | '…'] => is_inside,
+            [_, _, _] => false,
+            _ if run.chars().all(|one| is_letter(one) && one.is_lowercase()) => {
+                (before + &after).contains(char::is_lowercase)
+            }
+            _ => run.chars().all(|one| is_letter(one) || one == '’') && is_inside,
+        }
+    })
 }
 
 /// Every byte string is valid Windows-1252, so it counts only where most of it is ASCII, as Western text is.
@@ -147,6 +168,19 @@ mod tests {
     fn western_text_is_not_taken_for_kanji() {
         for text in ["var name = \"Sébastien\";", "{\"name\": \"Müller\"}", "café au lait"] {
             assert_eq!(decode(&WINDOWS_1252.encode(text).0, None).unwrap(), text);
+        }
+        let cells = "It’s|O’Neil|the 90’s|l’équipe|180°C|£5|€5|½ cup|¡Gol|«Salut»|Paris–Lyon|Hernández|Ibáñez|\
+                     Conceição e João|AÇÃO|Größe|élève|cœur|Det är";
+        for text in cells.split('|').map(|cell| format!("time,note\r\n1,{cell}\r\n")) {
+            assert_eq!(decode(&WINDOWS_1252.encode(&text).0, None).unwrap(), text);
+        }
+    }
+
+    #[test]
+    fn a_lone_kanji_is_not_taken_for_western_text() {
+        for cell in "林|森|翔|颯|23分|1段|A組|A対B|100m走|iPhone版|Jリーグ|○".split('|') {
+            let text = format!("time,note\r\n1,{cell}\r\n");
+            assert_eq!(decode(&saved_as(&text, 6), None).unwrap(), text);
         }
     }
 
