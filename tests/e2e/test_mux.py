@@ -176,6 +176,68 @@ def test_an_application_ends_by_its_scope(films, mux, web, scope):
     assert ended["cause"] == ("kill" if scope in ("none", "program") else scope)
 
 
+@pytest.mark.parametrize(("options", "service"), [([], 7), (["--service", "9"], 9)])
+def test_one_service_of_a_multiplex_gets_the_cues(films, mux, web, tmp_path, options, service):
+    services = "-program program_num=5:st=0 -program program_num=7:st=1:st=2 -program program_num=9:st=3"
+    layout = f"-map 0:a -map 0:v -map 0:a -map 0:v -c copy {services}"
+    tool("ffmpeg", "-v", "error", "-i", films(), *layout.split(), tmp_path / "all.ts")
+    done = mux(tmp_path / "all.ts", "dvb", *options)
+    assert ("the cues are in service 7" in done.stderr) == (not options)
+    events, _ = scan(done.output, "--allow-host", web.host)
+    assert_rows(events, first_picture(done.output))
+    assert {event["service"] for event in events} == {service}
+    assert "no service 8; its services are [5, 7, 9]" in mux(tmp_path / "all.ts", "dvb", "--service", "8").stderr
+
+
+def test_an_input_that_has_cues_keeps_them_but_takes_no_second_set_of_triggers(films, mux, web, tmp_path):
+    first = mux(films(), "trigger", sheet="time,event\n1,old", name="a.xml", output=tmp_path / "out" / "a.ts")
+    assert "added before" not in first.stderr
+    assert "it has triggers already" in mux(first.output, "trigger", name="b.xml").stderr
+    second = mux(first.output, "id3", sheet="time,event\n2,new")
+    assert "has had cues added before" in second.stderr
+    events, _ = scan(second.output, "--allow-host", web.host)
+    assert [event["subject"] for event in events if event["type"] == "tv.sem"] == ["old", "new"]
+
+
+@pytest.mark.parametrize(
+    ("carrier", "ending"), [("arib", "ts"), ("id3", "ts"), ("emsg", "mpd"), ("daterange", "m3u8")], ids=str
+)
+def test_a_movie_is_refused_with_a_command_that_makes_what_the_carrier_needs(films, mux, tmp_path, carrier, ending):
+    tool("ffmpeg", "-v", "error", "-i", films(), "-c", "copy", tmp_path / "cup.mp4")
+    output = tmp_path / "out" / f"cup.{ending}"
+    command = mux(tmp_path / "cup.mp4", carrier, output=output).stderr.split("`")[1].replace("INPUT", "cup.mp4")
+    subprocess.run(command.split(), cwd=tmp_path, stdin=subprocess.DEVNULL, capture_output=True, check=True)
+    assert "Added 5 cues" in mux(tmp_path / f"plain.{ending}", carrier, output=output).stderr
+
+
+@pytest.mark.parametrize(
+    ("carrier", "options", "output", "code", "words"),
+    [
+        ("id3", "--no-amt", "a.ts", 2, "need --carrier trigger"),
+        ("id3", "--window 5", "a.ts", 2, "carriers that repeat a cue"),
+        ("arib", "--window 10:01", "a.ts", 2, "limit of 10 minutes"),
+        ("arib", "", "a.MP4", 2, "end its name in .ts"),
+        ("watermark", "--service 1", "a.ts", 2, "are for transport streams"),
+        ("arib", "--app http://tv.example/ --app-start 2 --app-end 1", "a.ts", 2, "not after"),
+        ("arib", "--app http://tv.example/ --app-end 9", "a.ts", 1, "--app-end is at 9.000 s, past the end"),
+    ],
+)
+def test_a_flag_that_would_do_nothing_is_refused(films, mux, tmp_path, carrier, options, output, code, words):
+    done = mux(films(), carrier, *options.split(), output=tmp_path / output)
+    assert (done.returncode, words in done.stderr) == (code, True), done.stderr
+    assert os.listdir(tmp_path) == ["cues.csv"]
+
+
+def test_a_recording_that_starts_and_ends_inside_a_packet_counts_from_its_earliest_picture(films, mux, web, tmp_path):
+    (tmp_path / "cut.ts").write_bytes(films("mpeg2").read_bytes()[100_000:-50])
+    done = mux(tmp_path / "cut.ts", "arib", sheet="time,event\n2,goal")
+    assert "bytes of the input belong to no packet" in done.stderr
+    [goal], _ = scan(done.output, "--allow-host", web.host)
+    shown = tool("ffprobe", "-v", "quiet", "-select_streams", "v", "-show_packets", "-of", "json", done.output)
+    earliest = min(float(packet["pts_time"]) for packet in json.loads(shown.stdout)["packets"])
+    assert float(goal["mediatime"]) - earliest == pytest.approx(2, abs=FRAME / 2)
+
+
 def test_a_pipe_gives_what_a_file_does(films, mux, web, tmp_path):
     expected = mux(films(), "dvb").output.read_bytes()
     flags = ["--cues", "cues.csv", "--carrier", "dvb", "--definition-url", f"http://{web.host}/cup.js", "-", "-"]
@@ -187,7 +249,7 @@ def test_a_pipe_gives_what_a_file_does(films, mux, web, tmp_path):
 @pytest.mark.parametrize(
     ("carrier", "sheet", "name", "words"),
     [
-        ("arib", "time,event\n1,a\n1:23,b", "cup.js", "line 3 is at 83.000 s, past the end at 4.000 s"),
+        ("arib", "time,event\n1,a\n1:23,b", "cup.js", "line 3 of the sheet is at 83.000 s, past the end at 4.000 s"),
         ("arib", "time,event\n1,a\nsoon,b", "cup.js", "cues.csv:3:1: row 3, column A"),
         ("arib", SHEET, "x" * 120, "bytes too long for an event message of 244"),
         ("arib", SHEET, "", "has to end in a file's name"),
@@ -207,7 +269,6 @@ def test_an_input_is_never_overwritten_and_other_files_are_named(films, mux, tmp
         assert "it is an input" in mux(films(), "id3", output=output).stderr
     assert films().read_bytes() == before
     assert "not an MPEG-2 transport stream" in mux(tmp_path / "cues.csv", "id3").stderr
-    assert mux(films(), "id3", "--no-amt").returncode == 2
 
 
 def test_an_interrupted_run_leaves_the_old_output(films, tmp_path):
