@@ -46,8 +46,10 @@ def test_the_guide_ends_in_a_phone_that_reacts(tmp_path, visit, pair_phone):
         start(serve)
         until((tmp_path / "home/semcast/address").exists)
         phone = pair_phone(None, link=json.loads(run(pair))["url"])
+        edited = tmp_path / "show/match.csv"
+        edited.write_text(edited.read_text().replace("foul,Taro", "foul,Jiro"))
         start(play)
-        expect(phone.locator("main")).to_contain_text(re.compile("foul.*Taro.*kick off", re.DOTALL))
+        expect(phone.locator("main")).to_contain_text(re.compile("foul.*Jiro.*kick off", re.DOTALL))
         token = (tmp_path / "show/.semcast/owner-token").read_text().strip()
         operator = visit(f"http://127.0.0.1:{origin}/#token={token}")
         operator.get_by_role("combobox", name="player").select_option(label="Hanako")
