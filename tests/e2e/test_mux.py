@@ -196,7 +196,7 @@ def test_an_input_that_has_cues_keeps_them_but_takes_no_second_set_of_triggers(f
     second = mux(first.output, "id3", sheet="time,event\n2,new")
     assert "has had cues added before" in second.stderr
     events, _ = scan(second.output, "--allow-host", web.host)
-    assert [event["subject"] for event in events if event["type"] == "tv.sem"] == ["old", "new"]
+    assert [event.get("subject") or event["data"]["name"] for event in events] == ["Cues", "old", "new"]
 
 
 @pytest.mark.parametrize(
@@ -217,13 +217,15 @@ def test_a_movie_is_refused_with_a_command_that_makes_what_the_carrier_needs(fil
         ("id3", "--window 5", "a.ts", 2, "carriers that repeat a cue"),
         ("arib", "--window 10:01", "a.ts", 2, "limit of 10 minutes"),
         ("arib", "", "a.MP4", 2, "end its name in .ts"),
+        ("arib", "", "new/", 2, "it is a folder"),
+        ("arib", "--live studio:8245", "a.ts", 2, "starts with http://"),
         ("watermark", "--service 1", "a.ts", 2, "are for transport streams"),
         ("arib", "--app http://tv.example/ --app-start 2 --app-end 1", "a.ts", 2, "not after"),
         ("arib", "--app http://tv.example/ --app-end 9", "a.ts", 1, "--app-end is at 9.000 s, past the end"),
     ],
 )
-def test_a_flag_that_would_do_nothing_is_refused(films, mux, tmp_path, carrier, options, output, code, words):
-    done = mux(films(), carrier, *options.split(), output=tmp_path / output)
+def test_a_flag_or_an_output_that_does_not_fit_is_refused(films, mux, tmp_path, carrier, options, output, code, words):
+    done = mux(films(), carrier, *options.split(), output=f"{tmp_path}/{output}")
     assert (done.returncode, words in done.stderr) == (code, True), done.stderr
     assert os.listdir(tmp_path) == ["cues.csv"]
 

@@ -331,6 +331,22 @@ def test_a_fault_in_the_last_segment_leaves_nothing_and_no_input_is_overwritten(
     mux("emsg", source, refusal="cut short")
 
 
+@pytest.mark.parametrize(("carrier", "kind", "other"), [("mpd", "list", "b.m3u8"), ("id3", "ts", "b.ts")])
+def test_a_folder_or_another_kind_of_file_is_not_taken_for_the_manifest(packaged, tmp_path, carrier, kind, other):
+    source = packaged(kind)
+    (tmp_path / "cues.csv").write_text("time,event\n1,goal")
+    flags = ["--cues", tmp_path / "cues.csv", "--carrier", carrier, "--definition-url", "http://tv.example/a.js"]
+    before = contents(tmp_path)
+    for given, output, words in [
+        (source, "out/", "is a folder"),
+        (source, "out", "is the new manifest"),
+        (source, other, "is the new manifest"),
+        (source.parent, source.name, "name the manifest"),
+    ]:
+        assert words in semcast("mux", *flags, given, f"{tmp_path}/{output}").stderr
+    assert contents(tmp_path) == before
+
+
 def test_a_link_in_the_outputs_folder_is_not_followed(packaged, mux, tmp_path):
     source = packaged("ts")
     for folder in (source.parent / "v", tmp_path / "out", tmp_path / "elsewhere"):

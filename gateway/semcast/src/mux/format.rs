@@ -22,7 +22,11 @@ pub enum Format {
 impl Format {
     /// Only a plain file is looked into, since a pipe gives its bytes once.
     pub fn of(path: &Path) -> io::Result<Self> {
-        let start = if path.metadata()?.is_file() { first_bytes(path, 2 * PACKET_SIZE)? } else { Vec::new() };
+        let kind = path.metadata()?.file_type();
+        if kind.is_dir() {
+            return Err(io::Error::other("it is a folder; name the manifest or the stream in it"));
+        }
+        let start = if kind.is_file() { first_bytes(path, 2 * PACKET_SIZE)? } else { Vec::new() };
         let letters: Vec<_> = start.iter().copied().filter(u8::is_ascii_graphic).collect();
         Ok(if letters.starts_with(b"#EXT") {
             Self::Hls

@@ -67,6 +67,7 @@ impl FromStr for Output {
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         match text.split_once("://") {
             None if text == "-" => Ok(Self::Stdout),
+            None if text.ends_with('/') || text.ends_with("/.") => Err("it is a folder; name the new file in it"),
             None if !text.is_empty() => Ok(Self::File(text.into())),
             Some(("udp", address)) if address.rsplit(':').next().is_some_and(|port| port.parse::<u16>().is_ok()) => {
                 Ok(Self::Udp(address.into()))

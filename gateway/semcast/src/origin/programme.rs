@@ -144,7 +144,7 @@ impl Programme {
             Some(event_element(self.dialect(), one_off_event(cue), &em, false))
         };
         let events: String = self.one_offs.iter().rev().filter_map(element).collect();
-        if events.is_empty() { events } else { app_element(self.dialect(), self.one_off_app, Some("Live"), &events) }
+        if events.is_empty() { events } else { app_element(self.dialect(), self.one_off_app, "Live", &events) }
     }
 }
 

@@ -29,10 +29,9 @@ pub fn live_element(dialect: Dialect, url: &Url, delivery: Delivery) -> String {
     format!("  <LiveTrigger URL=\"{}\"{kind}{period}/>\n", escape(url.as_str()))
 }
 
-pub fn app_element(dialect: Dialect, id: u16, name: Option<&str>, children: &str) -> String {
+pub fn app_element(dialect: Dialect, id: u16, name: &str, children: &str) -> String {
     let tag = if dialect == Dialect::Tdo { "TDO" } else { "Application" };
-    let name = name.map(|name| format!(" appName=\"{}\"", escape(name))).unwrap_or_default();
-    format!("  <{tag} appID=\"{id}\"{name} cookieSpace=\"0\">\n{children}  </{tag}>\n")
+    format!("  <{tag} appID=\"{id}\" appName=\"{}\" cookieSpace=\"0\">\n{children}  </{tag}>\n", escape(name))
 }
 
 pub fn event_element(dialect: Dialect, id: u16, em: &str, starts_page: bool) -> String {

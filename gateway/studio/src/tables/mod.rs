@@ -92,7 +92,7 @@ fn tpt(sheet: &Sheet, options: &Options) -> String {
         sheet.cues.iter().enumerate().map(|(index, cue)| {
             event_element(*dialect, event_of(index).event, &cue.inline_em(), options.app.is_some())
         });
-    xml + &app_element(*dialect, APP, None, &page.chain(events).collect::<String>()) + "</TPT>\n"
+    xml + &app_element(*dialect, APP, "Cues", &page.chain(events).collect::<String>()) + "</TPT>\n"
 }
 
 fn amt(sheet: &Sheet, options: &Options) -> String {

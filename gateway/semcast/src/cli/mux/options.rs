@@ -31,7 +31,7 @@ pub struct Options {
     #[arg(long, ignore_case = true)]
     pub carrier: Way,
     /// Where receivers will fetch the definition file, or the tables
-    #[arg(long, value_name = "URL")]
+    #[arg(long, value_name = "URL", value_parser = whole_url)]
     pub definition_url: Url,
     /// The sheet's encoding, where it is not told rightly from its bytes
     #[arg(long, value_name = "NAME", value_parser = parse_encoding)]
@@ -46,7 +46,7 @@ pub struct Options {
     #[arg(long, value_name = "TIME", value_parser = parse_time, help_heading = "Transport streams")]
     window: Option<SignedDuration>,
     /// Also take the live cues of the `semcast origin` at this URL, whose token is in SEMCAST_ORIGIN_TOKEN
-    #[arg(long, value_name = "URL", help_heading = "Transport streams")]
+    #[arg(long, value_name = "URL", value_parser = whole_url, help_heading = "Transport streams")]
     pub live: Option<Url>,
     #[command(flatten)]
     pub tables: TableOptions,
@@ -124,6 +124,10 @@ impl Options {
         let is_transport = route == Route::Transport;
         let is_file = matches!((&self.input, &self.output), (Input::File(_), Output::File(_)));
         let ending = self.output_path().extension().unwrap_or_default();
+        let ends_in = |endings: &[&str]| endings.iter().any(|one| ending.eq_ignore_ascii_case(one));
+        let is_named_as_input =
+            matches!(&self.input, Input::File(path) if path.extension().unwrap_or_default() == ending);
+        let manifest_ending = if matches!(self.carrier, Way::Mpd | Way::Emsg) { "mpd" } else { "m3u8" };
         Err(if self.tables.is_given() && self.carrier != Way::Trigger {
             "the flags for tables need --carrier trigger"
         } else if self.watermark.is_given() && route != Route::Watermark {
@@ -134,8 +138,10 @@ impl Options {
             "--window is for the carriers that repeat a cue: arib, arib-npt, dvb and trigger"
         } else if !is_transport && !is_file {
             "with this carrier, INPUT and OUTPUT are files"
-        } else if is_transport && OTHER_CONTAINERS.iter().any(|other| ending.eq_ignore_ascii_case(other)) {
+        } else if is_transport && ends_in(&OTHER_CONTAINERS) {
             "with this carrier and input, OUTPUT is a transport stream; end its name in .ts"
+        } else if matches!(route, Route::Manifest(_)) && !is_named_as_input && !ends_in(&[manifest_ending]) {
+            "OUTPUT is the new manifest, and its folder gets the segments; end its name as INPUT's, in .mpd or .m3u8"
         } else if self.window() > MAX_WINDOW {
             "--window is over the limit of 10 minutes"
         } else {
@@ -156,4 +162,9 @@ impl Options {
     pub fn folder(&self) -> &Path {
         self.files.as_deref().or(self.output_path().parent()).unwrap_or(Path::new(""))
     }
+}
+
+fn whole_url(text: &str) -> Result<Url, &'static str> {
+    let url = Url::parse(text).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
+    url.ok_or("it is a whole URL, which starts with http:// or https://")
 }
