@@ -62,6 +62,20 @@ fn even_a_short_seek_skips_and_what_is_in_force_fires() {
 }
 
 #[test]
+fn a_moment_just_before_a_seeks_end_is_skipped_though_a_server_names_it() {
+    let mut tv = showing(&[(2, 9000, 11_000), (3, 10_500, 12_500)]);
+    tv.finds(0, 1000).at(1000).finds(10_000, 1000);
+    tv.receive("tv.test/film?e=1.2&t=9000", Arrival::Recognised(millis(10_000))).at(5000).saw(&[(1500, "3")]);
+}
+
+#[test]
+fn what_was_watched_before_it_was_recognised_fires_late() {
+    let mut tv = showing(&[(2, 1000, 1000), (3, 3500, 3500)]);
+    tv.hears(Playback::Found { locator: FILM.into(), position: millis(0) }).plays(3000, 1000);
+    tv.at(5000).saw(&[(0, "2"), (500, "3")]);
+}
+
+#[test]
 fn a_passage_that_is_played_again_fires_again_but_not_after_a_pause() {
     let mut tv = showing(&[(2, 500, 60_000), (3, 3000, 3000), (4, 7900, 7900)]);
     tv.finds(0, 8000).at(9000).hears(Playback::Lost).take();

@@ -253,7 +253,7 @@ impl Engine {
 
     fn pop_due(&mut self, until: SignedDuration, now: MediaTime) -> Option<(Key, bool)> {
         let joined = self.clock(self.watched_since)?.min(self.clock(now)?);
-        self.segments.front_mut().filter(|_| self.has_segment)?.pop_due(until, joined)
+        self.segments.front_mut().filter(|_| self.has_segment)?.pop_due(until, joined, self.runs_until.is_some())
     }
 
     /// The segment that the clock runs into next, where one clock spans several.

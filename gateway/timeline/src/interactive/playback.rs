@@ -48,8 +48,11 @@ impl Engine {
                 self.pending.retain(|(_, arrival, _)| !matches!(arrival, Arrival::Recognised(_)));
             }
             Playback::Playing { position, lasts } => {
+                let joined = self.clock(self.watched_since);
                 if let Some((time, since, _)) = self.base.as_mut().filter(|_| self.runs_until.is_some()) {
                     (*time, *since, self.runs_until) = (Digits::exact(position), at, Some(at + lasts));
+                    // The clock is set anew, but the place from which the viewer has watched stays.
+                    self.watched_since = joined.map_or(self.watched_since, |joined| at + (joined - position));
                 }
             }
             Playback::Lost => (self.base, self.runs_until) = (None, Some(at)),

@@ -10,6 +10,8 @@ pub(super) const MAX_SEGMENTS: usize = 16;
 const MAX_SPENT: usize = 1 << 16;
 const NUMBERS_KEPT: SignedDuration = SignedDuration::from_mins(5);
 const MAX_NUMBERS: usize = 4096;
+/// An entry this short is a moment: its end only allows for a time base that comes late.
+const MOMENT: SignedDuration = SignedDuration::from_secs(2);
 const FIRST_RETRY: SignedDuration = SignedDuration::from_secs(1);
 const LAST_RETRY: SignedDuration = SignedDuration::from_secs(60);
 
@@ -172,7 +174,8 @@ impl Segment {
     }
 
     /// The next activation that is due at `clock`, for a viewer who has watched since `joined`, and whether it is new.
-    pub fn pop_due(&mut self, clock: SignedDuration, joined: SignedDuration) -> Option<(Key, bool)> {
+    /// Where `joined` `is_exact`, a moment before it was skipped, however lately.
+    pub fn pop_due(&mut self, clock: SignedDuration, joined: SignedDuration, is_exact: bool) -> Option<(Key, bool)> {
         let joined = joined.max(self.revised_at.unwrap_or(SignedDuration::MIN));
         loop {
             let timed = self.timed.first().copied().filter(|(time, _)| *time <= clock);
@@ -186,6 +189,11 @@ impl Segment {
                         return None;
                     }
                 };
+            let is_moment =
+                |entry: &Activation| (entry.start, entry.target) == key && entry.end - entry.start <= MOMENT;
+            if is_exact && key.0 < joined && self.all_activations.iter().any(is_moment) {
+                continue;
+            }
             let is_new = self.spend(key);
             if is_new || (is_listed && self.is_resuming) {
                 return Some((key, is_new));
