@@ -19,8 +19,6 @@ const SAME_PLACE: u64 = 12;
 const SURE: f32 = 21.0;
 /// The place of this rank shows what evidence chance gives among sounds of the fingerprint's kind.
 const CROWD: usize = 12;
-/// The score that is enough at a place that was expected.
-const EXPECTED: f32 = 0.45;
 const MAX_RADIUS: SignedDuration = SignedDuration::from_secs(5);
 
 #[derive(Clone, Debug, Default)]
@@ -80,21 +78,9 @@ impl Index {
         fits.iter().take_while(|fit| is_sure(fit, crowd)).map(Match::of).collect()
     }
 
-    /// The best place within `radius` (5 s at most) of where the fingerprint is expected to start, if it fits.
+    /// The best place within `radius` (5 s at most) of where the fingerprint is expected to start, however poor.
     ///
-    /// So few places are tried that a score below 1 is enough. The cost grows with the radius, not with the index.
-    pub fn check(
-        &self,
-        fingerprint: &Fingerprint,
-        locator: &str,
-        position: SignedDuration,
-        radius: SignedDuration,
-    ) -> Option<Match> {
-        let Comparison { found, .. } = self.compare(fingerprint, locator, position, radius)?;
-        (found.score >= EXPECTED && !fingerprint.is_silent() && !fingerprint.is_too_short()).then_some(found)
-    }
-
-    /// As `check`, frame by frame and with no threshold: `None` only for a locator that is not here.
+    /// `None` only for a locator that is not here. The cost grows with the radius, not with the index.
     pub fn compare(
         &self,
         fingerprint: &Fingerprint,

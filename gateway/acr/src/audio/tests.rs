@@ -123,12 +123,12 @@ proptest! {
 
     #[test]
     fn a_short_fingerprint_is_checked_near_its_place(start in 0..28 * SECOND, error in -700..700i64, seed: u64) {
-        let check = |samples: &[f32]| {
+        let compare = |samples: &[f32]| {
             let (expected, radius) = (duration_of(start as i64 + error), SignedDuration::from_millis(100));
-            INDEX.check(&Fingerprint::of_samples(&noisy(samples, seed)), "one", expected, radius)
+            INDEX.compare(&Fingerprint::of_samples(&noisy(samples, seed)), "one", expected, radius).unwrap().found
         };
-        prop_assert!(check(&TUNE[start..][..2 * SECOND]).is_some_and(|found| is_at(&found, start as i64)));
-        prop_assert_eq!(check(&[0.0; 2 * SECOND]), None);
+        let (tune, noise) = (compare(&TUNE[start..][..2 * SECOND]), compare(&[0.0; 2 * SECOND]));
+        prop_assert!(is_at(&tune, start as i64) && tune.score > noise.score);
     }
 
     #[test]

@@ -38,6 +38,11 @@ impl MarkFollower {
         }
     }
 
+    /// A live input has stopped coming.
+    pub fn stall(&mut self, now: f64) {
+        self.track.stall(now);
+    }
+
     pub fn end(&mut self, now: f64) {
         if self.track.held.as_ref().is_some_and(|held| now - held.good_until <= TRUST) {
             self.track.play(now, now, 0.0);

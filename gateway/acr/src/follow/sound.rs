@@ -120,6 +120,11 @@ impl Follower {
         }
     }
 
+    /// A live input has stopped coming.
+    pub fn stall(&mut self, now: f64) {
+        self.track.stall(now);
+    }
+
     /// The input is over.
     pub fn end(&mut self, now: f64) {
         if !self.is_in_doubt {

@@ -226,3 +226,19 @@ fn a_programme_that_is_heard_from_its_start_keeps_its_opening() {
     let changes = Evening(vec![(On::Other, 5.0), (On::Programme(1, 0.0), 10.0)]).listen(Sight::Live, 0.5);
     assert!(matches!(&changes[0].what, What::Found { watched_from: 0.0, place, .. } if place.position > 1.0));
 }
+
+#[test]
+fn an_input_that_stalls_is_lost_and_resumes_with_nothing_skipped() {
+    for (next, cause, from) in [(52.0, "resumed", 51.0), (90.0, "seek", 90.0)] {
+        let mut follower = MarkFollower::new(Sight::Live);
+        let place = |position| Place { locator: "a".into(), position };
+        follower.see(place(51.0), 3.0);
+        follower.stall(3.5);
+        follower.stall(3.5);
+        follower.see(place(next), 4.0);
+        let changes: Vec<_> = std::iter::from_fn(|| follower.poll()).collect();
+        assert_eq!(told(&changes), ["recognised", "silence", cause]);
+        assert_eq!((clock(&changes, 3.75), clock(&changes, 4.5)), (None, Some(place(next + 0.5))));
+        assert!(matches!(changes[changes.len() - 2].what, What::Found { watched_from, .. } if watched_from == from));
+    }
+}

@@ -32,6 +32,8 @@ pub(super) struct Track {
     /// Nothing can be said of an earlier moment any more.
     told_until: f64,
     leaves_at: Option<f64>,
+    /// The input stopped coming when the held passage was known up to this.
+    stalled_at: Option<f64>,
 }
 
 impl Passage {
@@ -60,6 +62,7 @@ impl Track {
             last_told_at: 0.0,
             told_until: 0.0,
             leaves_at: None,
+            stalled_at: None,
         }
     }
 
@@ -74,6 +77,7 @@ impl Track {
             Some(before) if before.locator == passage.locator && !before.is_continued_by(&passage) => Cause::Seek,
             _ => Cause::Recognised,
         };
+        self.stalled_at = None;
         let is_opening = onset + passage.offset < OPENING;
         let at = match self.sight {
             Sight::Live => now,
@@ -86,8 +90,16 @@ impl Track {
     /// Lets the clock run: up to `until` when reading ahead, and else from `now` for as long as it has `trust`.
     /// With none, it stands at `until`.
     pub fn play(&mut self, until: f64, now: f64, trust: f64) {
-        let Some(offset) = self.held.as_ref().map(|held| held.offset) else { return };
-        let from = self.told_until;
+        let Some(held) = &self.held else { return };
+        let (offset, from) = (held.offset, self.told_until);
+        if let Some(since) = self.stalled_at {
+            if held.good_until <= since || trust <= 0.0 {
+                return;
+            }
+            let resumed = What::Found { place: held.place(now), watched_from: since + offset, cause: Cause::Resumed };
+            self.stalled_at = None;
+            self.tell(now, resumed);
+        }
         match self.sight {
             Sight::Live => {
                 let position = offset + if trust > 0.0 { now } else { until };
@@ -101,9 +113,18 @@ impl Track {
         }
     }
 
+    /// A live input has stopped coming. Its time stands still, so the passage stays held and may simply go on.
+    pub fn stall(&mut self, now: f64) {
+        if let Some(until) = self.held.as_ref().map(|held| held.good_until).filter(|_| self.stalled_at.is_none()) {
+            self.play(until, now, 0.0);
+            self.tell(now, What::Lost(Loss::Silence));
+            self.stalled_at = Some(until);
+        }
+    }
+
     pub fn lose(&mut self, loss: Loss, now: f64) {
         if let Some(held) = self.held.take() {
-            (self.last, self.leaves_at) = (Some(held), Some(now + LEFT_AFTER));
+            (self.last, self.leaves_at, self.stalled_at) = (Some(held), Some(now + LEFT_AFTER), None);
             self.tell(if self.sight == Sight::Live { now } else { self.told_until }, What::Lost(loss));
         }
     }

@@ -1,24 +1,15 @@
 //! Asks the folder or the server what a fingerprint or a code is.
 
-use std::time::Duration;
-
-use anyhow::{Context, anyhow, ensure};
-use reqwest::StatusCode;
-use reqwest::header::{ACCEPT, CONTENT_TYPE};
 use semcast_acr::audio::Fingerprint;
 use semcast_acr::follow::Place;
-use semcast_signal::atsc::{Tables, Trigger};
+use semcast_signal::atsc::Tables;
 use tokio::task::spawn_blocking;
-use tokio::time::timeout;
-use url::Url;
 
-use super::wire::{Entry, MAX_POSITION, Reply};
+use super::server::Server;
+use super::wire::{Entry, Reply};
 use super::{Catalogue, Code, Library, Settings, sheets};
-use crate::fetch::{FetchError, Fetcher, read_body, without_secrets};
+use crate::fetch::Fetcher;
 use crate::input::Interruption;
-
-const PATIENCE: Duration = Duration::from_secs(3);
-const MAX_REPLY: usize = 1 << 20;
 
 pub enum Lookup {
     /// A watermark's events need none.
@@ -27,20 +18,12 @@ pub enum Lookup {
     Server(Server),
 }
 
-pub struct Server {
-    url: Url,
-    /// The owner chose the server, so its host is open.
-    pub fetcher: Fetcher,
-}
-
 impl Lookup {
     pub async fn open(settings: &Settings, fetcher: &Fetcher) -> Result<Self, Interruption> {
         let unreadable = |why: String| Interruption::new("unreadable", why);
         match &settings.catalogue {
             None => Ok(Self::None),
-            Some(Catalogue::Server(url)) => {
-                Ok(Self::Server(Server { url: url.clone(), fetcher: fetcher.trusting(url) }))
-            }
+            Some(Catalogue::Server(url)) => Ok(Self::Server(Server::new(url, fetcher))),
             Some(Catalogue::Folder(folder)) => {
                 let library = Library::open(folder).await.map_err(|error| unreadable(format!("{error:#}")))?;
                 if library.shelf().indexes.is_empty() && !settings.watermark {
@@ -68,13 +51,7 @@ impl Lookup {
                 };
                 Ok(spawn_blocking(consult).await?)
             }
-            Self::Server(server) => {
-                let mut terms = vec![("search", search.to_string())];
-                if let Some(Place { locator, position }) = expected {
-                    terms.extend([("locator", locator), ("position", format!("{position:.3}"))]);
-                }
-                server.ask(&terms, heard.encode()).await
-            }
+            Self::Server(server) => server.hear(&heard, expected, search).await,
         }
     }
 
@@ -82,18 +59,7 @@ impl Lookup {
         match self {
             Self::None => Ok(None),
             Self::Folder(library) => Ok(library.shelf().codes.resolve(code).map(Entry::at)),
-            Self::Server(server) => {
-                let name = match code {
-                    Code::Content { id, .. } => ("content_id", id.clone()),
-                    Code::Vp1 { server, .. } => ("vp1_server", server.to_string()),
-                };
-                Ok(server
-                    .ask(&[name, ("time", format!("{:.3}", code.time()))], Vec::new())
-                    .await?
-                    .found
-                    .into_iter()
-                    .next())
-            }
+            Self::Server(server) => server.resolve(code).await,
         }
     }
 
@@ -113,34 +79,5 @@ impl Lookup {
             }
             Err(error) => Tables { faults: vec![format!("{error:#}")], ..sheets::empty(locator) },
         })
-    }
-}
-
-impl Server {
-    async fn ask(&self, terms: &[(&str, String)], body: Vec<u8>) -> anyhow::Result<Reply> {
-        let mut url = self.url.clone();
-        url.set_path(&format!("{}/v1/recognise", url.path().trim_end_matches('/').trim_end_matches("/v1/recognise")));
-        url.query_pairs_mut().extend_pairs(terms);
-        let ask = async {
-            let request = self.fetcher.post(&url)?.header(ACCEPT, "application/json");
-            let request = request.header(CONTENT_TYPE, "application/octet-stream").body(body);
-            let answer = request.send().await.map_err(FetchError::from)?;
-            let mut reply: Reply = match answer.status() {
-                StatusCode::NO_CONTENT => Reply::default(),
-                StatusCode::OK => serde_json::from_slice(&read_body(answer, MAX_REPLY).await?).context("its answer")?,
-                status => return Err(FetchError::Status(status).into()),
-            };
-            for entry in reply.entries() {
-                let is_locator = entry.locator.parse::<Trigger>().is_ok_and(|parsed| parsed.locator == entry.locator);
-                let is_time = |time: f64| time.abs() < MAX_POSITION;
-                ensure!(
-                    is_locator && is_time(entry.position) && is_time(entry.length),
-                    "its answer names no real place"
-                );
-            }
-            Ok(reply)
-        };
-        let asked = timeout(PATIENCE, ask).await.unwrap_or_else(|_| Err(anyhow!(FetchError::TimedOut(PATIENCE))));
-        asked.with_context(|| format!("the recognition server {}", without_secrets(self.url.as_str())))
     }
 }

@@ -1,10 +1,14 @@
 //! Sources that carry no signalling: their sound or picture says what is on, and where.
 
 mod codes;
+mod consult;
 mod feed;
 mod library;
 mod lookup;
 mod picture;
+mod presenter;
+mod resolver;
+mod server;
 mod sheets;
 mod sound;
 mod stage;
@@ -17,7 +21,7 @@ use feed::Feed;
 pub use library::Library;
 use lookup::Lookup;
 pub use picture::has_watermark;
-pub use stage::Parts;
+pub use presenter::Parts;
 use url::Url;
 
 use crate::input::{Input, Interruption, Origin};

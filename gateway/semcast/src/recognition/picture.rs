@@ -5,14 +5,16 @@ use std::path::Path;
 use std::time::Duration;
 
 use jiff::SignedDuration;
-use semcast_acr::follow::{Jump, MarkFollower, Place, Timed, What};
+use semcast_acr::follow::{Jump, MarkFollower, Timed, What};
 use semcast_acr::watermark::{self, DynamicEvent, Reader, Vp1};
 use semcast_sdk::data::{self, Watermark};
 use semcast_signal::{Carrier, Identity, MediaTime, Message};
 use tokio::time::timeout;
 
 use super::feed::{Source, undecodable};
-use super::stage::{Act, Stage};
+use super::presenter::Act;
+use super::resolver::Resolver;
+use super::stage::Stage;
 use super::{Code, Lookup};
 use crate::input::Interruption;
 use crate::lane::Accepted;
@@ -21,9 +23,6 @@ use crate::media::video::Lines;
 
 /// Seconds without a watermark after which what it said no longer holds.
 const GONE_AFTER: f64 = 3.5;
-/// Seconds between two questions about a code that runs on: one that is known, and one that is not.
-const ASK_EVERY: f64 = 1.0;
-const ASK_AGAIN_AFTER: f64 = 4.0;
 /// A watermark gives its parts one by one, so an unknown one is reported when they have had time to come.
 const GATHER: f64 = 2.0;
 /// A VP1 code that is on every picture would have come by now, so one that comes later marks its interval's start.
@@ -44,16 +43,10 @@ struct Viewer<'a> {
     marked_at: Option<f64>,
     /// Since when the same marked pictures have run without a jump.
     steady_since: f64,
-    /// The last question about a content id and about a VP1 code.
-    asked: [Option<Asked>; 2],
+    ids: Resolver,
+    vp1_codes: Resolver,
     reported: Watermark,
     unresolved_since: Option<f64>,
-}
-
-struct Asked {
-    code: Code,
-    at: f64,
-    place: Option<Place>,
 }
 
 /// Whether a file's first pictures carry a watermark. Without ffmpeg, none does.
@@ -76,13 +69,15 @@ pub async fn follow(source: Source, lookup: &Lookup, stage: &mut Stage) -> Resul
     .map_err(undecodable)?;
     let (mut viewer, mut now) = (Viewer::new(lookup, stage), 0.0f64);
     let ended = loop {
-        let line = match lines.next().await {
-            Ok(Some(line)) => line,
-            other => break other,
-        };
-        now = now.max(line.at.as_secs_f64());
-        viewer.stage.arrived(now);
-        viewer.see(&line.luma, now).await;
+        match viewer.stage.unless_paused(lines.next()).await {
+            Some(Ok(Some(line))) => {
+                now = now.max(line.at.as_secs_f64());
+                viewer.stage.arrived(now);
+                viewer.see(&line.luma, now).await;
+            }
+            Some(other) => break other,
+            None => viewer.follower.stall(now),
+        }
         viewer.pass_on();
         viewer.stage.reached(now).await;
     };
@@ -94,22 +89,21 @@ pub async fn follow(source: Source, lookup: &Lookup, stage: &mut Stage) -> Resul
 
 impl<'a> Viewer<'a> {
     fn new(lookup: &'a Lookup, stage: &'a mut Stage) -> Self {
-        let (follower, events) = (MarkFollower::new(stage.sight), Timed::new(stage.sight));
-        let (reader, recent, seen, valid_until, marked_at, asked, reported, unresolved_since) = Default::default();
         Self {
+            follower: MarkFollower::new(stage.sight),
+            events: Timed::new(stage.sight),
             lookup,
             stage,
-            reader,
-            follower,
-            events,
-            recent,
-            seen,
-            valid_until,
+            reader: Reader::default(),
+            recent: VecDeque::new(),
+            seen: Watermark::default(),
+            valid_until: None,
+            marked_at: None,
             steady_since: 0.0,
-            marked_at,
-            asked,
-            reported,
-            unresolved_since,
+            ids: Resolver::default(),
+            vp1_codes: Resolver::default(),
+            reported: Watermark::default(),
+            unresolved_since: None,
         }
     }
 
@@ -177,35 +171,22 @@ impl<'a> Viewer<'a> {
         let follows = |before: data::Vp1| before.server == server && before.interval + 1 == interval;
         let begins = before.map_or(now == 0.0 || (offset.is_some() && now - self.steady_since > SPARSE), follows);
         let offset = offset.filter(SignedDuration::is_positive).or(begins.then_some(SignedDuration::ZERO));
-        let is_placed_by_id =
-            self.asked[0].as_ref().is_some_and(|asked| asked.place.is_some() && now - asked.at < GONE_AFTER);
+        let is_placed_by_id = self.ids.resolved_at().is_some_and(|at| now - at < GONE_AFTER);
         if let Some(offset) = offset.filter(|_| !is_placed_by_id) {
             self.place(Code::Vp1 { server, time: (code.start() + offset).as_secs_f64() }, now).await;
         }
     }
 
     async fn place(&mut self, code: Code, now: f64) {
-        let slot = &mut self.asked[usize::from(matches!(code, Code::Vp1 { .. }))];
-        let holds = |asked: &&Asked| {
-            let runs_on = (code.time() - asked.code.time() - (now - asked.at)).abs() < 0.1;
-            let patience = if asked.place.is_some() { ASK_EVERY } else { ASK_AGAIN_AFTER };
-            asked.code.is_like(&code) && runs_on && now - asked.at < patience
-        };
-        if let Some(asked) = slot.as_ref().filter(holds) {
-            if let Some(Place { locator, position }) = asked.place.clone() {
-                self.follower.see(Place { locator, position: position + code.time() - asked.code.time() }, now);
+        let resolver = if matches!(code, Code::Vp1 { .. }) { &mut self.vp1_codes } else { &mut self.ids };
+        match resolver.resolve(self.lookup, code, now).await {
+            Ok(Some(entry)) => {
+                self.follower.see(entry.place(), now);
+                self.pass_on();
+                self.stage.triggers(now, entry);
             }
-            return;
-        }
-        let entry = self.lookup.resolve(&code).await.unwrap_or_else(|error| {
-            self.stage.add(now, Act::Fault("recognition", format!("{error:#}")));
-            None
-        });
-        *slot = Some(Asked { code, at: now, place: entry.as_ref().map(|entry| entry.place()) });
-        if let Some(entry) = entry {
-            self.follower.see(entry.place(), now);
-            self.pass_on();
-            self.stage.triggers(now, entry);
+            Ok(None) => {}
+            Err(error) => self.stage.add(now, Act::Fault("recognition", format!("{error:#}"))),
         }
     }
 
@@ -249,7 +230,7 @@ impl<'a> Viewer<'a> {
         if let Some(at) = self.marked_at.take() {
             self.events.end(at);
         }
-        (self.reader, self.recent, self.seen, self.reported, self.asked) = Default::default();
+        (self.reader, self.recent, self.seen, self.reported, self.ids, self.vp1_codes) = Default::default();
     }
 
     fn pass_on(&mut self) {

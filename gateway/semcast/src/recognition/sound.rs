@@ -6,7 +6,8 @@ use tokio::time::Instant;
 
 use super::Lookup;
 use super::feed::{Source, undecodable};
-use super::stage::{Act, Stage};
+use super::presenter::Act;
+use super::stage::Stage;
 use super::wire::{Entry, Reply, seconds};
 use crate::input::Interruption;
 use crate::media::audio::Sound;
@@ -37,9 +38,15 @@ pub async fn follow(source: Source, lookup: &Lookup, stage: &mut Stage) -> Resul
     let (samples_a_step, mut count) = ((step * f64::from(RATE)) as usize, 0);
     let time = |count: usize| count as f64 / f64::from(RATE);
     let ended = loop {
-        let samples = match sound.next().await {
-            Ok(Some(samples)) => samples,
-            other => break other,
+        let samples = match listener.stage.unless_paused(sound.next()).await {
+            Some(Ok(Some(samples))) => samples,
+            Some(other) => break other,
+            None => {
+                listener.follower.stall(time(count));
+                listener.pass_on();
+                listener.stage.reached(time(count)).await;
+                continue;
+            }
         };
         listener.stage.arrived(time(count + samples.len()));
         let mut rest = &samples[..];

@@ -1,25 +1,19 @@
-//! Puts what recognition has learnt in the order of the input's time, and carries each thing out at its moment.
+//! Puts what recognition has learnt in the order of the input's time, and keeps the reader in step with the clock.
 
 use std::time::Duration;
 
 use indicatif::ProgressBar;
-use jiff::SignedDuration;
-use semcast_acr::follow::{Change, MAX_WINDOW, Sight, What};
-use semcast_sdk::data::{Content, Watermark};
-use semcast_signal::atsc::Trigger;
-use semcast_signal::{Label, MediaTime};
+use semcast_acr::follow::{Change, MAX_WINDOW, Sight};
+use semcast_sdk::data::Watermark;
+use semcast_signal::MediaTime;
 use semcast_timeline::Schedule;
-use semcast_timeline::interactive::{Arrival, Playback};
 use tokio::sync::{mpsc, watch};
-use tokio::time::{Instant, sleep_until};
+use tokio::time::{Instant, sleep_until, timeout};
 
 use super::Lookup;
+use super::presenter::{Act, Parts};
 use super::wire::{Entry, seconds};
-use crate::events;
-use crate::fetch::Fetcher;
-use crate::input::{Faults, Status};
-use crate::interactive::{Command, Desk};
-use crate::lane::{Accepted, Lane};
+use crate::lane::Lane;
 
 /// Nothing that is learnt is about a moment further back.
 const SETTLES_IN: f64 = MAX_WINDOW + 1.0;
@@ -27,28 +21,11 @@ const SETTLES_IN: f64 = MAX_WINDOW + 1.0;
 const AHEAD: f64 = SETTLES_IN + 3.0;
 /// A live input that comes this much later than it used to has stalled, and is no longer timed by the past.
 const STALL: Duration = Duration::from_millis(300);
+/// One that sends nothing for this long is paused.
+const PAUSE: Duration = Duration::from_secs(3);
 /// How much slower than ours a live input's clock may run.
 const DRIFT: f64 = 0.005;
 const QUEUE: usize = 256;
-
-pub struct Parts<'a> {
-    pub lane: &'a Lane,
-    pub desk: &'a Desk,
-    pub fetcher: &'a Fetcher,
-    pub status: &'a mut Status,
-    pub faults: &'a mut Faults,
-    /// Only in a scan.
-    pub progress: Option<&'a ProgressBar>,
-}
-
-pub enum Act {
-    Change(What, Option<Watermark>),
-    /// A server's triggers, and the position that they are for.
-    Triggers(SignedDuration, Vec<String>),
-    Message(Box<Accepted>),
-    Unresolved(Watermark),
-    Fault(&'static str, String),
-}
 
 /// The reader's side. Times are seconds of input.
 pub struct Stage {
@@ -88,6 +65,11 @@ impl Stage {
         if !entry.triggers.is_empty() {
             self.add(at, Act::Triggers(entry.frame(), entry.triggers));
         }
+    }
+
+    /// `None` if a live input is paused. `next` has to lose nothing when it is cancelled.
+    pub async fn unless_paused<T>(&self, next: impl Future<Output = T>) -> Option<T> {
+        if self.is_real() && self.sight == Sight::Live { timeout(PAUSE, next).await.ok() } else { Some(next.await) }
     }
 
     /// The input has just given what lies before `time`.
@@ -146,94 +128,6 @@ impl Stage {
             }
             let _ = self.settled.send((at, act)).await;
         }
-    }
-}
-
-impl Parts<'_> {
-    async fn show(
-        mut self,
-        mut acts: mpsc::Receiver<(MediaTime, Act)>,
-        mut zero: watch::Receiver<Option<Instant>>,
-        lookup: &Lookup,
-    ) {
-        if zero.wait_for(Option::is_some).await.is_err() {
-            return;
-        }
-        self.status.up().await;
-        while let Some((at, act)) = acts.recv().await {
-            let since_start = (at - MediaTime::default()).max(SignedDuration::ZERO).unsigned_abs();
-            let moment = zero.borrow().filter(|_| self.progress.is_none()).map(|zero| zero + since_start);
-            match moment {
-                Some(moment) => sleep_until(moment).await,
-                None => drop(self.desk.ask(|done| Command::RunTo(at, done)).await),
-            }
-            self.lane.tracker.reach(None, Some(at));
-            self.carry_out(act, at, moment, lookup).await;
-        }
-        self.desk.ask(|done| Command::Tick(None, done)).await;
-    }
-
-    async fn carry_out(&mut self, act: Act, at: MediaTime, moment: Option<Instant>, lookup: &Lookup) {
-        match act {
-            Act::Change(what, watermark) => {
-                let (playback, tables) = match what {
-                    What::Found { place, watched_from, cause } => {
-                        let tables = lookup.tables(&place.locator).await;
-                        for fault in tables.iter().flat_map(|tables| &tables.faults) {
-                            self.faults.record("table", fault);
-                        }
-                        let position = place.position + moment.map_or(0.0, |moment| moment.elapsed().as_secs_f64());
-                        let (locator, position) =
-                            (Some(place.locator.clone()), Some((position * 1000.0).round() / 1000.0));
-                        self.announce(Content { locator, position, cause: cause.name().into(), watermark }, at).await;
-                        (Playback::Found { locator: place.locator, position: seconds(watched_from) }, tables)
-                    }
-                    What::Playing { position, lasts } => {
-                        (Playback::Playing { position: seconds(position), lasts: seconds(lasts) }, None)
-                    }
-                    What::Lost(loss) => {
-                        // What was due up to this moment comes first.
-                        self.desk.ask(|done| Command::Tick(None, done)).await;
-                        self.announce(Content { cause: loss.name().into(), ..Content::default() }, at).await;
-                        (Playback::Lost, None)
-                    }
-                    What::Left => (Playback::Left, None),
-                };
-                self.desk.send(Command::Playback { playback, at: moment, tables: tables.map(Box::new) }).await;
-            }
-            Act::Triggers(frame, triggers) => {
-                for text in triggers {
-                    match text.parse::<Trigger>() {
-                        // The follower keeps the clock, and knows more than one answer does.
-                        Ok(trigger) => {
-                            let trigger = Trigger { media_time: None, ..trigger };
-                            self.desk.send(Command::Trigger(trigger, Arrival::Recognised(frame))).await
-                        }
-                        Err(fault) => self.faults.record("recognition", format_args!("from the server: {fault}")),
-                    }
-                }
-            }
-            Act::Message(mut accepted) => {
-                if self.progress.is_some() {
-                    accepted.message.labels.push((events::INPUT_TIME, Label::Text(at.to_string())));
-                }
-                self.lane.fire(*accepted).await
-            }
-            Act::Unresolved(watermark) => {
-                self.announce(
-                    Content { cause: "unresolved".into(), watermark: Some(watermark), ..Content::default() },
-                    at,
-                )
-                .await
-            }
-            Act::Fault(kind, fault) => self.faults.record(kind, fault),
-        }
-    }
-
-    async fn announce(&self, content: Content, at: MediaTime) {
-        let mut event = events::content(self.lane.source(), &content);
-        event.extensions.extend(self.progress.map(|_| (events::INPUT_TIME.into(), at.to_string().into())));
-        self.lane.announce(event).await;
     }
 }
 
