@@ -7,6 +7,8 @@ import random
 import subprocess
 import wave
 
+from harness import PATIENCE
+
 RATE = 16000
 PCM = ["-f", "s16le", "-ar", str(RATE), "-ac", "1"]
 SPEAKER = "highpass=200,lowpass=5000"
@@ -14,7 +16,7 @@ SPEAKER = "highpass=200,lowpass=5000"
 
 def ffmpeg(*arguments, feed=b""):
     command = ["ffmpeg", "-v", "error", "-y", *map(str, arguments)]
-    return subprocess.run(command, input=feed, stdout=subprocess.PIPE, check=True).stdout
+    return subprocess.run(command, input=feed, stdout=subprocess.PIPE, check=True, timeout=4 * PATIENCE).stdout
 
 
 @functools.cache

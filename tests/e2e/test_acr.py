@@ -11,6 +11,7 @@ import signal
 import subprocess
 import wave
 
+import living_room
 import pytest
 from harness import BINARY, ENV, PATIENCE, semcast
 
@@ -43,8 +44,7 @@ def saved(path, content):
 
 
 def ffmpeg(options, *outputs, feed=b""):
-    command = ["ffmpeg", "-v", "error", *options.split(), *outputs]
-    return subprocess.run(command, input=feed, stdout=subprocess.PIPE, check=True).stdout
+    return living_room.ffmpeg(*options.split(), *outputs, feed=feed)
 
 
 def acr(action, db, *arguments, **options):

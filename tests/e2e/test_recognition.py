@@ -4,26 +4,25 @@ import os
 import re
 import shutil
 import subprocess
-import threading
 from datetime import datetime
 
 import pytest
-from harness import BINARY, ENV, event_of, scan, semcast, until
+from following import ENDLESS_WAV, add, fired, in_time, told
+from harness import BINARY, ENV, PATIENCE, event_of, scan, semcast, until
 from living_room import ffmpeg, music, part, save, sheet, silence, through_room
 from playwright.sync_api import expect
 
 pytest_plugins = ["browser"]
 
 FILM, OTHER = "tv.test/film", "tv.test/other"
-CUES = [0, 5, 8.25, 11, 14, 20, 28.5, 35, 37.5, 40, 44, 50]
+CUES = [0, 0.75, 5, 8.25, 11, 14, 20, 28.5, 35, 37.5, 40, 44, 50]
 
 
 @pytest.fixture(scope="module")
 def shelf(tmp_path_factory):
     folder = tmp_path_factory.mktemp("shelf")
     for locator, sound in ((FILM, music(1, 55)), (OTHER, music(2, 12))):
-        added = semcast("acr", "add", "--db", folder / "films", "--locator", locator, save(folder / "new.wav", sound))
-        assert added.returncode == 0, added.stderr
+        add(folder / "films", locator, sound)
     (folder / "film.csv").write_text(sheet(CUES))
     return folder
 
@@ -32,26 +31,13 @@ def film(start, end):
     return part(music(1, 55), start, end)
 
 
-def fired(events):
-    """The place of each cue, and the moment of the input at which it fired."""
-    return [(event["data"]["place"], float(event["inputtime"])) for event in events if event["type"] == "tv.sem"]
-
-
-def told(events):
-    return [(event["data"]["locator"], event["data"]["cause"]) for event in events if event["type"] == "tv.content"]
-
-
-def in_time(*cues):
-    return [(place, pytest.approx(at, abs=0.1)) for place, at in cues]
-
-
 @pytest.mark.parametrize("is_live", [False, True])
 def test_a_film_in_a_room_fires_its_cues_in_place_and_none_that_a_seek_or_a_cut_skips(shelf, tmp_path, is_live):
     heard = save(tmp_path / "room.wav", through_room(film(0, 12) + film(30, 42) + music(3, 8), snr=5))
     events, _ = scan(heard.read_bytes() if is_live else heard, "--acr-folder", shelf)
     assert told(events) == [(FILM, "recognised"), (FILM, "seek"), (None, "unrecognised")]
-    (opening, at), *cues = fired(events)
-    assert opening == 0 and at < (5 if is_live else 0.1)
+    opening, cues = fired(events)[:2], fired(events)[2:]
+    assert opening == [(place, pytest.approx(place, abs=5 if is_live else 0.1)) for place in CUES[:2]]
     assert cues == in_time((5, 5), (8.25, 8.25), (11, 11), (35, 17), (37.5, 19.5), (40, 22))
     _, seek, cut = (event for event in events if event["type"] == "tv.content")
     assert seek["data"]["position"] == pytest.approx(float(seek["inputtime"]) + 18, abs=0.1)
@@ -69,8 +55,7 @@ def test_a_pause_holds_the_cues_and_a_passage_that_is_played_again_fires_again(s
 
 def test_a_theme_that_comes_twice_does_not_move_the_clock(tmp_path):
     theme = music(4, 9)
-    show = save(tmp_path / "show.wav", theme + music(5, 6) + theme + music(6, 4))
-    assert semcast("acr", "add", "--db", tmp_path / "i", "--locator", "tv.test/s01e01", show).returncode == 0
+    add(tmp_path / "i", "tv.test/s01e01", theme + music(5, 6) + theme + music(6, 4))
     (tmp_path / "Lights.CSV").write_text(sheet([5, 14, 20, 26]), encoding="utf-16")
     heard = save(tmp_path / "heard.wav", music(5, 6) + theme + music(6, 4))
     events, _ = scan(heard.read_bytes(), "--acr-folder", tmp_path)
@@ -81,7 +66,7 @@ def test_a_theme_that_comes_twice_does_not_move_the_clock(tmp_path):
 def test_tables_in_the_folder_drive_applications_and_no_locator_is_fetched(web, tmp_path):
     locator = f"{web.host}/quiz"
     for name, seed in ((locator, 1), (f"{web.host}/bare", 2)):
-        semcast("acr", "add", "--db", tmp_path / "i", "--locator", name, save(tmp_path / "a.wav", music(seed, 12)))
+        add(tmp_path / "i", name, music(seed, 12))
     (tmp_path / "quiz.xml").write_text(
         '<TPT majorProtocolVersion="1" id="elsewhere.test/q"><TDO appID="1"><Event eventID="1" action="exec"/></TDO>'
         '</TPT><AMT segmentId="elsewhere.test/q"><Activation targetTDO="1" targetEvent="1" startTime="0" '
@@ -118,18 +103,16 @@ def test_the_gateway_plays_a_file_at_its_pace_and_says_what_is_on(shelf, serve, 
 
 
 def test_a_capture_device_is_read_through_ffmpeg(shelf, tmp_path):
-    """ALSA's file plug-in is a real capture device, whose sound comes from a pipe."""
-    os.mkfifo(tmp_path / "air")
+    """ALSA's file plug-in is a real capture device, whose sound comes from a file."""
     (tmp_path / ".asoundrc").write_text(
         f'pcm.room {{ type file; slave.pcm null; file "/dev/null"; infile "{tmp_path}/air"; format raw }}'
     )
-    sound = ffmpeg("-i", save(tmp_path / "a.wav", film(2, 12)), "-ar", 48000, "-ac", 2, "-f", "s16le", "-")
-    threading.Thread(target=(tmp_path / "air").write_bytes, args=[sound], daemon=True).start()
-    command = [BINARY, "scan", "--offline", "--acr-folder", shelf, "alsa:room"]
+    ffmpeg("-i", save(tmp_path / "a.wav", film(2, 12)), "-ar", 48000, "-ac", 2, "-f", "s16le", tmp_path / "air")
+    command = ["timeout", str(2 * PATIENCE), BINARY, "scan", "--offline", "--acr-folder", shelf, "alsa:room"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, env=ENV | {"HOME": str(tmp_path)}, text=True) as process:
         try:
             cues = (event for event in map(event_of, process.stdout) if event["type"] == "tv.sem")
-            assert 8.25 in (cue["data"]["place"] for cue in cues)
+            assert next(cues)["data"]["place"] in (5, 8.25)
         finally:
             process.terminate()
 
@@ -138,11 +121,10 @@ def test_a_programme_that_is_added_while_the_gateway_runs_is_recognised(shelf, s
     folder = shutil.copytree(shelf, tmp_path / "shelf")
     os.mkfifo(tmp_path / "air")
     gateway = serve("--offline", "--source", tmp_path / "air", "--acr-folder", folder)
-    new = save(tmp_path / "new.wav", music(3, 8))
     with (tmp_path / "air").open("wb") as air:
-        semcast("acr", "add", "--db", folder / "films", "--locator", "tv.test/new", new)
+        add(folder / "films", "tv.test/new", music(3, 8))
         until(lambda: "folder has changed" in gateway.log())
-        air.write(new.read_bytes())
+        air.write(ENDLESS_WAV + music(3, 8))
     assert told(gateway.events("after=0&type=tv.content").take(2)) == [("tv.test/new", "recognised"), (None, "ended")]
 
 

@@ -1,38 +1,46 @@
 """The origin as a recognition server, and watermarks that it or a folder resolves."""
 
 import contextlib
+import fcntl
 import os
-import socket
-import struct
-import time
+import termios
 
 import pytest
+from following import ENDLESS_WAV, add, fired, in_time, told
 from harness import scan, semcast, until
 from living_room import RATE, ffmpeg, music, part, save, sheet, through_room
-from test_recognition import fired, in_time, told
 
 pytest_plugins = ["origin"]
 
-CUES = [2, 6, 6.5, 9, 13, 22, 24]
+CUES = [3.5, 6, 6.5, 9, 13, 16, 22, 24]
+RELATIVE = ["--relative-activations", "--dialect", "application"]
 EIDR = "10.5240/7791-8534-2C23-9030-8610-5"
 
 
-@pytest.fixture
-def host():
-    """Locators name the server, so its address has to be known before it starts."""
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        return f"127.0.0.1:{free.getsockname()[1]}"
+def film(start, end):
+    return part(music(1, 28), start, end)
 
 
-def at_host(origin, host):
-    origin.host = host
+def serving_film(origin):
+    """A locator names its server, so the index is made once the server has an address."""
+    add(origin.folder / "index", f"{origin.host}/film", film(0, 28))
     origin.restart()
     return origin
 
 
-def indexed(tmp_path, locator):
-    semcast("acr", "add", "--db", tmp_path / "index", "--locator", locator, save(tmp_path / "f.wav", music(1, 28)))
-    return (tmp_path / "index").read_bytes()
+@contextlib.contextmanager
+def pipe_of_sound(path):
+    os.mkfifo(path)
+    with path.open("r+b", buffering=0) as pipe:
+        pipe.write(ENDLESS_WAV)
+        yield pipe
+
+
+def pour(pipe, sound):
+    """Returns when the reader has all of it, and has dealt with all but the last sample."""
+    for piece in (sound[:-2], sound[-2:]):
+        pipe.write(piece)
+        until(lambda: not any(fcntl.ioctl(pipe, termios.FIONREAD, bytes(4))))
 
 
 def requests_of(sound, web, tmp_path):
@@ -48,27 +56,29 @@ def requests_of(sound, web, tmp_path):
     return bodies
 
 
-@pytest.mark.parametrize("options", [[], ["--relative-activations", "--dialect", "application"]])
-def test_each_activation_fires_once_and_in_place(start_origin, host, tmp_path, options):
-    files = {"index": indexed(tmp_path, f"{host}/film"), "film.csv": sheet(CUES)}
-    origin = at_host(start_origin(files, *options), host)
-    heard = through_room(part(music(1, 28), 0, 11) + part(music(1, 28), 17, 27), snr=5)
-    events, log = scan(save(tmp_path / "heard.wav", heard), "--acr-server", origin.url)
-    assert fired(events) == in_time((2, 2), (6, 6), (6.5, 6.5), (9, 9), (22, 16), (24, 18)), log
+@pytest.mark.parametrize(("options", "is_live"), [([], False), ([], True), (RELATIVE, False), (RELATIVE, True)])
+def test_each_activation_fires_once_and_in_place(start_origin, tmp_path, options, is_live):
+    """The cue at 16 is skipped, though its entry in the AMT lasts past the end of the seek."""
+    origin = serving_film(start_origin({"film.csv": sheet(CUES)}, *options))
+    heard = save(tmp_path / "heard.wav", through_room(film(0, 11) + film(17, 27), snr=5))
+    events, log = scan(heard.read_bytes() if is_live else heard, "--acr-server", origin.url)
+    assert fired(events) == in_time((3.5, 3.5), (6, 6), (6.5, 6.5), (9, 9), (22, 16), (24, 18)), log
     assert [cause for _, cause in told(events)] == ["recognised", "seek", "ended"]
 
 
-def test_the_answer_is_nothing_a_time_base_or_activations(start_origin, web, tmp_path):
-    files = {"index": indexed(tmp_path, "tv.test/film"), "film.csv": sheet([12])}
-    origin = start_origin(files, "--dialect", "application")
-    heard = part(music(1, 28), 0, 16)
+@pytest.mark.parametrize("options", [RELATIVE[1:], RELATIVE])
+def test_the_answer_is_nothing_a_time_base_or_activations(start_origin, web, tmp_path, options):
+    heard = film(0, 16)
+    add(tmp_path / "index", "tv.test/film", heard)
+    origin = start_origin({"index": (tmp_path / "index").read_bytes(), "film.csv": sheet([12])}, *options)
     sent = requests_of(heard, web, tmp_path)
     assert max(map(len, sent)) < 2 * RATE * 6 / 4 and not any(heard[32000:32016] in body for body in sent)
     seen = set()
     for body in sent[1:]:
         base, *activations = origin.viewer.post("/v1/recognise", content=body).text.split()
         frame = int(base.removeprefix("tv.test/film?m=").split("&")[0])
-        assert [one.split("&")[1] for one in activations] == ["t=12000"] * (5000 <= frame <= 14000)
+        term = f"d={12000 - frame}" if options == RELATIVE else "t=12000"
+        assert [one.split("&")[1] for one in activations] == [term] * (5000 <= frame <= 14000)
         seen.add((frame > 14000, len(activations)))
     assert seen == {(False, 0), (False, 1), (True, 0)}
     unknown = requests_of(music(3, 8), web, tmp_path)[-1]
@@ -92,31 +102,39 @@ def test_silence_is_not_sent_and_a_server_that_fails_is_named(web, tmp_path):
     assert events == [] and "names no real place" in log
 
 
-def test_a_live_cue_reaches_a_viewer_who_is_behind_the_air_at_its_place(start_origin, serve, host, tmp_path):
-    air, room, sound = tmp_path / "air", tmp_path / "room", music(1, 28)
-    header = bytearray(save(tmp_path / "a.wav", sound).read_bytes()[:44])
-    header[4:8] = header[40:44] = struct.pack("<I", 0xFFFFFFFF)
-    with contextlib.ExitStack() as pipes:
-        for pipe in (air, room):
-            os.mkfifo(pipe)
-        on_air, in_room = (pipes.enter_context(pipe.open("r+b", buffering=0)) for pipe in (air, room))
-        files = {"match.csv": "time,event\nlive,goal\n"}
-        origin = at_host(start_origin(files, "--ingest", f"{host}/match={air}"), host)
+@pytest.mark.parametrize("options", [[], RELATIVE])
+def test_a_live_cue_waits_for_a_viewer_who_is_behind_the_air_and_pauses(start_origin, serve, tmp_path, options):
+    origin = start_origin({"match.csv": "time,event\nlive,goal\n"}, *options)
+    air, room, match = tmp_path / "air", tmp_path / "room", f"{origin.host}/match"
+    with pipe_of_sound(air) as on_air, pipe_of_sound(room) as in_room:
+        origin.options += ["--ingest", f"{match}={air}"]
+        origin.restart()
         gateway = serve("--offline", "--source", room, "--acr-server", origin.url)
-        on_air.write(header + part(sound, 0, 9))
-        until(lambda: "ingesting" in origin.log())
-        time.sleep(1.5)  # The air stands still, so that the cue's place is known.
-        origin.send({"event": "goal"}, programme="match")
-        on_air.write(part(sound, 9, 28))
         events = gateway.events("after=0&type=tv.content,tv.sem,tv.message")
-        in_room.write(header + part(sound, 0, 6))
-        assert events.next()["data"]["locator"] == f"{host}/match"
-        for second in range(6, 18):
-            in_room.write(part(sound, second, second + 1))
-            time.sleep(0.2)
-    goal, *rest = events.through(lambda event: event["data"].get("cause") == "ended")
+        pour(on_air, film(0, 9))
+        origin.send({"event": "goal"}, programme="match")
+        pour(on_air, film(9, 20))
+        pour(in_room, film(0, 5))
+        paused = events.take(2)
+        assert [event["type"] for event in paused] == ["tv.content"] * 2
+        assert told(paused) == [(match, "recognised"), (None, "silence")]
+        pour(in_room, film(5, 18))
+    resumed, goal, ended = events.take(3)
+    assert told([resumed, ended]) == [(match, "resumed"), (None, "ended")]
     assert goal["subject"] == "goal" and 8.5 < float(goal["mediatime"]) < 9.6
-    assert [event["type"] for event in rest] == ["tv.content"]
+
+
+def test_a_live_cue_of_a_programme_with_no_clock_fires_once_with_the_next_answer(start_origin, serve, tmp_path):
+    origin = serving_film(start_origin({"film.csv": "time,event\nlive,goal\n"}))
+    with pipe_of_sound(tmp_path / "room") as in_room:
+        gateway = serve("--offline", "--source", tmp_path / "room", "--acr-server", origin.url)
+        events = gateway.events("after=0&type=tv.content,tv.sem,tv.message")
+        pour(in_room, film(0, 5))
+        assert events.next()["data"]["cause"] == "recognised"
+        origin.send({"event": "goal"}, programme="film")
+        pour(in_room, film(5, 18))
+    rest = events.through(lambda event: event["data"].get("cause") == "ended")
+    assert [event["subject"] for event in rest if event["type"] != "tv.content"] == ["goal"]
 
 
 @pytest.fixture(scope="module")
@@ -136,13 +154,15 @@ def marked(tmp_path_factory):
 
 @pytest.mark.parametrize("code", [f'content_id = "{EIDR.lower()}"', "vp1_server = 705"])
 @pytest.mark.parametrize("by_server", [False, True])
-def test_a_resolved_watermark_sets_the_clock(start_origin, host, marked, code, by_server):
-    codes = f'[[programme]]\nlocator = "{host}/film"\n{code}\n'
-    origin = at_host(start_origin({"watermarks.toml": codes, "film.csv": sheet([1, 2.5, 4.5, 5.5, 10, 11.5])}), host)
+def test_a_resolved_watermark_sets_the_clock(start_origin, marked, code, by_server):
+    origin = start_origin({"film.csv": sheet([1, 2.5, 4.5, 7.5, 10, 11.5])})
+    locator = f"{origin.host}/film"
+    (origin.folder / "watermarks.toml").write_text(f'[[programme]]\nlocator = "{locator}"\n{code}\n')
+    origin.restart()
     way = ["--acr-server", origin.url] if by_server else ["--acr-folder", origin.folder]
     events, log = scan(marked, "--watermark", *way)
     assert fired(events) == in_time((1, 1), (2.5, 2.5), (10, 6), (11.5, 7.5)), log
-    assert told(events) == [(f"{host}/film", "recognised"), (f"{host}/film", "seek"), (None, "ended")]
+    assert told(events) == [(locator, "recognised"), (locator, "seek"), (None, "ended")]
 
 
 def test_a_watermark_that_nothing_resolves_is_shown_and_its_own_events_skip_a_seek(marked):

@@ -8,15 +8,11 @@ import zlib
 
 import pytest
 from harness import BINARY, ENV, PATIENCE, inline, scan, semcast, until
+from living_room import ffmpeg
 
 EIDR = "10.5240/7791-8534-2C23-9030-8610-5"
 URI = "https://example.vp1.tv/signalling"
 RUN_IN = bytes.fromhex("eb52")
-
-
-def ffmpeg(*arguments, stdin=b""):
-    command = ["ffmpeg", "-v", "error", "-y", *map(str, arguments)]
-    return subprocess.run(command, input=stdin, stdout=subprocess.PIPE, check=True, timeout=4 * PATIENCE).stdout
 
 
 def film(path, picture="testsrc2=s=320x64:r=25:d=4", *options):
@@ -32,7 +28,7 @@ def painted(path, frames, levels):
         line = bytes(levels[number >> bits * (239 - x // 2) & len(levels) - 1] for x in range(480))
         pictures += line * 2 + b"\x80" * 480
     raw = ["-f", "rawvideo", "-pix_fmt", "yuv420p", "-s", "480x2", "-r", "25", "-i", "-"]
-    ffmpeg(*raw, "-c:v", "ffv1", path, stdin=pictures)
+    ffmpeg(*raw, "-c:v", "ffv1", path, feed=pictures)
     return path
 
 
