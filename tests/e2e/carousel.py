@@ -132,7 +132,7 @@ class Broadcast(Air):
             starts = range(0, 0 if number in lost else len(data), BLOCK)
             for block, start in reversed(list(enumerate(starts))):
                 ddb = dsmcc(0x1003, download, struct.pack(">HBBH", number, 0, 0xFF, block) + data[start:][:BLOCK])
-                sections.append(numbered_section(0x3C, number, ddb, 0, block, len(starts) - 1))
+                sections.append(numbered_section(0x3C, number, ddb, 0, block % 256, min(len(starts) - 1, 255)))
         return self.twice(DATA_PID, *sections)
 
     def mark(self, text):

@@ -23,11 +23,11 @@ def test_a_file_for_check(tmp_path, name):
     (tmp_path / name).write_text(text.ljust(mib * MIB))
     passes(semcast("check", tmp_path / name))
     (tmp_path / name).write_text(text.ljust(mib * MIB + 1))
-    assert f"{mib} MiB" in refusal(semcast("check", tmp_path / name))
+    assert re.search(f"{mib} MiB|{mib * KIB} KiB", refusal(semcast("check", tmp_path / name)))
 
 
 def test_a_file_without_end():
-    assert "8 MiB" in refusal(semcast("check", "/dev/zero"))
+    assert "8192 KiB" in refusal(semcast("check", "/dev/zero"))
 
 
 @pytest.mark.parametrize(
@@ -40,8 +40,10 @@ def test_indexes_that_check_runs(tmp_path, lookup, edge):
         (tmp_path / "a.js").write_text(f"{table} get_data = function (EM) {{ {body} }};")
         return semcast("check", tmp_path / "a.js")
 
-    assert "reached" in refusal(failing_at(edge))
-    assert str(edge) in passes(failing_at(edge + 1)).splitlines()[-1].replace(",", "")
+    at_the_edge, past = failing_at(edge), passes(failing_at(edge + 1))
+    # Without a table, an index that fails is taken for one that is not in use.
+    assert "reached" in refusal(at_the_edge) if "table" in lookup else "999 gave a result" in passes(at_the_edge)
+    assert str(edge) in past.splitlines()[-1].replace(",", "") and "999 gave" not in past
 
 
 def report(tmp_path, count, data):
@@ -67,7 +69,7 @@ def test_bytes_in_a_report(tmp_path):
 
 def test_an_events_data_in_a_report(tmp_path):
     for size, is_whole in [(8 * KIB, True), (8 * KIB + 1, False)]:
-        assert (b"x" * (size - 5) + b"end" in report(tmp_path, 1, "x" * (size - 5) + "end")[0]) == is_whole
+        assert (f"its data has {size} bytes".encode() not in report(tmp_path, 1, "x" * (size - 2))[0]) == is_whole
 
 
 def test_devices_that_doctor_names(gateway):
@@ -86,7 +88,7 @@ def test_doctors_wait_for_an_answer(web):
 
 def test_faults_of_a_sheet():
     said = refusal(semcast("check", "-", stdin=b"time,event\n1,goal\n" + b"soon,goal\n" * 101))
-    assert len(re.findall(r"^error", said, re.M)) == 100
+    assert len(re.findall("is not a time", said)) == 100
 
 
 def test_events_that_doctor_looks_at(gateway):

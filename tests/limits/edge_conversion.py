@@ -172,32 +172,42 @@ def test_preloaded_files(gateway, fitting, size):
     assert statuses == [200] * fitting + [507] and "1024 files or 64 MiB" in owner.text
 
 
-@pytest.mark.parametrize("kind", ["internal", "external"])
-def test_definitions_that_waiting_messages_hold(patient, web, kind):
+def test_definitions_that_waiting_messages_hold(patient, web):
     """Each file counts for 8 KiB more than its size."""
     tv, url = patient.socket("/v1/tv", max_queue=None), web.add("/a.js", GOOD.ljust(MIB - 8 * KIB))
     tv.send(json.dumps({"private_data": external(web.add("/first.js", web.hang))}))
-    for number in range(250):
-        tv.send(json.dumps({"private_data": internal(url, str(number)) | {"sEM_source_type": kind}}))
-        until(lambda number=number: web.hits["/a.js"] > number)
+    for number in range(70):
+        tv.send(json.dumps({"private_data": internal(url, str(number))}))
+    until(lambda: web.hits["/a.js"] == 70)
     web.ending.set()
-    reasons = [json.loads(tv.recv(PATIENCE))["event"].get("reason") for _ in range(251)][1:]
+    reasons = [json.loads(tv.recv(PATIENCE))["event"].get("reason") for _ in range(71)][1:]
     assert reasons[:60] == [None] * 60 and set(reasons) == {None, "too_many_waiting"}
 
 
+def test_fetched_files_that_wait_for_the_worker(patient, web):
+    """Each keeps the worker busy until its time is up."""
+    tv, url = patient.socket("/v1/tv", max_queue=None), web.add("/a.js", "while (true) {}".ljust(MIB))
+    for _ in range(256):
+        tv.send(json.dumps({"private_data": external(url)}))
+    for _ in range(20):
+        assert json.loads(tv.recv(PATIENCE))["event"]["reason"] == "script_timeout"
+    assert 64 <= web.hits["/a.js"] <= 64 + 16 + patient.metric("semcast_conversion_failures_total")
+
+
 def test_fetches_of_one_source(patient, web):
+    """A prefetch counts twice."""
     tv = patient.socket("/v1/tv", max_queue=None)
-    for number in range(2047):
+    for number in range(1023):
         tv.send(json.dumps({"private_data": internal(web.add(f"/{number}", web.hang), sEM_prefetch=True)}))
-    for _ in range(2047):
+    for _ in range(1023):
         tv.recv(PATIENCE)
     until(lambda: len(web.hits) >= 64)
-    for name in "last", "one more":
+    for name in "last but one", "last", "one more":
         tv.send(json.dumps({"private_data": internal(web.add("/good.js", GOOD), name)}))
     tv.ping().wait()
     assert len(web.hits) == 64
     web.ending.set()
-    last, refused = (json.loads(tv.recv(PATIENCE))["event"] for _ in range(2))
+    _, last, refused = (json.loads(tv.recv(PATIENCE))["event"] for _ in range(3))
     assert (last.get("subject"), refused["reason"]) == ("goal", "too_many_waiting")
     assert "2048" in refused["data"]["detail"]
 

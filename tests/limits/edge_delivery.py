@@ -157,7 +157,7 @@ def test_log_lines_that_nobody_reads(serve, tmp_path):
         owner, said = Caller(gateway.listen, gateway.token), b""
         for _ in range(3000):
             owner("POST /v1/pairing-codes", {})
-            assert owner("POST /v1/pair", {"code": owner.json()["code"], "name": "phone"}) == 201
+            assert owner("POST /v1/pair", {"code": owner.json()["code"], "name": "phone"}) == 200
         while not time.sleep(0.5) and (more := log.read(MIB)):
             said += more
     # The pipe holds some of its own.

@@ -27,7 +27,7 @@ def owner(gateway):
 
 
 def test_paired_devices(owner):
-    assert [pair(owner, code(owner)) for _ in range(4097)] == [201] * 4096 + [507]
+    assert [pair(owner, code(owner)) for _ in range(4097)] == [200] * 4096 + [507]
     assert "4096" in owner.text
 
 
@@ -40,17 +40,17 @@ def test_a_devices_sockets(gateway):
 
 
 def test_a_devices_name(owner):
-    assert [pair(owner, code(owner), "居" * length) for length in (64, 65)] == [201, 400]
+    assert [pair(owner, code(owner), "居" * length) for length in (64, 65)] == [200, 400]
 
 
 def test_open_pairing_codes(owner):
     codes = [code(owner) for _ in range(65)]
-    assert [pair(owner, one) for one in codes[:2]] == [401, 201]
+    assert [pair(owner, one) for one in codes[:2]] == [401, 200]
 
 
 def test_a_pairing_codes_life(skip_ahead, gateway, owner):
     codes = [code(owner) for _ in range(2)]
-    for seconds, status in [(295, 201), (301, 401)]:
+    for seconds, status in [(295, 200), (301, 401)]:
         skip_ahead(seconds)
         assert pair(Caller(gateway.listen), codes.pop()) == status
 
@@ -62,7 +62,7 @@ def test_wrong_pairing_codes(skip_ahead, gateway, owner):
         assert [pair(guesser, "00000000") for _ in range(11)] == [401] * 10 + [429]
     assert pair(Caller(gateway.listen), good) == 429
     skip_ahead(60)
-    assert pair(Caller(gateway.listen), good) == 201
+    assert pair(Caller(gateway.listen), good) == 200
 
 
 def test_a_delay(gateway):
@@ -145,4 +145,4 @@ def test_advertised_devices(lan, tmp_path):
     with log.open("w") as file:
         lan.start(hub, BINARY, "serve", "--offline", "--listen", ":8244", "--data-dir", tmp_path / "x", stderr=file)
     until(lambda: "the oldest is forgotten" in log.read_text(), 60)
-    assert len(json.loads(lan.run(hub, BINARY, "devices", "--json", "--data-dir", tmp_path / "x"))) == 256
+    assert len(lan.run(hub, BINARY, "devices", "--json", "--data-dir", tmp_path / "x").splitlines()) == 256

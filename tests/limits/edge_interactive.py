@@ -12,8 +12,8 @@ from tables import Tdo, changes, next_of, trigger
 TDO = Tdo()
 
 
-def tables(web, size=0):
-    return TDO.tpt(f"{web.host}/quiz", TDO.app("http://tv.test/", TDO.event(1, "data", "Q1"))).ljust(size)
+def tables(web, size=0, **more):
+    return TDO.tpt(f"{web.host}/quiz", TDO.app("http://tv.test/", TDO.event(1, "data", "Q1")), **more).ljust(size)
 
 
 def test_a_triggers_length(gateway, web):
@@ -116,7 +116,8 @@ def test_segments_remembered(gateway, web):
 
     def visit(*numbers):
         for number in numbers:
-            web.add(f"/{number}", tables(web).replace("/quiz", f"/{number}"))
+            # A table that does not say how long it holds is fetched again anyway.
+            web.add(f"/{number}", tables(web, expireDate="2100-01-01T00:00:00Z").replace("/quiz", f"/{number}"))
             trigger(gateway, f"{web.host}/{number}?e=1.1.1")
             assert events.next()["data"]["text"] == "Q1"
 
@@ -152,12 +153,17 @@ def test_a_live_trigger_servers_silence(skip_ahead, gateway, web):
 
 
 def test_an_aits_size_and_applications(gateway, web):
-    def start(size):
-        ait = xml_ait(*(xml_entry(n + 1, "http://tv.test/", control="PRESENT") for n in range(257))).ljust(size)
+    def start(size, count):
+        """Only the last starts by itself. Where none does, the first is started."""
+        others = (xml_entry(number, "http://tv.test/", control="PRESENT") for number in range(1, count))
+        ait = xml_ait(*others, xml_entry(count, "http://tv.test/")).ljust(size)
         return gateway.http.post("/v1/apps", json={"ait_uri": web.add("/a.ait", ait)})
 
-    assert "1 MiB" in start(MIB + 1).text
-    assert start(MIB).is_success and len(gateway.http.get("/v1/apps").json()) == 256
+    assert "1 MiB" in start(MIB + 1, 1).text
+    events = gateway.events("type=tv.app")
+    for count, app in [(256, "7.256"), (257, "7.1")]:
+        assert start(MIB, count).is_success
+        assert events.through(lambda event: event["data"]["state"] == "active")[-1]["data"]["app"] == app
 
 
 @pytest.mark.parametrize("past", [0, 1])

@@ -8,6 +8,7 @@ from living_room import ffmpeg
 from streams import adaptation, fragment, init_segment, mpd, packed_audio, period, playlist, representation, write
 
 ONE_CUE = "time,event\n0.2,goal\n"
+FIRST_DIAL = "/v1/cues?"
 
 
 @pytest.fixture(scope="module")
@@ -35,12 +36,12 @@ def cue_of(size):
     return f"time,event,text\n0,goal,{'x' * (size - len(EMPTY_CUE))}\n"
 
 
-EMPTY_CUE = '{"is_transposable":true,"sEM":{"event":"goal","text":""}}'
+EMPTY_CUE = '{"event":"goal","text":""}'
 SHEETS = {
     "size": (lambda size: (ONE_CUE + "# ").ljust(size, "x"), 8 * MIB, "8 MiB"),
     "cues": (lambda count: "time,event\n" + "live,goal\n" * (count - 1) + "0,goal\n", 65_535, "65535 cues"),
     "columns": (columns, 256, "256 columns"),
-    "title": (lambda rows: "A title\n" * rows + ONE_CUE, 100, "header"),
+    "title": (lambda rows: "A title\n" * rows + ONE_CUE, 100, "no row names the columns"),
     "a cue's size": (cue_of, 64 * KIB, "64 KiB"),
 }
 
@@ -52,6 +53,7 @@ def test_a_sheet(mux, case):
     assert words in refusal(mux(sheet=make(edge + 1)))
 
 
+@pytest.mark.memory(2048)
 @pytest.mark.parametrize(
     "filling", [",", "\n", "0,a\n", "0,a" + ",1" * 254 + "\n"], ids=["commas", "lines", "rows", "cells"]
 )
@@ -65,7 +67,7 @@ def test_a_cues_time():
     assert "48 hours" in refusal(semcast("check", "-", stdin=b"time,event\n48:00:00.001,goal\n"))
 
 
-@pytest.mark.parametrize(("carrier", "fitting"), [("arib", 1020), ("trigger", 690)])
+@pytest.mark.parametrize(("carrier", "fitting"), [("arib", 510), ("trigger", 705)])
 def test_a_sheets_definition_and_tables(mux, tmp_path, carrier, fitting):
     def sheet(rows):
         return "time,event\n0,goal\n" + "".join(f"live,{n:a<1010}\n" for n in range(rows))
@@ -104,7 +106,8 @@ def test_a_manifest_before_and_after(mux, tmp_path):
 
 def test_playlists_of_a_presentation(mux, tmp_path):
     def of(count):
-        main = "#EXTM3U\n" + "".join(f"#EXT-X-STREAM-INF:BANDWIDTH={n + 1}\n{n}.m3u8\n" for n in range(count))
+        """With the main one."""
+        main = "#EXTM3U\n" + "".join(f"#EXT-X-STREAM-INF:BANDWIDTH={n}\n{n}.m3u8\n" for n in range(1, count))
         files = {"a.m3u8": main, "s.aac": packed_audio(0, 47)} | {f"{n}.m3u8": playlist("s.aac") for n in range(count)}
         return mux(source=write(tmp_path, files), carrier="daterange")
 
@@ -112,6 +115,7 @@ def test_playlists_of_a_presentation(mux, tmp_path):
     assert "1000 playlists" in refusal(of(1001))
 
 
+@pytest.mark.memory(1024)
 def test_segments_of_a_presentation(mux, tmp_path):
     template = '<SegmentTemplate initialization="i" media="$Number$" duration="1"/>'
     manifest = mpd(period(adaptation(representation(template))), seconds=1_000_001)
@@ -119,6 +123,7 @@ def test_segments_of_a_presentation(mux, tmp_path):
     assert "1000000 segments" in refusal(mux(source=source, carrier="emsg"))
 
 
+@pytest.mark.memory(512)
 def test_a_segments_size(mux, film, tmp_path):
     source = write(tmp_path, {"a.m3u8": playlist("s.ts")})
     fitting = film.read_bytes() + NULL_PACKET * ((64 * MIB - film.stat().st_size) // 188)
@@ -130,7 +135,7 @@ def test_a_segments_size(mux, film, tmp_path):
 
 def feed(web, first):
     """An origin that sends these bytes and no more."""
-    web.add("/v1/cues", lambda request: (request.answer(first, semcast_after="0"), web.hang(request)))
+    web.add(FIRST_DIAL, lambda request: (request.answer(first, semcast_after="0"), web.hang(request)))
     return f"http://{web.host}"
 
 
@@ -155,7 +160,7 @@ def running(tmp_path, film):
 
 @pytest.mark.waits
 def test_an_origin_that_does_not_answer(running, web):
-    web.add("/v1/cues", web.hang)
+    web.add(FIRST_DIAL, web.hang)
     with lasting(10):
         log = running(f"http://{web.host}")
         until(lambda: "no answer" in log.read_text())

@@ -16,6 +16,7 @@ def programmes(origin):
     return {one["name"]: one for one in origin.operator.get("/v1/status").json()["programmes"]}
 
 
+@pytest.mark.memory(512)
 def test_connections(start_origin):
     ceiling = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     if ceiling < 17_000:

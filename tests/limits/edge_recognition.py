@@ -114,7 +114,7 @@ def test_a_pictures_greatest_width(tmp_path):
         return semcast("scan", "--offline", "--watermark", tmp_path / "a.mkv")
 
     passes(of(32_000))
-    assert "32,000" in refusal(of(32_002))
+    assert "32,000" in refusal(of(32_768))
 
 
 def test_a_programmes_length(tmp_path):

@@ -3,7 +3,7 @@ import time
 from itertools import pairwise
 
 import pytest
-from edges import KIB, MIB, after, lasting, refusal, scanned
+from edges import KIB, MIB, after, lasting, passes, refusal, scanned
 from harness import BINARY, ENV, semcast, until
 from streams import (
     ANNOUNCED,
@@ -50,18 +50,41 @@ def test_a_manifests_size(tmp_path, web, where):
     assert "16 MiB" in refusal(semcast("scan", "--offline", manifest(16 * MIB + 1)))
 
 
-@pytest.mark.parametrize("kind", ["elements", "attributes", "segments"])
+@pytest.mark.parametrize("kind", ["elements", "nests", "attributes", "segments", "long map"])
 def test_a_full_manifest_of_the_smallest_parts(kind):
     room = 16 * MIB - KIB
     manifest = {
         "elements": lambda: mpd(period(event_stream(event(0, "a")), "<a/>" * (room // 4))),
+        "nests": lambda: mpd(period(event_stream(event(0, "a")), "<a><b/></a>" * 499_000)),
         "attributes": lambda: mpd(period(event_stream(event(0, "a")), '<a b="" c="" d=""/>' * (room // 19))),
         "segments": lambda: playlist(dated(), daterange("a", 0), "#EXTINF:1,\ns\n" * (room // 13)),
+        "long map": lambda: playlist(f'#EXT-X-MAP:URI="{"i" * MIB}"', *["s"] * 10_000),
     }[kind]()
     done = semcast("scan", "--offline", "-", stdin=manifest.encode())
     assert done.stdout.count("tv.message") == 1 if done.returncode == 0 else "limit" in refusal(done)
 
 
+def test_elements_of_a_manifest():
+    def of(count):
+        """The manifest, its Period, the stream and its event are four."""
+        manifest = mpd(period(event_stream(event(0, "a")), "<a/>" * (count - 4)))
+        return semcast("scan", "--offline", "-", stdin=manifest.encode())
+
+    assert "tv.message" in passes(of(1_000_000))
+    assert "1000000 elements" in refusal(of(1_000_001))
+
+
+@pytest.mark.parametrize(("fitting", "url"), [(200_000, "s"), (63, "i" * MIB)], ids=["count", "bytes"])
+def test_segments_of_a_playlist(fitting, url):
+    def of(count):
+        text = playlist(f'#EXT-X-MAP:URI="{url}"', dated(), daterange("a", 0), *["#EXT-X-GAP", "s"] * count)
+        return semcast("scan", "--offline", "-", stdin=text.encode())
+
+    assert "tv.message" in passes(of(fitting))
+    assert "200000 segments, or 64 MiB" in refusal(of(fitting + 1))
+
+
+@pytest.mark.memory(512)
 def test_events_of_a_playlist():
     def ranges(count):
         line = daterange("@", 0)
@@ -204,6 +227,6 @@ def test_messages_waiting_for_their_time(serve, web):
 
 
 def test_a_breaks_length_where_none_is_given():
-    events, _ = scanned(playlist("s", "#EXT-X-CUE-OUT", *["#EXTINF:100,\ns"] * 40).encode())
+    events, _ = scanned(playlist("s", "#EXT-X-CUE-OUT", *["#EXTINF:100,\ns"] * 40, "#EXT-X-CUE-IN", "s").encode())
     start, end = (float(one["mediatime"]) for one in events if one["type"] == "tv.break")
     assert end - start == 3600

@@ -7,6 +7,8 @@ pub enum Malformed {
     CutShort(&'static str),
     #[error("{0} is not valid")]
     Invalid(&'static str),
+    #[error("{0} is over the limit of {1} bytes")]
+    TooLong(&'static str, usize),
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -107,7 +107,7 @@ impl Carousel {
         self.held -= std::mem::take(&mut module.arrived);
         let whole: Vec<u8> = module.blocks.take().into_iter().flat_map(BTreeMap::into_values).flatten().collect();
         let bytes = match miniz_oxide::inflate::decompress_to_vec_zlib_with_limit(&whole, MAX_MODULE) {
-            Err(error) if error.output.len() >= MAX_MODULE => {
+            Err(error) if error.status == miniz_oxide::inflate::TINFLStatus::HasMoreOutput => {
                 return Err(Malformed::Invalid("a module that inflates past the limit of 4 MiB"));
             }
             inflated => inflated.unwrap_or(whole),

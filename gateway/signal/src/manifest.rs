@@ -15,6 +15,10 @@ use crate::{MediaTime, Message};
 pub const MAX_MANIFEST: usize = 16 << 20;
 /// Events in one manifest or segment.
 pub const MAX_EVENTS: usize = 100_000;
+/// Segments of one playlist: more than a day of half-second ones.
+pub const MAX_SEGMENTS: usize = 200_000;
+/// Bytes of their URLs, which can be far more than the playlist's own, since each repeats its base and its `EXT-X-MAP`.
+pub const MAX_URL_BYTES: usize = 64 << 20;
 /// Bytes of one message in a stream: enough for an ID3 tag with cover art.
 pub const MAX_MESSAGE: usize = 256 << 10;
 
@@ -48,6 +52,8 @@ pub enum ManifestError {
     Not(&'static str),
     #[error("it lists more than the limit of {MAX_EVENTS} events")]
     TooManyEvents,
+    #[error("it lists more than the limit of {MAX_SEGMENTS} segments, or {} MiB of their URLs", MAX_URL_BYTES >> 20)]
+    TooManySegments,
     #[error(transparent)]
     Xml(#[from] crate::xml::XmlError),
 }

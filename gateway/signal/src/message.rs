@@ -11,7 +11,7 @@ use crate::id3::Tag;
 use crate::scte35::Cue;
 use crate::{MediaTime, Span, Stamp};
 
-const MAX_LABEL: usize = 1024;
+pub(crate) const MAX_LABEL: usize = 1024;
 
 /// An event message: its private data, and what its carrier says about it.
 #[derive(Clone, Debug, PartialEq, Eq)]

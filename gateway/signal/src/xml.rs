@@ -9,6 +9,8 @@ use quick_xml::events::Event;
 use crate::text;
 
 pub const MAX_DEPTH: usize = 64;
+/// An element takes 4 bytes to write, and about 100 to hold.
+const MAX_ELEMENTS: usize = 1_000_000;
 
 #[derive(Debug, Default)]
 pub struct Element<'a> {
@@ -26,6 +28,8 @@ pub struct Element<'a> {
 pub enum XmlError {
     #[error("the XML is nested deeper than the limit of {MAX_DEPTH} levels")]
     TooDeep,
+    #[error("the XML has more than the limit of {MAX_ELEMENTS} elements")]
+    TooManyElements,
     #[error("the XML is cut short")]
     CutShort,
     #[error("the XML is broken at byte {0}: {1}")]
@@ -75,6 +79,7 @@ fn parse_first(source: &str) -> Result<(Element<'_>, &str), XmlError> {
     let (mut reader, mut open) = (Reader::from_str(source), Vec::<(Element, usize)>::new());
     let config = reader.config_mut();
     (config.check_end_names, config.allow_unmatched_ends, config.allow_dangling_amp) = (false, true, true);
+    let mut elements = 0;
     loop {
         let start = reader.buffer_position() as usize;
         let event =
@@ -84,7 +89,9 @@ fn parse_first(source: &str) -> Result<(Element<'_>, &str), XmlError> {
         let closes = match event {
             Event::Eof => return Err(XmlError::CutShort),
             Event::Start(_) | Event::Empty(_) if open.len() == MAX_DEPTH => return Err(XmlError::TooDeep),
+            Event::Start(_) | Event::Empty(_) if elements == MAX_ELEMENTS => return Err(XmlError::TooManyElements),
             Event::Start(_) | Event::Empty(_) => {
+                elements += 1;
                 let (name, attributes) = split_tag(written);
                 open.push((Element { name, attributes, ..Element::default() }, end));
                 usize::from(matches!(event, Event::Empty(_)))
@@ -106,6 +113,7 @@ fn parse_first(source: &str) -> Result<(Element<'_>, &str), XmlError> {
         for _ in 0..closes {
             let (mut element, from) = open.pop().ok_or(XmlError::CutShort)?;
             element.inner = source.get(from..start).unwrap_or_default();
+            element.children.shrink_to_fit();
             match open.last_mut() {
                 Some((parent, _)) => parent.children.push(element),
                 None => return Ok((element, source.get(end..).unwrap_or_default())),

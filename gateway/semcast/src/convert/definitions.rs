@@ -189,11 +189,11 @@ impl Definitions {
             let detail = format!("no file is preloaded as {:?}, and the message has no sEM_source_url", location.name);
             return Err(Reason::DefinitionNotFound.because(detail));
         };
-        let script = self.downloader.download(&location.name, url, quota).await?;
+        let (script, slot) = self.downloader.download(&location.name, url, quota).await?;
         let turn = timeout(self.downloader.patience(), quota.worker.acquire()).await;
         let turn = turn.map_err(|_| self.downloader.too_late())?;
         let file = file(location.clone(), &script, self.scripts.load(&script).await?);
-        drop(turn);
+        drop((turn, slot));
         let definition = self.hold(script, &file)?;
         if has_expired(file.expires) {
             warn!(name = ?location.name, "the definition has expired; it is used and not kept");

@@ -6,6 +6,7 @@ use std::time::Duration;
 use reqwest::StatusCode;
 use semcast_sem::script::{self, Script};
 use semcast_sem::{Failure, MAX_DEFINITION, Reason};
+use tokio::sync::SemaphorePermit;
 use tokio::time::timeout;
 
 use super::Quota;
@@ -25,22 +26,28 @@ impl Downloader {
         self.deadline * 5
     }
 
-    pub(super) async fn download(&self, name: &str, url: &str, quota: &Quota) -> Result<Script, Failure> {
+    /// Also gives its slot, to hold until the worker has had the file. That bounds the files that wait in memory.
+    pub(super) async fn download<'a>(
+        &self,
+        name: &str,
+        url: &str,
+        quota: &'a Quota,
+    ) -> Result<(Script, Option<SemaphorePermit<'a>>), Failure> {
         metrics::DEFINITION_READS.with_label_values(&["network"]).inc();
         let mut fetch = pin!(self.fetcher.get(url, MAX_DEFINITION));
         let in_time = async {
-            let _slot = quota.fetches.acquire().await;
-            fetch.as_mut().await
+            let slot = quota.fetches.acquire().await.ok();
+            (fetch.as_mut().await, slot)
         };
-        let fetched = match timeout(self.deadline, in_time).await {
-            Ok(fetched) => fetched,
+        let (fetched, slot) = match timeout(self.deadline, in_time).await {
+            Ok(done) => done,
             Err(_) => {
-                let _slot = quota.overtime.try_acquire().map_err(|_| self.too_late())?;
-                timeout(self.patience() - self.deadline, fetch).await.map_err(|_| self.too_late())?
+                let slot = quota.overtime.try_acquire().map_err(|_| self.too_late())?;
+                (timeout(self.patience() - self.deadline, fetch).await.map_err(|_| self.too_late())?, Some(slot))
             }
         };
         let fetched = fetched.map_err(|error| failure(url, &error))?;
-        Script::decode(&[name, url], &fetched.bytes, fetched.charset.as_deref())
+        Ok((Script::decode(&[name, url], &fetched.bytes, fetched.charset.as_deref())?, slot))
     }
 
     pub(super) fn too_late(&self) -> Failure {

@@ -142,7 +142,7 @@ impl Converter {
         let (scripts, downloader) = (self.scripts.clone(), self.downloader.clone());
         Work::External(tokio::spawn(async move {
             let _errand = errand;
-            let script = downloader.download("", &url, &quota).await?;
+            let (script, _slot) = downloader.download("", &url, &quota).await?;
             let _turn =
                 timeout(downloader.deadline, quota.worker.acquire()).await.map_err(|_| downloader.too_late())?;
             let (about, sem) = scripts.run_once(&script, &argument).await?;

@@ -7,11 +7,11 @@ use moka::policy::EvictionPolicy;
 use moka::sync::Cache;
 use tokio::sync::Semaphore;
 use tokio::time::timeout;
-use tracing::debug;
+use tracing::warn;
 use url::{Position, Url};
 
 use super::PATIENCE;
-use crate::fetch::Fetcher;
+use crate::fetch::{FetchError, Fetcher};
 use crate::secret;
 
 /// For the carousel, and again for content items.
@@ -83,9 +83,10 @@ impl Content {
         };
         tokio::spawn(async move {
             let _held = (place, this.fetching.acquire().await);
-            match timeout(PATIENCE, fetcher.get(url.as_str(), MAX_ITEM)).await {
-                Ok(Ok(fetched)) => this.items.insert(path, File { content_type: None, bytes: fetched.bytes.into() }),
-                _ => debug!(?path, "a content item was not fetched ahead"),
+            let fetched = timeout(PATIENCE, fetcher.get(url.as_str(), MAX_ITEM)).await;
+            match fetched.unwrap_or(Err(FetchError::TimedOut(PATIENCE))) {
+                Ok(fetched) => this.items.insert(path, File { content_type: None, bytes: fetched.bytes.into() }),
+                Err(error) => warn!(?path, %error, "a content item was not fetched ahead"),
             }
             this.items.run_pending_tasks();
         });

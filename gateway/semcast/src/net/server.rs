@@ -119,7 +119,8 @@ impl Server {
             router.call(request)
         });
         let mut http = http1::Builder::new();
-        http.timer(TokioTimer::new()).header_read_timeout(HEADER_TIMEOUT).max_buf_size(MAX_HEADERS);
+        http.timer(TokioTimer::new()).header_read_timeout(HEADER_TIMEOUT);
+        http.max_buf_size(MAX_HEADERS).max_header_size(MAX_HEADERS);
         let mut connection = pin!(http.serve_connection(TokioIo::new(stream), service).with_upgrades());
         if self.stop.run_until_cancelled(connection.as_mut()).await.is_none() {
             connection.as_mut().graceful_shutdown();

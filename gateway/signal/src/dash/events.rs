@@ -2,6 +2,7 @@
 
 use super::{Period, VALIDITY_SCHEME};
 use crate::manifest::{Found, Timed, decode_base64};
+use crate::message::MAX_LABEL;
 use crate::scte35::Cue;
 use crate::time::scaled;
 use crate::xml::Element;
@@ -65,7 +66,9 @@ impl Stream {
 fn label(element: &Element<'_>, key: &str) -> Result<Option<String>, String> {
     element
         .get(key)
-        .map(|text| crate::message::label(&text).ok_or_else(|| format!("its {key} is too long")))
+        .map(|text| {
+            crate::message::label(&text).ok_or_else(|| format!("its {key} is over the limit of {MAX_LABEL} bytes"))
+        })
         .transpose()
 }
 

@@ -7,7 +7,7 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::{Attributes, Media};
 use crate::manifest::{Found, Timed, decode_base64, parse_date};
-use crate::message::label;
+use crate::message::{MAX_LABEL, label};
 use crate::scte35::Cue;
 use crate::time::parse_seconds;
 use crate::{Carrier, Identity, MediaTime, Message, Span, SpanKind};
@@ -58,10 +58,10 @@ impl Range<'_> {
     }
 
     /// The range fires once, at its start. The end of a break that it opens is a second, silent message.
-    fn messages(&self, media: &Media, starts: &BTreeSet<(&str, Timestamp)>) -> Result<Vec<Timed>, &'static str> {
+    fn messages(&self, media: &Media, starts: &BTreeSet<(&str, Timestamp)>) -> Result<Vec<Timed>, String> {
         let get = |name| self.attributes.get(name);
         if get("START-DATE").is_some() && self.start().is_none() {
-            return Err("its START-DATE is not a date");
+            return Err("its START-DATE is not a date".into());
         }
         let at = self.start().and_then(|start| media.time_of(start, self.segment));
         let identity = |part: &[u8]| {
@@ -72,8 +72,8 @@ impl Range<'_> {
             ])
         };
         let mut message = Message::new(Carrier::DateRange, self.line.into());
-        (message.id, message.scheme) =
-            (Some(get("ID").and_then(label).ok_or("its ID is too long")?), get("CLASS").and_then(label));
+        let id = get("ID").and_then(label).ok_or_else(|| format!("its ID is over the limit of {MAX_LABEL} bytes"))?;
+        (message.id, message.scheme) = (Some(id), get("CLASS").and_then(label));
         (message.media_time, message.duration, message.identity) =
             (at, self.duration(starts), Some(identity(b"range")));
         let attributes =

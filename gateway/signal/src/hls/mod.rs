@@ -11,7 +11,9 @@ use url::Url;
 pub use window::Window;
 
 use crate::MediaTime;
-use crate::manifest::{Found, MAX_EVENTS, ManifestError, Resource, is_html, parse_date, resolve};
+use crate::manifest::{
+    Found, MAX_EVENTS, MAX_SEGMENTS, MAX_URL_BYTES, ManifestError, Resource, is_html, parse_date, resolve,
+};
 use crate::time::parse_seconds;
 
 /// No real segment is longer, and the cap keeps sums of times in range.
@@ -69,7 +71,7 @@ impl Playlist {
                 .map(Self::Multivariant)
                 .ok_or(ManifestError::Not("a playlist with a variant that can be used"));
         }
-        let media = Media::parse(lines, url);
+        let media = Media::parse(lines, url)?;
         if media.cue_tags.len() + media.date_ranges.len() > MAX_EVENTS {
             return Err(ManifestError::TooManyEvents);
         }
@@ -96,8 +98,8 @@ impl Media {
         place(nearest.filter(covers).or(self.segments.get(by_order).filter(covers)).or(nearest)?)
     }
 
-    fn parse<'a>(lines: impl Iterator<Item = &'a str>, url: &Url) -> Self {
-        let mut media = Self::default();
+    fn parse<'a>(lines: impl Iterator<Item = &'a str>, url: &Url) -> Result<Self, ManifestError> {
+        let (mut media, mut url_bytes) = (Self::default(), 0);
         let (mut length, mut range, mut date, mut init) = (SignedDuration::ZERO, None, None, None);
         let (mut is_discontinuous, mut is_encrypted, mut is_gap, mut range_end) = (false, false, false, 0);
         let seconds = |text: &str| parse_seconds(text).map(|length| length.min(MAX_LENGTH));
@@ -137,6 +139,10 @@ impl Media {
                     range_end = range.as_ref().map_or(0, |range| range.end);
                     let resource = resolve(url, line).map(|url| Resource { url, range: range.take() });
                     let resource = resource.map_err(|fault| media.faults.push(fault)).ok().filter(|_| !is_gap);
+                    url_bytes += resource.iter().chain(&init).map(|one| one.url.as_str().len()).sum::<usize>();
+                    if media.segments.len() == MAX_SEGMENTS || url_bytes > MAX_URL_BYTES {
+                        return Err(ManifestError::TooManySegments);
+                    }
                     let (start, end) = (media.end, media.end + length);
                     media.segments.push(HlsSegment {
                         resource,
@@ -161,7 +167,7 @@ impl Media {
                 segment.date = date.checked_add(segment.start - start).ok();
             }
         }
-        media
+        Ok(media)
     }
 
     fn start_of(&self, segment: usize) -> MediaTime {

@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::bytes::Reader;
 use crate::dash::VALIDITY_SCHEME;
 use crate::manifest::{MAX_EVENTS, Timed};
-use crate::message::label;
+use crate::message::{MAX_LABEL, label};
 use crate::time::scaled;
 use crate::{Carrier, Malformed, MediaTime, Message};
 
@@ -70,8 +70,9 @@ fn index_header(body: &[u8]) -> Result<(Reader<'_>, u64, i128, u64), Malformed> 
 fn message(body: &[u8], segment_start: Option<MediaTime>) -> Result<Message, Malformed> {
     let mut reader = Reader::new(body, "an emsg box");
     let labels = |reader: &mut Reader<'_>| -> Result<_, Malformed> {
-        let mut text =
-            || label(&String::from_utf8_lossy(reader.until_nul()?)).ok_or(Malformed::Invalid("an emsg label's length"));
+        let mut text = || {
+            label(&String::from_utf8_lossy(reader.until_nul()?)).ok_or(Malformed::TooLong("an emsg label", MAX_LABEL))
+        };
         Ok((Some(text()?), Some(text()?).filter(|value| !value.is_empty())))
     };
     let (early, width, base) = match reader.uint(4)? >> 24 {
