@@ -2,6 +2,8 @@
 //! a record of the file, without its checksum.
 #![cfg_attr(fuzzing, no_main)]
 
+#[path = "../../../gateway/semcast/src/recognition/consult.rs"]
+mod consult;
 #[allow(dead_code)]
 #[path = "../../../gateway/semcast/src/recognition/wire.rs"]
 mod wire;
