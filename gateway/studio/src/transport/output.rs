@@ -70,10 +70,11 @@ impl Output {
     fn restamp(&self, slot: &mut Slot) {
         let Some(pcr) = slot.fine_pcr().filter(|_| self.rate.is_constant) else { return };
         let time_of = |packets: i64| (packets as f64 * self.rate.packet_time).round() as i64;
+        let delay = time_of(self.debt).clamp(0, MAX_RESTAMP);
         // One of ours takes the time of the place where it stands, if that is near enough.
-        let here = self.rate.last_pcr + time_of(self.rate.packets_since + 1);
+        let here = self.rate.last_pcr + time_of(self.rate.packets_since + 1) + delay;
         let is_placed = slot.origin == Origin::Added && (here - pcr).abs() <= MAX_RESTAMP;
-        slot.set_fine_pcr(if is_placed { here } else { pcr } + time_of(self.debt).clamp(0, MAX_RESTAMP));
+        slot.set_fine_pcr(if is_placed { here } else { pcr + delay });
     }
 
     /// A reference that was put later may have overtaken the next.
