@@ -324,8 +324,14 @@ def test_what_cannot_be_done_is_named_and_nothing_is_written(packaged, mux, carr
 
 def test_a_fault_in_the_last_segment_leaves_nothing_and_no_input_is_overwritten(packaged, mux):
     source = packaged("list")
-    for output in (source, source.parent / "init-stream0.m4s"):
-        mux("emsg", source, output, refusal="never overwritten")
+    mux("emsg", source, source, refusal="never overwritten")
+    rewrite(source, "init-stream0.m4s", "init.mpd")
+    mux(
+        "emsg",
+        source,
+        (source.parent / "init-stream0.m4s").rename(source.parent / "init.mpd"),
+        refusal="never overwritten",
+    )
     last = source.parent / "chunk-stream0-00003.m4s"
     last.write_bytes(last.read_bytes()[:-9])
     mux("emsg", source, refusal="cut short")

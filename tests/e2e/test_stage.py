@@ -253,13 +253,14 @@ def test_only_web_addresses_are_opened_whatever_the_gateway_lists(gateway, web, 
 
 def test_triggers_in_h264_captions_drive_the_quiz(serve, web, open_stage, pair_phone):
     locator = f"{web.host}/quiz/tables.xml"
-    tables = (QUIZ / "tables.xml").read_text()
+    # The media clock runs on between triggers. With times a hundred times as long, only the stream gets it to a cue.
+    tables = re.sub(r'(Time="[1-9]\d*)"', r'\g<1>00"', (QUIZ / "tables.xml").read_text())
     web.add("/quiz/tables.xml", tables.replace(re.search(r'<TPT[^>]* id="(.*?)"', tables)[1], locator))
     for path in (*QUIZ.glob("*.html"), *QUIZ.glob("quiz.*"), APP_SCRIPT):
         publish(web, f"/quiz/{path.name}", path.read_bytes())
     publish(web, "/quiz/tv.html?app_time_scope=1", (QUIZ / "tv.html").read_bytes())
     pieces = broadcast(
-        11, lambda time: f"{locator}?m={round(time * 1000):x}", lambda time: (1, "Quiz") if time < 10 else (2, "News")
+        11, lambda time: f"{locator}?m={int(time) * 100_000:x}", lambda time: (1, "Quiz") if time < 10 else (2, "News")
     )
     feed = Feed(web)
 
@@ -280,9 +281,9 @@ def test_triggers_in_h264_captions_drive_the_quiz(serve, web, open_stage, pair_p
     expect(stage.locator("iframe")).to_have_count(1)
     expect(phone.locator("#stage h2")).to_have_text("Waiting for an event")
 
-    play_to(3.1)
+    play_to(3.7)
     asked = events.through(lambda event: event.get("subject") == "question")[-1]
-    assert (asked["mediatime"], asked["carrier"], asked["app"]) == ("3.000", "trigger", "1")
+    assert (asked["mediatime"], asked["carrier"], asked["app"]) == ("300.000", "trigger", "1")
     question = asked["data"]
     expect(phone.locator("#stage h2")).to_have_text(question["text"])
     expect(quiz.get_by_role("heading")).to_have_text(question["text"])
@@ -291,7 +292,7 @@ def test_triggers_in_h264_captions_drive_the_quiz(serve, web, open_stage, pair_p
     choice = {"event": "choice", "position": question["position"], "choice": 1, "text": question["choices"][1]}
     assert json.loads(tv.recv(PATIENCE))["data"] == choice
 
-    play_to(9.1)
+    play_to(9.7)
     answer = events.through(lambda event: event.get("subject") == "answer")[-1]["data"]
     for screen in (quiz, phone):
         expect(screen.locator(".right")).to_contain_text(question["choices"][answer["correct"]])

@@ -69,6 +69,8 @@ impl Request {
         };
         let ahead =
             self.media_time.filter(|&time| time >= NO_CLOCK).and_then(|time| Some(cue.at.filter(is_on_clock)? - time));
+        // A receiver tells its time in whole milliseconds.
+        let ahead = ahead.map(|ahead| SignedDuration::from_millis(ahead.as_millis() as i64));
         ahead.and_then(|ahead| self.arrived.checked_add(ahead).ok()).map_or(cue.sent, |due| due.max(cue.sent))
     }
 }
