@@ -78,7 +78,7 @@ class Tally:
     def add(self, evening, events):
         self.evenings += 1
         strays, seen = dict.fromkeys((SEEK, PAUSE, CUT), 0), set()
-        for event in events:
+        for event in (event for event in events if event["type"] != "tv.app"):
             at, data = float(event["inputtime"]), event["data"]
             if event["type"] == "tv.content" and data["locator"]:
                 is_known = any(abs(data["position"] - at - offset) <= 0.4 for *_, offset in evening.passages)

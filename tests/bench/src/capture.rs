@@ -12,7 +12,8 @@ use tempfile::TempDir;
 use crate::process::Process;
 use crate::{origin, percentile};
 
-const RUNS: usize = 3;
+/// The first two runs of `mux` fill memory that a virtual machine may never have touched, which is slow.
+const RUNS: usize = 5;
 const CLIP_SECONDS: usize = 10;
 /// As a terrestrial service is: 15 Mbit/s, nearly all of it picture.
 const CLIP: &str = "-f lavfi -i testsrc2=s=1440x1080:r=30000/1001,noise=alls=8:allf=t -f lavfi -i sine -t 10 \

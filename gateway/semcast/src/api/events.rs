@@ -41,7 +41,7 @@ pub async fn listen(
     }
     let feed = api.journal.feed(filter, start(&query, &headers)?, caller.audience()).await?;
     let cursor = [(SEQUENCE_HEADER, feed.cursor().to_string())];
-    let listener = Listener { _connected: caller.connect()?, feed, caller, raw };
+    let listener = Box::new(Listener { _connected: caller.connect()?, feed, caller, raw });
     metrics::LISTENERS.inc();
     Ok(match upgrade {
         Some(upgrade) => {
@@ -88,7 +88,7 @@ struct Listener {
 }
 
 impl Listener {
-    async fn push(mut self, mut socket: Accepted) {
+    async fn push(mut self: Box<Self>, mut socket: Accepted) {
         let mut revoked = pin!(self.caller.revoked());
         loop {
             tokio::select! {
@@ -110,7 +110,7 @@ impl Listener {
         }
     }
 
-    fn into_event_stream(self) -> impl IntoResponse {
+    fn into_event_stream(self: Box<Self>) -> impl IntoResponse {
         // With an id, a browser resumes even if the link breaks before the first event.
         let opening = Bytes::from(format!("id: {}\n\n", self.feed.cursor()));
         let events = stream::unfold(self, async |mut listener| {

@@ -23,7 +23,9 @@ use crate::fetch::FetchError;
 const FIRST_BYTE: Duration = Duration::from_secs(20);
 /// A broadcast never pauses, so a network source that is silent this long has stalled.
 const STALL: Duration = Duration::from_secs(5);
-const FILE_CHUNK: usize = 128 << 10;
+/// Handing a chunk to another thread costs about as much as reading 100 KB from the page cache.
+const FILE_CHUNK: usize = 512 << 10;
+const PIPE_CHUNK: usize = 64 << 10;
 /// About a second of a full multiplex.
 const UDP_BUFFER: usize = 4 << 20;
 
@@ -117,7 +119,12 @@ impl Connection {
             Err(error) => drop(report.send(Err(error))),
             Ok((metadata, mut file)) => {
                 let _ = report.send(Ok(metadata.is_file().then_some(metadata.len())));
-                while let Some(chunk) = read_chunk(&mut file).transpose() {
+                let read = if metadata.is_file() { read_stored } else { read_arrived };
+                loop {
+                    let chunk = read(&mut file).map(Bytes::from);
+                    if chunk.as_ref().is_ok_and(Bytes::is_empty) {
+                        return;
+                    }
                     let failed = chunk.is_err();
                     if sender.blocking_send(chunk).is_err() || failed {
                         return;
@@ -130,14 +137,20 @@ impl Connection {
     }
 }
 
-fn read_chunk(file: &mut File) -> io::Result<Option<Bytes>> {
-    let mut chunk = vec![0; FILE_CHUNK];
+fn read_stored(file: &mut File) -> io::Result<Vec<u8>> {
+    let mut chunk = Vec::with_capacity(FILE_CHUNK);
+    file.take(FILE_CHUNK as u64).read_to_end(&mut chunk).map(|_| chunk)
+}
+
+/// Waits for no more than the first byte.
+fn read_arrived(pipe: &mut File) -> io::Result<Vec<u8>> {
+    let mut chunk = vec![0; PIPE_CHUNK];
     loop {
-        match file.read(&mut chunk) {
+        match pipe.read(&mut chunk) {
             Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
             size => {
                 chunk.truncate(size?);
-                return Ok((!chunk.is_empty()).then(|| chunk.into()));
+                return Ok(chunk);
             }
         }
     }

@@ -138,7 +138,8 @@ impl Feed {
             let is_ahead = |&due: &Instant| due > entry.stored_at && due > Instant::now();
             if let (Some(due), Some(audience)) = (due.filter(is_ahead), &mut self.audience) {
                 tokio::select! {
-                    () = sleep_until(due) => {}
+                    // Boxed, like the read of a page, so that a listener who needs neither has no room for them.
+                    () = Box::pin(sleep_until(due)) => {}
                     Ok(()) = audience.changed() => continue,
                     // The listener resumes later, and gets it then.
                     closed = self.journal.tail.wait_for(|_| None) => return closed,
@@ -175,7 +176,7 @@ impl Feed {
             return in_memory;
         }
         if self.page.is_empty() {
-            match self.journal.store.run(move |db| page_after(db, cursor)).await {
+            match Box::pin(self.journal.store.run(move |db| page_after(db, cursor))).await {
                 Ok(page) => self.page = page.into_iter().map(|record| self.journal.entry(record)).collect(),
                 Err(error) => warn!(%error, "a replay cannot be read; the listener is told of a gap"),
             }

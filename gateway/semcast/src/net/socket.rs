@@ -21,19 +21,20 @@ const PROBE_TIMEOUT: Duration = Duration::from_secs(3);
 const CLOSE_TIMEOUT: Duration = Duration::from_millis(500);
 
 pub fn socket_config(max_frame: usize) -> WebSocketConfig {
-    let config = WebSocketConfig::default().read_buffer_size(max_frame / 32).write_buffer_size(0);
+    let config = WebSocketConfig::default().read_buffer_size(max_frame / 64).write_buffer_size(0);
     config.max_frame_size(Some(max_frame)).max_message_size(Some(max_frame))
 }
 
+/// Each listener's task has room for this several times over, and for its largest wait, so what is large is boxed.
 pub struct Socket<S> {
-    socket: WebSocketStream<S>,
+    socket: Box<WebSocketStream<S>>,
     ping: Pin<Box<Sleep>>,
     has_answered: bool,
 }
 
 impl<S: AsyncRead + AsyncWrite + Unpin> Socket<S> {
     pub fn new(socket: WebSocketStream<S>) -> Self {
-        Self { socket, ping: Box::pin(sleep(PING_EVERY)), has_answered: true }
+        Self { socket: Box::new(socket), ping: Box::pin(sleep(PING_EVERY)), has_answered: true }
     }
 
     /// Whether the peer is still there.
@@ -52,7 +53,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Socket<S> {
                         met_limit("ping", "it answered no ping, and is closed");
                         return None;
                     }
-                    self.ping_within(PING_EVERY).await;
+                    Box::pin(self.ping_within(PING_EVERY)).await;
                     continue;
                 }
             };
@@ -88,7 +89,8 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Socket<S> {
     }
 
     pub async fn close(&mut self, code: CloseCode, reason: &str) {
-        let _ = timeout(CLOSE_TIMEOUT, self.socket.close(Some(CloseFrame { code, reason: reason.into() }))).await;
+        let frame = CloseFrame { code, reason: reason.into() };
+        let _ = Box::pin(timeout(CLOSE_TIMEOUT, self.socket.as_mut().close(Some(frame)))).await;
     }
 
     async fn ping_within(&mut self, patience: Duration) {
