@@ -166,9 +166,9 @@ impl<'a> Element<'a> {
 }
 
 fn split_tag(tag: &str) -> (&str, &str) {
-    let tag = tag.trim_start_matches(['<', '/']);
-    let (name, attributes) =
-        tag.split_at(tag.find(|one: char| one.is_whitespace() || matches!(one, '/' | '>')).unwrap_or(0));
+    let tag = tag.strip_prefix("</").or(tag.strip_prefix('<')).unwrap_or(tag);
+    let ends_name = |one: char| one.is_whitespace() || matches!(one, '/' | '>' | '<' | '"' | '\'');
+    let (name, attributes) = tag.split_at(tag.find(ends_name).unwrap_or(0));
     (local(name), attributes)
 }
 

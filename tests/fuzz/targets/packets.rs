@@ -11,14 +11,17 @@ fn run(bytes: &[u8]) {
     let bytes = rtp::payload(bytes).inspect(|payload| assert!(payload.len() <= bytes.len())).unwrap_or(bytes);
     broadcast::read(bytes, Framing::detect(bytes, true).unwrap_or(Framing::Packets), Follow::First);
 
-    let mut end = 0;
+    // A packet that was cut short has the next one inside it, so pieces may overlap.
+    let mut last = None;
     Framer::default().push(bytes, true, |piece| {
         let (offset, length) = match piece {
-            Piece::Whole { offset, bytes } => (offset, bytes.len() as u64),
+            Piece::Whole { offset, bytes } => {
+                assert!(last.replace(offset) < Some(offset), "packets are out of order");
+                (offset, bytes.len() as u64)
+            }
             Piece::Skipped { offset, length } => (offset, length),
         };
-        assert!(offset >= end && offset + length <= bytes.len() as u64, "pieces overlap, or lie outside the input");
-        end = offset + length;
+        assert!(offset + length <= bytes.len() as u64, "a piece lies outside the input");
     });
 }
 

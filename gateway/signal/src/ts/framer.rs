@@ -60,7 +60,8 @@ impl Framer {
                 emit(Piece::Whole { offset: self.base + self.next as u64, bytes: packet });
                 self.next += stride;
             }
-            if window.get(self.next).is_none_or(|&byte| byte == SYNC) {
+            let is_undecided = !last && window.len() <= self.next + stride;
+            if is_undecided || window.get(self.next).is_none_or(|&byte| byte == SYNC) {
                 break;
             }
             self.lost_at = Some(self.base + self.next as u64);
@@ -184,6 +185,17 @@ mod tests {
         let mut records = records(20, 192);
         records[8].extend([0; 4]);
         assert_eq!(read(&records.concat(), 100).0, (0..20).collect::<Vec<_>>());
+    }
+
+    #[test]
+    fn what_follows_damage_does_not_depend_on_where_a_chunk_ends() {
+        let mut records = records(20, 188);
+        records[8][0] = 0;
+        for record in &mut records[8..10] {
+            record[80..85].copy_from_slice(&[SYNC, 1, 0, 0x10, 99]);
+        }
+        let input = records.concat();
+        (1..400).for_each(|chunk| assert_eq!(read(&input, chunk), read(&input, input.len()), "{chunk}"));
     }
 
     proptest! {

@@ -208,6 +208,19 @@ mod tests {
         "file:///a/m.mpd".parse().unwrap()
     }
 
+    #[test]
+    fn an_edit_does_not_land_inside_a_broken_name() {
+        for broken in [r#"<a<![CDATA[b="c:d"/>"#, "<<![CDATA[/>", r#"<a"b:c"/>"#] {
+            let text = format!(r#"<MPD><Period duration="PT9S">{broken}</Period></MPD>"#);
+            let (root, mut edits) = (dash::root(&text).unwrap(), Edits::new(&text));
+            let entries = schedule(&[(SignedDuration::ZERO, "{}")], "p", SignedDuration::from_secs(10));
+            add_events(&mut edits, &dash::periods(&root)[0], &entries, MediaTime::default(), 1);
+            let written = edits.apply();
+            assert!(written.contains(broken), "{written}");
+            assert_eq!(Mpd::parse(&written, &url()).unwrap().found.messages.len(), entries.len());
+        }
+    }
+
     proptest! {
         #[test]
         fn events_read_back_from_any_shape_of_period(shapes in [0..4usize, 0..4, 0..4], millis in 0..26_000i64, lead in 0..999i64, em in "\\{\\PC{0,9}\\}") {

@@ -29,12 +29,12 @@ impl Clock {
 
     /// Says whether the stamps jumped.
     pub fn advance(&mut self, stamp: Stamp) -> bool {
-        let step = stamp.since(self.stamp);
+        let (step, is_near) = (stamp.since(self.stamp), self.is_near(stamp));
         let before = self.before.replace((self.stamp, self.position));
         self.stamp = stamp;
         let Some((earlier, earlier_position)) = before else {
-            self.position += step;
-            return false;
+            self.position += if is_near { step } else { 0 };
+            return !is_near;
         };
         // A lone stamp that stands apart from both its neighbours was damaged.
         if !(-MAX_STEP_BACK..=SECOND).contains(&step) && (0..=SECOND).contains(&stamp.since(earlier)) {
@@ -69,7 +69,8 @@ impl Clock {
         let header = slot.pes_header(pid)?;
         let pts = header.pts?;
         self.advance(header.dts.unwrap_or(pts));
-        Some(self.position + pts.since(self.stamp))
+        // One that is shown long before or after it is decoded has a damaged stamp.
+        Some(self.position + if self.is_near(pts) { pts.since(self.stamp) } else { 0 })
     }
 
     pub fn stamp_at(&self, position: i64) -> Stamp {

@@ -216,6 +216,15 @@ fn one_damaged_clock_reference_moves_no_later_cue() {
 }
 
 #[test]
+fn a_picture_that_is_shown_hours_after_it_is_decoded_does_not_lengthen_the_programme() {
+    let mut writer = PacketWriter::default();
+    let stamps = [[0x35, 0, 1, 0, 1], [0x11, 0, 0x19, 0x5C, 0x11]];
+    writer.unit(VIDEO, &[&[0, 0, 1, 0xE0, 0, 0, 0x80, 0xC0, 10], stamps.as_flattened()].concat());
+    let (_, outcome) = mux(plan(Carrier::Id3, &[1000]), &[programme(0, 0, 3), writer.take()].concat(), 5000).unwrap();
+    assert_eq!(outcome.length, SignedDuration::from_millis(4040));
+}
+
+#[test]
 fn a_clock_that_has_nothing_to_do_with_the_pictures_is_refused() {
     let input = with_clock(1 << 30, 0, 3, |frame| frame * FRAME);
     assert_eq!(mux(plan(Carrier::Dvb, &[1000]), &input, 5000).unwrap_err(), Error::NoClock(1));
