@@ -176,22 +176,25 @@ def test_definitions_that_waiting_messages_hold(patient, web):
     """Each file counts for 8 KiB more than its size."""
     tv, url = patient.socket("/v1/tv", max_queue=None), web.add("/a.js", GOOD.ljust(MIB - 8 * KIB))
     tv.send(json.dumps({"private_data": external(web.add("/first.js", web.hang))}))
-    for number in range(70):
+    for number in range(160):
         tv.send(json.dumps({"private_data": internal(url, str(number))}))
-    until(lambda: web.hits["/a.js"] == 70)
+    # No more than 80 are fetched at once, so 80 are held by then, or refused.
+    until(lambda: web.hits["/a.js"] == 160)
     web.ending.set()
-    reasons = [json.loads(tv.recv(PATIENCE))["event"].get("reason") for _ in range(71)][1:]
-    assert reasons[:60] == [None] * 60 and set(reasons) == {None, "too_many_waiting"}
+    reasons = [json.loads(tv.recv(PATIENCE))["event"].get("reason") for _ in range(161)][1:]
+    assert reasons.count(None) >= 60 and set(reasons) == {None, "too_many_waiting"}
 
 
 def test_fetched_files_that_wait_for_the_worker(patient, web):
     """Each keeps the worker busy until its time is up."""
-    tv, url = patient.socket("/v1/tv", max_queue=None), web.add("/a.js", "while (true) {}".ljust(MIB))
-    for _ in range(256):
+    tv = patient.socket("/v1/tv", max_queue=None)
+    for number in range(128):
+        # One file that ran away again and again would be set aside.
+        url = web.add(f"/{number}", f"while (true) {{ {number} }}".ljust(MIB))
         tv.send(json.dumps({"private_data": external(url)}))
     for _ in range(20):
         assert json.loads(tv.recv(PATIENCE))["event"]["reason"] == "script_timeout"
-    assert 64 <= web.hits["/a.js"] <= 64 + 16 + patient.metric("semcast_conversion_failures_total")
+    assert 64 <= len(web.hits) <= 64 + 16 + patient.metric("semcast_conversion_failures_total")
 
 
 def test_fetches_of_one_source(patient, web):
