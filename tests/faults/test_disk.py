@@ -90,6 +90,24 @@ def test_a_full_disk_stops_storing_but_neither_delivery_nor_a_restart(serve, dis
     assert traffic.verify().gaps
 
 
+def test_a_checkpoint_that_is_due_does_not_take_the_room_of_a_start(serve, disk):
+    gateway = serve("--offline", launcher=disk.inside, files=disk.files)
+
+    def is_stored():
+        return gateway.http.post("/v1/messages", json={"private_data": "x" * 20_000}).status_code == 200
+
+    # The log is then used again from its start, so it takes megabytes that the database has no room for.
+    while (disk.files / "semcast.db").stat().st_size < 1 << 20:
+        assert is_stored()
+    disk.fill()
+    assert 50 < sum(is_stored() for _ in range(300)) < 300
+    gateway.kill()
+    disk.fill()
+    gateway.start()
+    disk.clear()
+    assert is_stored()
+
+
 def test_a_disk_that_refuses_writes_stops_neither_delivery_nor_revoking(serve, load, chance, rounds):
     # Linux will not make a tmpfs read-only under open files. A limit on file size fails writes just as well.
     gateway = serve("--offline", launcher=["env", "--ignore-signal=XFSZ"])

@@ -53,6 +53,7 @@ impl Gateway {
         let listener = net::bind(settings.listen).with_context(|| format!("cannot listen on {}", settings.listen))?;
         let tls = settings.tls.as_ref().map(tls::acceptor).transpose()?;
         let store = folder.store().await?;
+        store.allow_checkpoints(false).await?;
         let id = store.run(|db| gateway_id(db)).await?;
         let cluster = Cluster::join(&settings.cluster, settings.retention, &id).await?;
         let (journal, sink, writer) = match &cluster {
@@ -85,7 +86,7 @@ impl Gateway {
         let outlets = Outlets::start(&settings.outlets, &for_outlets).await?;
         let (tasks, stop) = (connections.clone(), lanes.stop.clone());
         let devices = Devices::open(id, cluster.as_ref(), store.clone(), journal.clone(), nearby, tasks, stop).await?;
-        let sources = Arc::new(Roster::new(store, journal.clone()));
+        let sources = Arc::new(Roster::new(store.clone(), journal.clone()));
         let api = Arc::new(Api {
             hybridcast: Hybridcast::open(&settings.hybridcast, settings.discovery, &for_outlets, &devices, &sources)
                 .await?,
@@ -123,6 +124,7 @@ impl Gateway {
         };
         folder.set_address(&gateway.local_url()).context("cannot write to the data folder")?;
         folder.keep_ballast();
+        store.allow_checkpoints(true).await?;
         Ok(gateway)
     }
 

@@ -4,6 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use jiff::Timestamp;
+use rusqlite::config::DbConfig;
 use rusqlite::types::Value;
 use rusqlite::{Connection, ErrorCode, params_from_iter};
 
@@ -18,7 +19,11 @@ pub(super) fn damage(path: &Path) -> Option<String> {
     if path.metadata().ok()?.len() == 0 {
         return Some("it is empty".into());
     }
-    let check = Connection::open(path).and_then(|db| db.query_row("PRAGMA quick_check(1)", [], |row| row.get(0)));
+    let check = Connection::open(path).and_then(|db| {
+        // On a full disk, that checkpoint would take the room that the start needs.
+        db.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;
+        db.query_row("PRAGMA quick_check(1)", [], |row| row.get(0))
+    });
     match check {
         Ok(verdict) => Some(verdict).filter(|verdict| verdict != "ok"),
         Err(error) => matches!(error.sqlite_error_code()?, ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase)

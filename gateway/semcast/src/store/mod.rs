@@ -18,6 +18,9 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use tokio::sync::oneshot;
 
+/// SQLite's default.
+const CHECKPOINT_PAGES: u32 = 1000;
+
 type Job = Box<dyn FnOnce(&mut Connection) + Send>;
 
 /// Jobs run one at a time, in order. Each caller waits for its own, which bounds the queue.
@@ -47,6 +50,12 @@ impl Store {
         let _ = self.0.send(Box::new(move |db| drop(answer.send(job(db)))));
         let result = answered.await.map_err(|_| StoreError("its thread has ended".into()))?;
         result.map_err(|error| StoreError(error.to_string()))
+    }
+
+    /// A checkpoint grows the database, and on a full disk takes all the room that there is.
+    pub async fn allow_checkpoints(&self, is_allowed: bool) -> Result<(), StoreError> {
+        let pages = if is_allowed { CHECKPOINT_PAGES } else { 0 };
+        self.run(move |db| db.pragma_update(None, "wal_autocheckpoint", pages)).await
     }
 
     fn start(mut db: Connection) -> anyhow::Result<Self> {
