@@ -1,7 +1,9 @@
 """The MQTT outlet, against real Mosquitto."""
 
+import contextlib
 import json
 import signal
+import sqlite3
 import time
 from urllib.parse import quote
 
@@ -18,12 +20,15 @@ DEFINITION = 'var subjects = ["foul", "goal"]; get_data = function (EM) { return
 
 
 @pytest.fixture
-def connect(serve, tmp_path):
+def connect(serve, journal, tmp_path):
     """A gateway whose outlet is up. Its `root` starts its topics."""
 
     def start(url, **table):
         gateway = serve(*config(tmp_path, mqtt={"url": url, **table})) if table else serve("--offline", "--mqtt", url)
-        gateway.id = gateway.http.get("/v1/me").json()["gateway"]
+        # With NATS, /v1/me has the id of the whole cluster.
+        with contextlib.closing(sqlite3.connect(gateway.files / "semcast.db")) as database:
+            (gateway.id,) = database.execute("SELECT id FROM gateway").fetchone()
+        assert (gateway.id == gateway.http.get("/v1/me").json()["gateway"]) == (journal == "embedded")
         gateway.root = f"semcast/{gateway.id}"
         reaches(gateway, "mqtt", state="up")
         return gateway

@@ -48,8 +48,14 @@ pub struct Gateway {
 }
 
 impl Gateway {
-    /// Serves the API. Sources are added with [`follow`](Self::follow).
-    pub async fn start(settings: &Settings, folder: &DataDir, claim: Claim, owner_token: &str) -> anyhow::Result<Self> {
+    /// Follows the sources and serves the API.
+    pub async fn start(
+        settings: &Settings,
+        folder: &DataDir,
+        claim: Claim,
+        owner_token: &str,
+        followed: impl IntoIterator<Item = (String, SourceSpec)>,
+    ) -> anyhow::Result<Self> {
         let listener = net::bind(settings.listen).with_context(|| format!("cannot listen on {}", settings.listen))?;
         let tls = settings.tls.as_ref().map(tls::acceptor).transpose()?;
         let store = folder.store().await?;
@@ -108,7 +114,6 @@ impl Gateway {
             api.sources.desk(lane.source(), || Desk::open(lane.clone(), &fetcher, &settings.apps, true));
         }
         api.hybridcast.start(address, &api.devices, &lanes);
-        tokio::spawn(net::serve(listener, tls, api::router(api.clone()), api.connections.clone(), api.stop.clone()));
         tokio::spawn(sweep(definitions));
         let gateway = Self {
             address,
@@ -123,6 +128,12 @@ impl Gateway {
             _claim: claim,
         };
         folder.set_address(&gateway.local_url()).context("cannot write to the data folder")?;
+        for (name, spec) in followed {
+            gateway.follow(&name, spec).await?;
+        }
+        // Until now requests have waited, so that none finds a source missing.
+        let api = &gateway.api;
+        tokio::spawn(net::serve(listener, tls, api::router(api.clone()), api.connections.clone(), api.stop.clone()));
         folder.keep_ballast();
         store.allow_checkpoints(true).await?;
         Ok(gateway)

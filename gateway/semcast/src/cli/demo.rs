@@ -58,7 +58,7 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
     };
     let (folder, token) =
         (DataDir::new(Some(scratch.path().into()))?, given_token()?.unwrap_or_else(secret::new_token));
-    let gateway = Gateway::start(&settings, &folder, folder.claim()?, &token).await?;
+    let gateway = Gateway::start(&settings, &folder, folder.claim()?, &token, []).await?;
     let url = gateway.local_url();
     let mut events = Client::new(&url, &token)?.subscribe(Filter::default()).await?;
 

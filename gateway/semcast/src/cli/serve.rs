@@ -82,7 +82,7 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
     let folder = DataDir::new(settings.data_dir.clone())?;
     let claim = folder.claim()?;
     let token = owner_token(&folder)?;
-    let gateway = Gateway::start(&settings, &folder, claim, &token).await?;
+    let gateway = Gateway::start(&settings, &folder, claim, &token, sources).await?;
     if io::stderr().is_terminal() && given_token()?.is_none() {
         writeln!(
             io::stderr(),
@@ -91,9 +91,6 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
         )?;
     }
     info!(data_dir = %folder.path().display(), "listening on http://{}", gateway.address);
-    for (name, spec) in sources {
-        gateway.follow(&name, spec).await?;
-    }
     stop_request.await;
     info!("stopping");
     gateway.stop().await;
