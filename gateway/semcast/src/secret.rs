@@ -22,6 +22,13 @@ pub fn new_token() -> String {
     random_hex(24)
 }
 
+/// The token that this environment variable holds, if it holds one.
+pub fn from_environment(variable: &str) -> anyhow::Result<Option<String>> {
+    let token = std::env::var_os(variable).unwrap_or_default().to_string_lossy().trim().to_owned();
+    anyhow::ensure!(token.is_ascii(), "{variable} has characters that an HTTP header cannot carry");
+    Ok(Some(token).filter(|token| !token.is_empty()))
+}
+
 pub fn random<const N: usize>() -> [u8; N] {
     let mut bytes = [0; N];
     getrandom::fill(&mut bytes).expect("the system has a source of randomness");

@@ -17,6 +17,7 @@ use crate::gateway::Gateway;
 use crate::input::Input;
 use crate::net::{self, tls};
 use crate::outlets::MqttTable;
+use crate::secret;
 use crate::setting::Setting;
 use crate::sources::SourceSpec;
 use crate::{cluster, hybridcast};
@@ -121,9 +122,7 @@ impl Options {
 
 /// The owner's token, if the environment sets it.
 pub fn given_token() -> anyhow::Result<Option<String>> {
-    let token = std::env::var_os(TOKEN_VARIABLE).unwrap_or_default().to_string_lossy().trim().to_owned();
-    ensure!(token.is_ascii(), "{TOKEN_VARIABLE} has characters that an HTTP header cannot carry");
-    Ok(Some(token).filter(|token| !token.is_empty()))
+    secret::from_environment(TOKEN_VARIABLE)
 }
 
 fn owner_token(folder: &DataDir) -> anyhow::Result<String> {

@@ -48,6 +48,14 @@ pub enum FetchError {
     Failed(String),
 }
 
+/// Puts a deadline on an exchange with a server.
+pub async fn within<T, E: From<FetchError>>(
+    patience: Duration,
+    exchange: impl Future<Output = Result<T, E>>,
+) -> Result<T, E> {
+    tokio::time::timeout(patience, exchange).await.unwrap_or_else(|_| Err(FetchError::TimedOut(patience).into()))
+}
+
 impl Fetcher {
     pub fn new(guard: Guard) -> Self {
         Self { guard: Arc::new(guard), clients: Cache::new(MAX_CLIENTS) }

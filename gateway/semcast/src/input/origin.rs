@@ -14,7 +14,7 @@ use tokio::time::timeout;
 use url::Url;
 
 use super::Input;
-use crate::fetch::{FetchError, Fetcher, read_body, without_secrets};
+use crate::fetch::{FetchError, Fetcher, read_body, within, without_secrets};
 
 const MANIFEST_PATIENCE: Duration = Duration::from_secs(10);
 const SEGMENT_PATIENCE: Duration = Duration::from_secs(20);
@@ -104,8 +104,7 @@ impl Origin {
                 _ => self.download(resource, limit).await,
             }
         };
-        let got = timeout(patience, got).await.unwrap_or(Err(FetchError::TimedOut(patience)));
-        got.map_err(|cause| Miss { name: without_secrets(resource.url.as_str()), cause })
+        within(patience, got).await.map_err(|cause| Miss { name: without_secrets(resource.url.as_str()), cause })
     }
 
     async fn download(&self, Resource { url, range }: &Resource, limit: usize) -> Result<(Vec<u8>, Url), FetchError> {

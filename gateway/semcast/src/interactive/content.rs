@@ -6,12 +6,11 @@ use bytes::Bytes;
 use moka::policy::EvictionPolicy;
 use moka::sync::Cache;
 use tokio::sync::Semaphore;
-use tokio::time::timeout;
 use tracing::warn;
 use url::{Position, Url};
 
 use super::PATIENCE;
-use crate::fetch::{FetchError, Fetcher};
+use crate::fetch::{Fetcher, within};
 use crate::secret;
 
 /// For the carousel, and again for content items.
@@ -83,8 +82,7 @@ impl Content {
         };
         tokio::spawn(async move {
             let _held = (place, this.fetching.acquire().await);
-            let fetched = timeout(PATIENCE, fetcher.get(url.as_str(), MAX_ITEM)).await;
-            match fetched.unwrap_or(Err(FetchError::TimedOut(PATIENCE))) {
+            match within(PATIENCE, fetcher.get(url.as_str(), MAX_ITEM)).await {
                 Ok(fetched) => this.items.insert(path, File { content_type: None, bytes: fetched.bytes.into() }),
                 Err(error) => warn!(?path, %error, "a content item was not fetched ahead"),
             }

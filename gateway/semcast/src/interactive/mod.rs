@@ -14,10 +14,10 @@ use semcast_signal::atsc::{MAX_TABLES, Tables, Trigger};
 use semcast_signal::{AppSignal, MediaTime};
 use semcast_timeline::interactive::{Arrival, Playback};
 use tokio::sync::{mpsc, oneshot, watch};
-use tokio::time::{Instant, timeout};
+use tokio::time::Instant;
 use url::Url;
 
-use crate::fetch::{FetchError, Fetcher};
+use crate::fetch::{FetchError, Fetcher, within};
 use crate::lane::Lane;
 
 /// For a table, an AIT or a content item.
@@ -129,5 +129,5 @@ impl Desk {
 }
 
 async fn fetch(fetcher: &Fetcher, url: &str) -> Result<Vec<u8>, FetchError> {
-    Ok(timeout(PATIENCE, fetcher.get(url, MAX_TABLES)).await.map_err(|_| FetchError::TimedOut(PATIENCE))??.bytes)
+    Ok(within(PATIENCE, fetcher.get(url, MAX_TABLES)).await?.bytes)
 }

@@ -25,7 +25,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, ensure};
+use anyhow::Context;
 pub use base::Base;
 pub use board::{Board, Cue};
 use drafts::Drafts;
@@ -39,7 +39,7 @@ use semcast_signal::atsc::Dialect;
 use tokio::sync::{Mutex, watch};
 use tokio_util::sync::CancellationToken;
 
-use crate::secret::TokenHash;
+use crate::secret::{self, TokenHash};
 
 pub const TOKEN_VARIABLE: &str = "SEMCAST_ORIGIN_TOKEN";
 
@@ -114,9 +114,7 @@ impl Origin {
 
 /// The operator's token, if the environment sets it.
 pub fn given_token() -> anyhow::Result<Option<String>> {
-    let token = std::env::var_os(TOKEN_VARIABLE).unwrap_or_default().to_string_lossy().trim().to_owned();
-    ensure!(token.is_ascii(), "{TOKEN_VARIABLE} has characters that an HTTP header cannot carry");
-    Ok(Some(token).filter(|token| !token.is_empty()))
+    secret::from_environment(TOKEN_VARIABLE)
 }
 
 /// A task is only ever cancelled when the process ends.

@@ -2,18 +2,17 @@
 
 use std::time::Duration;
 
-use anyhow::{Context, anyhow, ensure};
+use anyhow::{Context, ensure};
 use reqwest::StatusCode;
 use reqwest::header::{ACCEPT, CONTENT_TYPE};
 use semcast_acr::audio::Fingerprint;
 use semcast_acr::follow::Place;
 use semcast_signal::atsc::Trigger;
-use tokio::time::timeout;
 use url::Url;
 
 use super::Code;
 use super::wire::{Entry, MAX_POSITION, Reply};
-use crate::fetch::{FetchError, Fetcher, read_body, without_secrets};
+use crate::fetch::{FetchError, Fetcher, read_body, within, without_secrets};
 
 const PATIENCE: Duration = Duration::from_secs(3);
 const MAX_REPLY: usize = 1 << 20;
@@ -69,7 +68,7 @@ impl Server {
             }
             Ok(reply)
         };
-        let asked = timeout(PATIENCE, ask).await.unwrap_or_else(|_| Err(anyhow!(FetchError::TimedOut(PATIENCE))));
+        let asked = within(PATIENCE, ask).await;
         asked.with_context(|| format!("the recognition server {}", without_secrets(self.url.as_str())))
     }
 }

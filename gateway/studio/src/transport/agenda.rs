@@ -8,3 +8,8 @@ pub(super) type Agenda<T = Vec<u8>> = VecDeque<(i64, T)>;
 pub(super) fn add_to<T>(agenda: &mut Agenda<T>, at: i64, item: T) {
     agenda.insert(agenda.partition_point(|(other, _)| *other <= at), (at, item));
 }
+
+/// The position of its first item, or of a repeat if that comes sooner.
+pub(super) fn next_at<T>(agenda: &Agenda<T>, repeat_at: Option<i64>) -> Option<i64> {
+    agenda.front().map(|(at, _)| *at).into_iter().chain(repeat_at).min()
+}

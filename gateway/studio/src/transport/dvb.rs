@@ -3,7 +3,7 @@
 use semcast_signal::dvb;
 
 use super::Error;
-use super::agenda::{Agenda, add_to};
+use super::agenda::{Agenda, add_to, next_at};
 use super::clock::{Clock, SECOND};
 use super::sender::{AT_START, REPEAT, Repeater, Sender};
 
@@ -37,7 +37,7 @@ impl Sender for DvbEvents {
     }
 
     fn next_at(&self) -> Option<i64> {
-        self.agenda.front().map(|(at, _)| *at).into_iter().chain(self.repeat_at).min()
+        next_at(&self.agenda, self.repeat_at)
     }
 
     fn send(&mut self, now: i64, _: &Clock) -> Result<Vec<Vec<u8>>, Error> {

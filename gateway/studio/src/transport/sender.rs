@@ -1,8 +1,7 @@
 //! What gives sections to the air stage.
 
-use std::collections::VecDeque;
-
 use super::Error;
+use super::agenda::{Agenda, next_at};
 use super::clock::{Clock, SECOND};
 
 /// Between the sendings of a cue or an AIT.
@@ -30,7 +29,7 @@ pub(super) trait Sender: Send {
 pub(super) struct Repeater {
     pid: u16,
     period: i64,
-    changes: VecDeque<(i64, Vec<Vec<u8>>)>,
+    changes: Agenda<Vec<Vec<u8>>>,
     present: Vec<Vec<u8>>,
     repeat_at: Option<i64>,
 }
@@ -47,7 +46,7 @@ impl Sender for Repeater {
     }
 
     fn next_at(&self) -> Option<i64> {
-        self.changes.front().map(|(at, _)| *at).into_iter().chain(self.repeat_at).min()
+        next_at(&self.changes, self.repeat_at)
     }
 
     fn send(&mut self, now: i64, _: &Clock) -> Result<Vec<Vec<u8>>, Error> {

@@ -14,7 +14,7 @@ use url::Url;
 
 use super::tv::{MAX_ANSWER, NOT_ADMITTED, PATIENCE, explained};
 use super::{Tv, TvError};
-use crate::fetch::{FetchError, read_body};
+use crate::fetch::{read_body, within};
 use crate::hybridcast::label;
 
 const MAX_CHANNELS: usize = 2048;
@@ -84,8 +84,7 @@ impl Tv {
             };
             Ok((answer.status(), read_body(answer, MAX_ANSWER).await?))
         };
-        let exchanged = timeout(PATIENCE, exchange).await.unwrap_or(Err(FetchError::TimedOut(PATIENCE)));
-        let (status, bytes) = exchanged.map_err(explained)?;
+        let (status, bytes) = within(PATIENCE, exchange).await.map_err(explained)?;
         ensure!(status != StatusCode::UNAUTHORIZED, NOT_ADMITTED);
         let mut answer: Value = serde_json::from_slice(&bytes).unwrap_or_default();
         let code = answer["head"]["code"].as_u64().filter(|_| status.is_success()).unwrap_or(status.as_u16().into());

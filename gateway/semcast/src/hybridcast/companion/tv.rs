@@ -14,7 +14,7 @@ use tokio_tungstenite::tungstenite::Error;
 use tokio_tungstenite::tungstenite::client::IntoClientRequest;
 use url::{Host, Url};
 
-use crate::fetch::{FetchError, Fetcher, Guard, read_body, without_secrets};
+use crate::fetch::{FetchError, Fetcher, Guard, read_body, within, without_secrets};
 use crate::hybridcast::SUBPROTOCOL;
 use crate::hybridcast::documents::Document;
 use crate::message_body::MAX_BODY;
@@ -108,8 +108,7 @@ async fn fetch(fetcher: &Fetcher, url: Url) -> anyhow::Result<(Document, Option<
         let address = answer.remote_addr().map(|address| address.ip());
         anyhow::Ok((Document::parse(&read_body(answer, MAX_ANSWER).await?)?, apps, address))
     };
-    let read = timeout(PATIENCE, read).await.unwrap_or_else(|_| Err(FetchError::TimedOut(PATIENCE).into()));
-    read.with_context(|| format!("cannot read {place}"))
+    within(PATIENCE, read).await.with_context(|| format!("cannot read {place}"))
 }
 
 pub fn explained(error: FetchError) -> anyhow::Error {
