@@ -33,6 +33,7 @@ pub(super) struct Segment {
     pub is_resuming: bool,
     /// The AMT's entries that have yet to be judged, latest first.
     pub activations: Vec<Activation>,
+    /// Latest first too.
     all_activations: Vec<Activation>,
     /// Set by triggers.
     pub timed: BTreeSet<Key>,
@@ -114,7 +115,7 @@ impl Segment {
 
     /// A new time moves the activation that waits, if there is one.
     pub fn activate(&mut self, key @ (time, target): Key) {
-        let is_listed = self.all_activations.iter().any(|entry| (entry.start, entry.target) == key);
+        let is_listed = self.entries_of(key).next().is_some();
         if self.spent.contains(&key) || self.timed.contains(&key) || self.timed.len() >= MAX_SPENT {
             return;
         }
@@ -189,9 +190,7 @@ impl Segment {
                         return None;
                     }
                 };
-            let is_moment =
-                |entry: &Activation| (entry.start, entry.target) == key && entry.end - entry.start <= MOMENT;
-            if is_exact && key.0 < joined && self.all_activations.iter().any(is_moment) {
+            if is_exact && key.0 < joined && self.entries_of(key).any(|entry| entry.end - entry.start <= MOMENT) {
                 continue;
             }
             let is_new = self.spend(key);
@@ -199,6 +198,12 @@ impl Segment {
                 return Some((key, is_new));
             }
         }
+    }
+
+    /// The AMT's entries with this time and target.
+    fn entries_of(&self, (time, target): Key) -> impl Iterator<Item = &Activation> {
+        let not_later = &self.all_activations[self.all_activations.partition_point(|entry| entry.start > time)..];
+        not_later.iter().take_while(move |entry| entry.start == time).filter(move |entry| entry.target == target)
     }
 
     pub fn next_time(&self) -> Option<SignedDuration> {
