@@ -178,11 +178,10 @@ def test_definitions_that_waiting_messages_hold(patient, web):
     tv.send(json.dumps({"private_data": external(web.add("/first.js", web.hang))}))
     for number in range(160):
         tv.send(json.dumps({"private_data": internal(url, str(number))}))
-    # No more than 80 are fetched at once, so 80 are held by then, or refused.
-    until(lambda: web.hits["/a.js"] == 160)
+        until(lambda number=number: web.hits["/a.js"] > number)
     web.ending.set()
     reasons = [json.loads(tv.recv(PATIENCE))["event"].get("reason") for _ in range(161)][1:]
-    assert reasons.count(None) >= 60 and set(reasons) == {None, "too_many_waiting"}
+    assert reasons[:60] == [None] * 60 and set(reasons) == {None, "too_many_waiting"}
 
 
 def test_fetched_files_that_wait_for_the_worker(patient, web):

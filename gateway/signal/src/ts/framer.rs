@@ -174,7 +174,7 @@ mod tests {
         };
         for part in input.chunks(chunk) {
             framer.push(part, false, &mut emit);
-            assert!(framer.kept.len() < SEAM);
+            assert!(framer.kept.len() <= 6 * 204 + 8);
         }
         framer.push(&[], true, &mut emit);
         (numbers, skips)
