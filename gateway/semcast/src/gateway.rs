@@ -21,7 +21,7 @@ use crate::devices::{Devices, Nearby};
 use crate::events::{API_SOURCE, TEST_SOURCE, TV_SOURCE};
 use crate::fetch::Fetcher;
 use crate::hybridcast::{self, Hybridcast};
-use crate::interactive::{self, Desk};
+use crate::interactive::{self, CueHandle};
 use crate::journal::Journal;
 use crate::lane::{Lanes, MAX_QUEUED};
 use crate::net::{self, tls};
@@ -111,7 +111,7 @@ impl Gateway {
             stop: lanes.stop.clone(),
         });
         for lane in [&api.posted, &api.from_tv] {
-            api.sources.desk(lane.source(), || Desk::open(lane.clone(), &fetcher, &settings.apps, true));
+            api.sources.desk(lane.source(), || CueHandle::open(lane.clone(), &fetcher, &settings.apps, true));
         }
         api.hybridcast.start(address, &api.devices, &lanes);
         tokio::spawn(sweep(definitions));
@@ -158,7 +158,7 @@ impl Gateway {
         let lanes =
             Lanes { sink: sources::delayed(self.lanes.sink.clone(), delay, stop.clone()), ..self.lanes.clone() };
         let (lane, echoes) = (lanes.open(name, MAX_QUEUED), self.api.sources.echoes(name).await?);
-        let desk = self.api.sources.desk(name, || Desk::open(lane.clone(), &self.fetcher, &self.apps, true));
+        let desk = self.api.sources.desk(name, || CueHandle::open(lane.clone(), &self.fetcher, &self.apps, true));
         if let Some(url) = spec.ait.clone() {
             tokio::spawn(stop.clone().run_until_cancelled_owned(desk.clone().follow_ait(url)));
         }

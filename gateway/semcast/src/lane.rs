@@ -14,7 +14,7 @@ use crate::convert::{Conversion, Converter, Quota};
 use crate::events::{self, Draft};
 use crate::journal::{Entry, Receipt, Sink, Submission};
 use crate::metrics;
-use crate::place::{Place, Tracker};
+use crate::position::{Position, PositionTracker};
 use crate::store::StoreError;
 
 /// Messages of one source that have fired and wait behind another's definition.
@@ -33,7 +33,7 @@ pub struct Lanes {
 
 #[derive(Clone)]
 pub struct Lane {
-    pub tracker: Tracker,
+    pub tracker: PositionTracker,
     source: Arc<str>,
     converter: Arc<Converter>,
     quota: Arc<Quota>,
@@ -58,7 +58,7 @@ pub enum Refusal {
 }
 
 enum Job {
-    Message { accepted: Box<Accepted>, fired: Instant, receipt: Option<Receipt>, place: Place },
+    Message { accepted: Box<Accepted>, fired: Instant, receipt: Option<Receipt>, position: Position },
     Event(Box<Submission>),
 }
 
@@ -67,7 +67,7 @@ impl Lanes {
         let (queue, jobs) = mpsc::channel(capacity);
         tokio::spawn(self.clone().run(source.into(), jobs));
         Lane {
-            tracker: Tracker::default(),
+            tracker: PositionTracker::default(),
             source: source.into(),
             converter: self.converter.clone(),
             quota: Arc::default(),
@@ -92,10 +92,10 @@ impl Lanes {
             let mut submission = match job {
                 None => return,
                 Some(Job::Event(submission)) => *submission,
-                Some(Job::Message { accepted, fired, receipt, place }) => {
+                Some(Job::Message { accepted, fired, receipt, position }) => {
                     let submission = self.convert(&source, *accepted, &mut runaways).await;
                     metrics::CONVERSION_SECONDS.observe(fired.elapsed().as_secs_f64());
-                    Submission { fired, receipt, place, ..submission }
+                    Submission { fired, receipt, position, ..submission }
                 }
             };
             submission.event.time = Timestamp::now();
@@ -155,15 +155,15 @@ impl Lane {
 
     /// Waits for room. A lane that has stopped drops the message.
     pub async fn fire(&self, accepted: Accepted) {
-        let (fired, place) = (Instant::now(), self.tracker.place());
-        let _ = self.queue.send(Job::Message { accepted: accepted.into(), fired, receipt: None, place }).await;
+        let (fired, position) = (Instant::now(), self.tracker.position());
+        let _ = self.queue.send(Job::Message { accepted: accepted.into(), fired, receipt: None, position }).await;
     }
 
     /// Sends an event that is no message, in its place among them.
     pub async fn announce(&self, event: Draft) {
         let _ = self
             .queue
-            .send(Job::Event(Submission { place: self.tracker.place(), ..Submission::new(event) }.into()))
+            .send(Job::Event(Submission { position: self.tracker.position(), ..Submission::new(event) }.into()))
             .await;
     }
 
@@ -172,8 +172,8 @@ impl Lane {
         let room = self.reserve()?;
         Ok(self.accept(message).map(|accepted| {
             let (receipt, stored) = oneshot::channel();
-            let (fired, place) = (Instant::now(), Place::default());
-            room.send(Job::Message { accepted: accepted.into(), fired, receipt: Some(receipt), place });
+            let (fired, position) = (Instant::now(), Position::default());
+            room.send(Job::Message { accepted: accepted.into(), fired, receipt: Some(receipt), position });
             stored
         }))
     }

@@ -26,7 +26,7 @@ mod mux;
 mod net;
 mod origin;
 mod outlets;
-mod place;
+mod position;
 mod progress;
 mod recognition;
 mod report;

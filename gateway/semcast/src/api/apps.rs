@@ -18,7 +18,7 @@ use super::auth::Caller;
 use super::{Answer, Api, Shared};
 use crate::events::{API_SOURCE, source_path};
 use crate::http::{ApiError, JsonBody, Query};
-use crate::interactive::{Command, Desk, Target};
+use crate::interactive::{Command, CueHandle, Target};
 
 #[derive(Deserialize)]
 pub struct TriggerBody {
@@ -45,7 +45,7 @@ type Body<T> = Result<JsonBody<T>, ApiError>;
 
 impl TriggerBody {
     /// `usual` is the source for one that names none.
-    pub fn check(self, api: &Api, usual: &str) -> Result<(Desk, Command), ApiError> {
+    pub fn check(self, api: &Api, usual: &str) -> Result<(CueHandle, Command), ApiError> {
         let (trigger, arrival) = (
             self.trigger.parse().map_err(ApiError::bad_request)?,
             if self.direct { Arrival::Direct } else { Arrival::Sent },
@@ -144,7 +144,7 @@ pub async fn file(api: Shared, Path((key, path)): Path<(String, String)>) -> Res
 }
 
 /// The named source; else the one that has the application; else the only configured one; else the API's own.
-fn desk(api: &Api, source: Option<&str>, app: Option<&str>) -> Result<Desk, ApiError> {
+fn desk(api: &Api, source: Option<&str>, app: Option<&str>) -> Result<CueHandle, ApiError> {
     let (desks, configured) = (api.sources.desks(), api.sources.list());
     let holder = desks.iter().find(|(_, desk)| desk.apps.borrow().iter().any(|one| Some(&*one.app) == app));
     let only = configured.first().filter(|_| configured.len() == 1).map(|source| &*source.name);

@@ -78,7 +78,7 @@ impl FromRequestParts<Arc<Api>> for Caller {
             Self { role: member.role, member: Some(member) }
         };
         if let Some(peer) = parts.extensions.get::<Peer>() {
-            peer.ticket.leave_lobby();
+            peer.admission.mark_authenticated();
         }
         Ok(caller)
     }

@@ -47,5 +47,5 @@ pub async fn issue(
 }
 
 pub async fn pair(api: Shared, peer: Extension<Peer>, JsonBody(asked): JsonBody<Redemption>) -> Answer<Paired> {
-    Ok(Json(api.devices.pair(&asked.code, &asked.name, peer.ticket.address).await?))
+    Ok(Json(api.devices.pair(&asked.code, &asked.name, peer.admission.address).await?))
 }

@@ -17,7 +17,7 @@ use super::{FetchOptions, SourceOptions, stop_request};
 use crate::doctor::{self, Level, Sample, Traffic, Verdict};
 use crate::events;
 use crate::input::Input;
-use crate::place::Tracker;
+use crate::position::PositionTracker;
 
 /// Long enough for a tuner to lock on, and for a broadcast to repeat its tables and its last message.
 const LIVE_SAMPLE: Duration = Duration::from_secs(10);
@@ -62,7 +62,7 @@ async fn sample(
     reading: SourceOptions,
     fetch: FetchOptions,
 ) -> anyhow::Result<Sample> {
-    let (progress, tracker, stop_request) = (ProgressBar::no_length(), Tracker::on(), stop_request()?);
+    let (progress, tracker, stop_request) = (ProgressBar::no_length(), PositionTracker::on(), stop_request()?);
     let Scan { mut player, mut finished, service, mut tally } =
         Scan::open(&input, reading, fetch, &progress, &tracker).await?;
     let is_file = matches!(&input, Input::File(path) if path.is_file());

@@ -22,7 +22,7 @@ use crate::fetch::Fetcher;
 use crate::input::Input;
 use crate::journal::Submission;
 use crate::lane::Lanes;
-use crate::place::Tracker;
+use crate::position::PositionTracker;
 use crate::report::{Ending, Report};
 use crate::sources::{Clock, Player, SourceSpec};
 use crate::store::Store;
@@ -60,7 +60,7 @@ impl Scan {
         reading: SourceOptions,
         fetch: FetchOptions,
         progress: &ProgressBar,
-        tracker: &Tracker,
+        tracker: &PositionTracker,
     ) -> anyhow::Result<Self> {
         let mut settings = Settings::default();
         fetch.apply(&mut settings);
@@ -81,7 +81,7 @@ pub async fn run(Options { input, report, reading, fetch }: Options) -> anyhow::
     let (progress, stop_request) = (ProgressBar::no_length(), stop_request()?);
     logging::for_scan(progress.clone());
     let report = report.map(|path| Report::create(path, &input)).transpose()?;
-    let tracker = if report.is_some() { Tracker::on() } else { Tracker::default() };
+    let tracker = if report.is_some() { PositionTracker::on() } else { PositionTracker::default() };
     let Scan { mut player, finished, service, tally } = Scan::open(&input, reading, fetch, &progress, &tracker).await?;
 
     let (output_closed, shown) = (CancellationToken::new(), progress.clone());
@@ -131,9 +131,9 @@ fn print(
         if !printed.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::BrokenPipe && report.is_some()) {
             printed?;
         }
-        for Submission { event, place, .. } in batch.drain(..) {
+        for Submission { event, position, .. } in batch.drain(..) {
             tally.count(&event);
-            report.iter_mut().try_for_each(|report| report.add(&event, place))?;
+            report.iter_mut().try_for_each(|report| report.add(&event, position))?;
         }
     }
     Ok((tally, report))

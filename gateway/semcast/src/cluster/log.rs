@@ -18,7 +18,7 @@ use crate::store::StoreError;
 
 pub(super) const ANSWER_TIME: Duration = Duration::from_secs(2);
 /// How long someone who waits is kept waiting. Servers choose a new leader within it.
-pub const PATIENCE: Duration = Duration::from_secs(15);
+pub const TIMEOUT: Duration = Duration::from_secs(15);
 pub const RETRY: Duration = Duration::from_millis(200);
 
 const NO_MESSAGE: u64 = 10037;
@@ -148,7 +148,7 @@ pub(super) fn checked(answer: Value) -> Result<Value, Failure> {
 pub(super) async fn patiently<T, F: Future<Output = Result<T, Failure>>>(
     try_once: impl Fn() -> F,
 ) -> Result<T, Failure> {
-    let deadline = Instant::now() + PATIENCE;
+    let deadline = Instant::now() + TIMEOUT;
     loop {
         match try_once().await {
             Err(Failure::Unavailable(_)) if Instant::now() < deadline => sleep(RETRY).await,

@@ -14,7 +14,7 @@ use std::time::Duration;
 use anyhow::{Context, ensure};
 use async_nats::jetstream::{self, stream};
 use async_nats::{Client, ConnectOptions, Event};
-pub use log::{Appended, Failure, Log, PATIENCE, RETRY};
+pub use log::{Appended, Failure, Log, RETRY, TIMEOUT};
 pub use progress::Progress;
 use semcast_sdk::link::random_hex;
 use settings::Login;

@@ -4,7 +4,7 @@ use tokio::sync::{Mutex, watch};
 use tokio::time::{Instant, timeout};
 
 use super::log::patiently;
-use super::{Failure, Log, PATIENCE};
+use super::{Failure, Log, TIMEOUT};
 
 pub struct Progress {
     log: Log,
@@ -26,7 +26,7 @@ impl Progress {
     pub async fn reach(&self, sequence: u64) -> Result<(), Failure> {
         let mut reached = self.reached.subscribe();
         while *reached.borrow_and_update() < sequence {
-            let moved = timeout(PATIENCE, reached.changed()).await;
+            let moved = timeout(TIMEOUT, reached.changed()).await;
             moved.map(drop).map_err(|_| Failure::Unavailable("this gateway is behind the others".into()))?;
         }
         Ok(())

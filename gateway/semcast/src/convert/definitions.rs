@@ -147,8 +147,8 @@ impl Definitions {
         {
             return lookup.clone();
         }
-        let errand = match quota.errand() {
-            Ok(errand) => errand,
+        let permit = match quota.task_permit() {
+            Ok(permit) => permit,
             Err(failure) => return ready(Err(failure)).boxed().shared(),
         };
         let (this, key, quota) = (self.clone(), location.clone(), quota.clone());
@@ -166,7 +166,7 @@ impl Definitions {
                 }
                 _ => {}
             }
-            drop(errand);
+            drop(permit);
             found
         });
         let lookup = task.map(|ended| ended.unwrap_or_else(|_| Err(super::stopped()))).boxed().shared();
@@ -190,7 +190,7 @@ impl Definitions {
             return Err(Reason::DefinitionNotFound.because(detail));
         };
         let (script, slot) = self.downloader.download(&location.name, url, quota).await?;
-        let turn = timeout(self.downloader.patience(), quota.worker.acquire()).await;
+        let turn = timeout(self.downloader.time_limit(), quota.worker.acquire()).await;
         let turn = turn.map_err(|_| self.downloader.too_late())?;
         let file = file(location.clone(), &script, self.scripts.load(&script).await?);
         drop((turn, slot));

@@ -22,7 +22,7 @@ pub struct Downloader {
 
 impl Downloader {
     /// A download outlasts the message that began it, so that a slow file is there for the next.
-    pub(super) fn patience(&self) -> Duration {
+    pub(super) fn time_limit(&self) -> Duration {
         self.deadline * 5
     }
 
@@ -43,7 +43,7 @@ impl Downloader {
             Ok(done) => done,
             Err(_) => {
                 let slot = quota.overtime.try_acquire().map_err(|_| self.too_late())?;
-                (timeout(self.patience() - self.deadline, fetch).await.map_err(|_| self.too_late())?, Some(slot))
+                (timeout(self.time_limit() - self.deadline, fetch).await.map_err(|_| self.too_late())?, Some(slot))
             }
         };
         let fetched = fetched.map_err(|error| failure(url, &error))?;

@@ -135,13 +135,13 @@ impl Converter {
     }
 
     fn begin_external(&self, url: String, argument: String, quota: Arc<Quota>) -> Work {
-        let errand = match quota.errand() {
-            Ok(errand) => errand,
+        let permit = match quota.task_permit() {
+            Ok(permit) => permit,
             Err(failure) => return Work::Done(Err(failure)),
         };
         let (scripts, downloader) = (self.scripts.clone(), self.downloader.clone());
         Work::External(tokio::spawn(async move {
-            let _errand = errand;
+            let _permit = permit;
             let (script, _slot) = downloader.download("", &url, &quota).await?;
             let _turn =
                 timeout(downloader.deadline, quota.worker.acquire()).await.map_err(|_| downloader.too_late())?;
@@ -153,12 +153,12 @@ impl Converter {
     fn prefetch(&self, location: Location, quota: &Arc<Quota>) {
         let lookup = self.definitions.look_up(&location, quota);
         // This task only reports, so past the quota it can be left out.
-        let Ok(errand) = quota.errand() else { return };
+        let Ok(permit) = quota.task_permit() else { return };
         tokio::spawn(async move {
             if let Err(Failure { reason, detail }) = lookup.await {
                 warn!(name = ?location.name, reason = reason.code(), ?detail, "a prefetch failed");
             }
-            drop(errand);
+            drop(permit);
         });
     }
 }

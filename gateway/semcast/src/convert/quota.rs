@@ -7,7 +7,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 const MAX_FETCHES: usize = 64;
 const MAX_OVERTIME: usize = 16;
-const MAX_ERRANDS: usize = 2048;
+const MAX_TASKS: usize = 2048;
 
 pub struct Quota {
     pub(super) fetches: Semaphore,
@@ -15,7 +15,7 @@ pub struct Quota {
     pub(super) overtime: Semaphore,
     /// The worker serves requests in order, so each source queues only one file to load at a time.
     pub(super) worker: Semaphore,
-    errands: Arc<Semaphore>,
+    tasks: Arc<Semaphore>,
 }
 
 impl Default for Quota {
@@ -24,16 +24,16 @@ impl Default for Quota {
             fetches: Semaphore::new(MAX_FETCHES),
             overtime: Semaphore::new(MAX_OVERTIME),
             worker: Semaphore::new(1),
-            errands: Semaphore::new(MAX_ERRANDS).into(),
+            tasks: Semaphore::new(MAX_TASKS).into(),
         }
     }
 }
 
 impl Quota {
-    /// Leave to start a task that gets a definition.
-    pub(super) fn errand(&self) -> Result<OwnedSemaphorePermit, Failure> {
-        self.errands.clone().try_acquire_owned().map_err(|_| {
-            Reason::TooManyWaiting.because(format!("the limit of {MAX_ERRANDS} definitions are being fetched already"))
+    /// A permit for one task that gets a definition; holding it counts against the source's limit.
+    pub(super) fn task_permit(&self) -> Result<OwnedSemaphorePermit, Failure> {
+        self.tasks.clone().try_acquire_owned().map_err(|_| {
+            Reason::TooManyWaiting.because(format!("the limit of {MAX_TASKS} definitions are being fetched already"))
         })
     }
 }

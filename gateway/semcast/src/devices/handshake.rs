@@ -11,7 +11,7 @@ use super::MAX_FRAME;
 use crate::events;
 use crate::net::{self, Dialled};
 
-const PATIENCE: Duration = Duration::from_secs(5);
+const TIMEOUT: Duration = Duration::from_secs(5);
 
 /// What a device says of itself once it has taken the secret.
 pub struct Introduction {
@@ -67,5 +67,5 @@ async fn ask(socket: &mut Dialled, frame: &Frame) -> anyhow::Result<Frame> {
 }
 
 async fn in_time<T>(exchange: impl Future<Output = anyhow::Result<T>>) -> anyhow::Result<T> {
-    timeout(PATIENCE, exchange).await.ok().with_context(|| format!("no answer in {PATIENCE:?}"))?
+    timeout(TIMEOUT, exchange).await.ok().with_context(|| format!("no answer in {TIMEOUT:?}"))?
 }

@@ -48,7 +48,7 @@ const MAX_DEVICES: usize = 4096;
 /// Every gateway holds them all in memory.
 const MAX_SHARED_DEVICES: usize = 2_000_000;
 /// After this, a list is given as this gateway knows it.
-const LIST_PATIENCE: Duration = Duration::from_secs(2);
+const LIST_TIMEOUT: Duration = Duration::from_secs(2);
 
 pub struct Devices {
     /// In a cluster, that of the cluster.
@@ -136,7 +136,7 @@ impl Devices {
     /// Paired devices from the oldest, and then those that wait.
     pub async fn list(&self) -> Vec<Device> {
         let mut elsewhere = match &self.shared {
-            Some(shared) => tokio::join!(shared.relay.survey(), timeout(LIST_PATIENCE, self.catch_up())).0,
+            Some(shared) => tokio::join!(shared.relay.survey(), timeout(LIST_TIMEOUT, self.catch_up())).0,
             None => Survey::new(),
         };
         let describe = |member: &Arc<Member>| match (member.describe(), elsewhere.remove(&member.id)) {

@@ -8,7 +8,7 @@ use tokio::time::Instant;
 use super::{Level, Verdict};
 
 const TOPIC: &str = "discovery";
-const PATIENCE: Duration = Duration::from_secs(3);
+const TIMEOUT: Duration = Duration::from_secs(3);
 const BY_ADDRESS: &str =
     "Devices that are given the gateway's address, as by the QR code of `semcast pair`, need no search.";
 
@@ -48,9 +48,9 @@ pub async fn examine(id: Option<&str>, may_search: bool) -> Verdict {
 
 /// A search ends soon after any gateway answers, which may be before this one has.
 async fn search(id: Option<&str>) -> Result<Vec<Sighting>, semcast_sdk::Error> {
-    let deadline = Instant::now() + PATIENCE;
+    let deadline = Instant::now() + TIMEOUT;
     loop {
-        let found = find_gateways(PATIENCE).await?;
+        let found = find_gateways(TIMEOUT).await?;
         if Instant::now() >= deadline || found.iter().any(|gateway| id.is_none_or(|id| gateway.id == id)) {
             return Ok(found);
         }

@@ -7,7 +7,7 @@ use semcast_sdk::{Client, Filter, Me, Now, Role, Sequence, SourceInfo, is_loopba
 use serde_json::Value;
 use tokio::time::timeout;
 
-use super::probe::{PATIENCE, Probe, Trouble};
+use super::probe::{Probe, TIMEOUT, Trouble};
 use super::{Level, Traffic, Verdict, advice, clock, discovery, listeners, source};
 use crate::fetch::without_secrets;
 
@@ -125,7 +125,7 @@ async fn history(address: &str, token: &str, last: Sequence) -> Result<BTreeMap<
     let mut events = Client::new(address, token)?.resume(Filter::default(), start).await?;
     // After a restart, the last number may be that of no event.
     while events.cursor() < Some(last)
-        && let Ok(event) = timeout(PATIENCE / 4, events.next()).await
+        && let Ok(event) = timeout(TIMEOUT / 4, events.next()).await
     {
         let event = event?;
         history.entry(event.source_name().into()).or_default().count(&event);

@@ -12,7 +12,7 @@ use url::Url;
 
 use crate::fetch::FetchError;
 
-pub const PATIENCE: Duration = Duration::from_secs(10);
+pub const TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_ANSWER: usize = 16 << 20;
 
 pub struct Probe {
@@ -26,7 +26,7 @@ pub struct Probe {
 pub enum Trouble {
     #[error("{0}")]
     Unreachable(String),
-    #[error("it gave no answer in {} s", PATIENCE.as_secs())]
+    #[error("it gave no answer in {} s", TIMEOUT.as_secs())]
     Silent,
     #[error("{}", .0.detail)]
     Refused(Problem),
@@ -41,7 +41,7 @@ impl Probe {
         let base = Url::parse(&format!("{}://{}/", scheme.replace("ws", "http"), rest.trim_end_matches('/'))).ok();
         let base = base.filter(|url| matches!(url.scheme(), "http" | "https"))?;
         semcast_sdk::install_crypto();
-        let http = reqwest::Client::builder().no_proxy().timeout(PATIENCE).redirect(reqwest::redirect::Policy::none());
+        let http = reqwest::Client::builder().no_proxy().timeout(TIMEOUT).redirect(reqwest::redirect::Policy::none());
         let http = if base.scheme() == "http" { http.tls_certs_only([]) } else { http };
         Some(Self { base, http: http.build().ok()?, token: None })
     }

@@ -50,10 +50,10 @@ pub enum FetchError {
 
 /// Puts a deadline on an exchange with a server.
 pub async fn within<T, E: From<FetchError>>(
-    patience: Duration,
+    time_limit: Duration,
     exchange: impl Future<Output = Result<T, E>>,
 ) -> Result<T, E> {
-    tokio::time::timeout(patience, exchange).await.unwrap_or_else(|_| Err(FetchError::TimedOut(patience).into()))
+    tokio::time::timeout(time_limit, exchange).await.unwrap_or_else(|_| Err(FetchError::TimedOut(time_limit).into()))
 }
 
 impl Fetcher {

@@ -16,7 +16,7 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::time::timeout;
 use url::Url;
 
-use super::{Input, Origin};
+use super::{Input, InputFetcher};
 use crate::fetch::FetchError;
 
 /// A tuner has to lock on before its first byte.
@@ -31,7 +31,7 @@ const UDP_BUFFER: usize = 4 << 20;
 
 pub struct Connection {
     chunks: Chunks,
-    patience: Duration,
+    time_limit: Duration,
     /// The size of a file, which unlike a live input can be read faster than it plays.
     pub recorded_size: Option<u64>,
 }
@@ -58,7 +58,7 @@ impl Interruption {
 }
 
 impl Connection {
-    pub async fn open(input: &Input, origin: &Origin) -> Result<Self, Interruption> {
+    pub async fn open(input: &Input, origin: &InputFetcher) -> Result<Self, Interruption> {
         let chunks = match input.clone() {
             Input::File(path) => return Self::read(move || File::open(path)).await,
             Input::Stdin => return Self::read(|| Ok(io::stdin().as_fd().try_clone_to_owned()?.into())).await,
@@ -69,21 +69,21 @@ impl Connection {
                 Chunks::Udp(socket, vec![0; 1 << 16])
             }
         };
-        Ok(Self { chunks, patience: FIRST_BYTE, recorded_size: None })
+        Ok(Self { chunks, time_limit: FIRST_BYTE, recorded_size: None })
     }
 
     /// `None` at the end.
     pub async fn next(&mut self) -> Result<Option<Bytes>, Interruption> {
-        let patience = std::mem::replace(&mut self.patience, STALL);
+        let time_limit = std::mem::replace(&mut self.time_limit, STALL);
         let lost = |error: &dyn std::fmt::Display| Interruption::new("lost", error);
         match &mut self.chunks {
             Chunks::File(chunks) => chunks.recv().await.transpose().map_err(unreadable),
             Chunks::Http(answer) => {
-                let chunk = timeout(patience, answer.chunk()).await.map_err(|_| stalled(patience))?;
+                let chunk = timeout(time_limit, answer.chunk()).await.map_err(|_| stalled(time_limit))?;
                 chunk.map_err(|error| lost(&FetchError::from(error)))
             }
             Chunks::Udp(socket, buffer) => {
-                let size = timeout(patience, socket.recv(buffer)).await.map_err(|_| stalled(patience))?;
+                let size = timeout(time_limit, socket.recv(buffer)).await.map_err(|_| stalled(time_limit))?;
                 let datagram = &buffer[..size.map_err(|error| lost(&error))?];
                 // A broken header costs its datagram, which shows as a counter gap.
                 Ok(Some(Bytes::copy_from_slice(rtp::payload(datagram).unwrap_or_default())))
@@ -133,7 +133,7 @@ impl Connection {
             }
         });
         let recorded_size = opened.await.map_err(io::Error::other).flatten().map_err(unreadable)?;
-        Ok(Self { chunks: Chunks::File(chunks), patience: Duration::MAX, recorded_size })
+        Ok(Self { chunks: Chunks::File(chunks), time_limit: Duration::MAX, recorded_size })
     }
 }
 
@@ -156,7 +156,7 @@ fn read_arrived(pipe: &mut File) -> io::Result<Vec<u8>> {
     }
 }
 
-async fn dial(url: Url, origin: &Origin) -> Result<Response, Interruption> {
+async fn dial(url: Url, origin: &InputFetcher) -> Result<Response, Interruption> {
     // A recording may take the tuner from us.
     let mut headers = origin.headers_for(&url);
     headers.entry("x-mirakurun-priority").or_insert(HeaderValue::from_static("0"));
@@ -182,8 +182,8 @@ async fn bind(host: &str, port: u16) -> io::Result<UdpSocket> {
     UdpSocket::from_std(socket.into())
 }
 
-fn stalled(patience: Duration) -> Interruption {
-    Interruption::new("stalled", format!("no data for {} s", patience.as_secs()))
+fn stalled(time_limit: Duration) -> Interruption {
+    Interruption::new("stalled", format!("no data for {} s", time_limit.as_secs()))
 }
 
 fn unreadable(error: io::Error) -> Interruption {

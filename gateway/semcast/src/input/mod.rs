@@ -3,13 +3,13 @@
 mod address;
 mod connection;
 mod faults;
+mod fetcher;
 mod kind;
-mod origin;
 mod status;
 
 pub use address::Input;
 pub use connection::{Connection, Interruption};
 pub use faults::Faults;
+pub use fetcher::{InputFetcher, MissingResource};
 pub use kind::{Kind, detect};
-pub use origin::{Miss, Origin};
 pub use status::Status;

@@ -9,7 +9,7 @@ use tokio::sync::Semaphore;
 use tracing::warn;
 use url::{Position, Url};
 
-use super::PATIENCE;
+use super::TIMEOUT;
 use crate::fetch::{Fetcher, within};
 use crate::secret;
 
@@ -82,7 +82,7 @@ impl Content {
         };
         tokio::spawn(async move {
             let _held = (place, this.fetching.acquire().await);
-            match within(PATIENCE, fetcher.get(url.as_str(), MAX_ITEM)).await {
+            match within(TIMEOUT, fetcher.get(url.as_str(), MAX_ITEM)).await {
                 Ok(fetched) => this.items.insert(path, File { content_type: None, bytes: fetched.bytes.into() }),
                 Err(error) => warn!(?path, %error, "a content item was not fetched ahead"),
             }

@@ -9,7 +9,7 @@ use tokio::sync::watch;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 use tracing::warn;
 
-use super::{Command, Desk};
+use super::{Command, CueHandle};
 use crate::fetch::{FetchError, Fetcher, without_secrets};
 
 /// A server that is silent this long is asked again.
@@ -21,7 +21,12 @@ const LAST_RETRY: Duration = Duration::from_secs(30);
 const MAX_WORD: usize = 4096;
 
 /// `clock` is a reading of the media clock, and when it was taken.
-pub async fn follow(server: LiveTriggers, clock: watch::Receiver<(Duration, Instant)>, fetcher: Fetcher, desk: Desk) {
+pub async fn follow(
+    server: LiveTriggers,
+    clock: watch::Receiver<(Duration, Instant)>,
+    fetcher: Fetcher,
+    desk: CueHandle,
+) {
     let (mut period, mut retry) = (server.poll_period.map(|period| period.unsigned_abs()), MIN_PERIOD);
     // The number of the last cue, for a server that numbers them.
     let mut after: Option<u64> = None;

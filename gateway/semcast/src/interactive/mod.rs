@@ -1,13 +1,13 @@
 //! Runs one source's triggers, tables and applications: the engine decides, and this fetches and tells.
 
 mod content;
-mod director;
 mod live;
+mod runner;
 
 use std::time::Duration;
 
 pub use content::Content;
-use director::Director;
+use runner::CueRunner;
 use semcast_sdk::data::App;
 use semcast_signal::ait::{self, Application, Scope, Tags};
 use semcast_signal::atsc::{MAX_TABLES, Tables, Trigger};
@@ -21,7 +21,7 @@ use crate::fetch::{FetchError, Fetcher, within};
 use crate::lane::Lane;
 
 /// For a table, an AIT or a content item.
-const PATIENCE: Duration = Duration::from_secs(10);
+const TIMEOUT: Duration = Duration::from_secs(10);
 const QUEUE: usize = 64;
 
 #[derive(Clone, Debug, Default)]
@@ -65,7 +65,7 @@ pub enum Target {
 
 /// The way to a source's director, which ends when the last of these is dropped.
 #[derive(Clone)]
-pub struct Desk {
+pub struct CueHandle {
     commands: mpsc::Sender<Command>,
     pub content: Content,
     /// Those that are not released.
@@ -74,12 +74,12 @@ pub struct Desk {
     tags: Tags,
 }
 
-impl Desk {
+impl CueHandle {
     /// Without `is_real` it runs on ticks, and fetches nothing but tables.
     pub fn open(lane: Lane, fetcher: &Fetcher, settings: &Settings, is_real: bool) -> Self {
         let ((commands, queue), (listed, apps)) = (mpsc::channel(QUEUE), watch::channel(Vec::new()));
         let desk = Self { commands, content: Content::default(), apps, fetcher: fetcher.clone(), tags: settings.tags };
-        tokio::spawn(Director::new(lane, &desk, listed, settings, is_real).run(queue));
+        tokio::spawn(CueRunner::new(lane, &desk, listed, settings, is_real).run(queue));
         desk
     }
 
@@ -129,5 +129,5 @@ impl Desk {
 }
 
 async fn fetch(fetcher: &Fetcher, url: &str) -> Result<Vec<u8>, FetchError> {
-    Ok(within(PATIENCE, fetcher.get(url, MAX_TABLES)).await?.bytes)
+    Ok(within(TIMEOUT, fetcher.get(url, MAX_TABLES)).await?.bytes)
 }

@@ -10,12 +10,12 @@ use tokio::time::Instant;
 pub const EARLIEST: Timestamp = Timestamp::constant(1_767_225_600, 0);
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Clock {
+pub(super) struct AgeClock {
     reading: Timestamp,
     at: Instant,
 }
 
-impl Clock {
+impl AgeClock {
     /// The time since the last event counts only if the wall clock can tell it.
     pub fn resume(last_event: Option<Timestamp>, offset: SignedDuration) -> Self {
         let now = Timestamp::now().checked_add(offset).unwrap_or(Timestamp::MIN);

@@ -4,7 +4,7 @@ use semcast_sdk::{Destination, Event, Filter, Sequence};
 use tokio::time::Instant;
 use tokio_tungstenite::tungstenite::Utf8Bytes;
 
-use super::clock::Clock;
+use super::clock::AgeClock;
 use crate::events;
 use crate::store::events::Record;
 
@@ -27,7 +27,7 @@ impl Entry {
         serde_json::from_str(&self.json).ok()
     }
 
-    pub(super) fn new(record: Record, clock: Clock) -> Self {
+    pub(super) fn new(record: Record, clock: AgeClock) -> Self {
         let Record { sequence, previous, stored_at, source, kind, subject, body, device, private_data, destination } =
             record;
         let stored_at = clock.instant_of(stored_at);

@@ -21,7 +21,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Duration;
 
-use clock::Clock;
+use clock::AgeClock;
 pub use clock::EARLIEST;
 pub use entry::Entry;
 pub use feed::{Audience, Delivery, Feed, Start};
@@ -39,7 +39,7 @@ use writer::Writer;
 use crate::cluster::Cluster;
 use crate::events::{Draft, source_path};
 use crate::locked;
-use crate::place::Place;
+use crate::position::Position;
 use crate::store::events::{self as table, Record, Retention};
 use crate::store::{Store, StoreError};
 
@@ -51,7 +51,7 @@ const QUEUE: usize = 256;
 pub struct Journal {
     store: Store,
     tail: Arc<Tail>,
-    clock: Clock,
+    clock: AgeClock,
     replica: Option<Arc<Replica>>,
 }
 
@@ -65,12 +65,12 @@ pub struct Submission {
     pub private_data: Vec<u8>,
     pub receipt: Option<Receipt>,
     /// Where in a recording it happened, if its lane keeps track.
-    pub place: Place,
+    pub position: Position,
 }
 
 impl Submission {
     pub fn new(event: Draft) -> Self {
-        Self { event, fired: Instant::now(), private_data: Vec::new(), receipt: None, place: Place::default() }
+        Self { event, fired: Instant::now(), private_data: Vec::new(), receipt: None, position: Position::default() }
     }
 }
 

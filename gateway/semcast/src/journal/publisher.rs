@@ -10,12 +10,12 @@ use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep};
 use tracing::warn;
 
-use super::clock::Clock;
+use super::clock::AgeClock;
 use super::replica::{GATEWAY, MARK, PRIVATE_BYTES, RUN, Replica};
 use super::twins::{self, Mark};
 use super::writer::record_of;
 use super::{Entry, Receipt, Submission};
-use crate::cluster::{Appended, Failure, PATIENCE, RETRY};
+use crate::cluster::{Appended, Failure, RETRY, TIMEOUT};
 use crate::locked;
 use crate::metrics::{self, degraded};
 use crate::store::events::Record;
@@ -26,7 +26,7 @@ const MAX_HELD_BYTES: usize = 16 << 20;
 
 pub(super) struct Publisher {
     replica: Arc<Replica>,
-    clock: Clock,
+    clock: AgeClock,
     held: VecDeque<Held>,
 }
 
@@ -40,7 +40,7 @@ struct Held {
 }
 
 impl Publisher {
-    pub fn new(replica: Arc<Replica>, clock: Clock) -> Self {
+    pub fn new(replica: Arc<Replica>, clock: AgeClock) -> Self {
         Self { replica, clock, held: VecDeque::new() }
     }
 
@@ -85,7 +85,7 @@ impl Publisher {
         let (mut kept, mut bytes) = (VecDeque::new(), 0);
         while let Some(held) = self.held.pop_back() {
             bytes += held.record.size();
-            let is_overdue = held.receipt.is_some() && held.since.elapsed() >= PATIENCE;
+            let is_overdue = held.receipt.is_some() && held.since.elapsed() >= TIMEOUT;
             if is_overdue || kept.len() == MAX_HELD || bytes > MAX_HELD_BYTES {
                 held.give_up(failure);
             } else {

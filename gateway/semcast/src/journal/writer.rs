@@ -9,7 +9,7 @@ use tokio::sync::mpsc;
 use tokio::time::{Interval, MissedTickBehavior, interval};
 use tracing::{error, warn};
 
-use super::{Clock, EARLIEST, Entry, QUEUE, Recent, Submission, Tail};
+use super::{AgeClock, EARLIEST, Entry, QUEUE, Recent, Submission, Tail};
 use crate::events::{self, Draft};
 use crate::metrics::{self, degraded};
 use crate::store::events::{self as table, Record, Retention};
@@ -29,7 +29,7 @@ pub(super) struct Writer {
     reserved_through: Sequence,
     bytes: u64,
     is_failing: bool,
-    clock: Clock,
+    clock: AgeClock,
     /// From the wall clock to ours, as last noted.
     clock_offset: SignedDuration,
 }
@@ -40,7 +40,7 @@ impl Writer {
         let (reserved_through, bytes) = (extent.reserved_through, extent.bytes);
         let next = Sequence(reserved_through.0 + 1);
         let tail = Arc::new(Tail::new(Recent::new(extent.head, next, extent.dropped_through)));
-        let clock = Clock::resume(extent.last_stored_at, extent.clock_offset);
+        let clock = AgeClock::resume(extent.last_stored_at, extent.clock_offset);
         let clock_offset = extent.clock_offset;
         let mut writer = Self {
             store,
@@ -57,7 +57,7 @@ impl Writer {
         Ok((writer, tail))
     }
 
-    pub fn clock(&self) -> Clock {
+    pub fn clock(&self) -> AgeClock {
         self.clock
     }
 

@@ -16,7 +16,7 @@ use super::live::{self, LiveCue};
 use super::sink::{DATAGRAM, Output, Sink};
 use super::{Job, check_end, past_the_end};
 use crate::fetch::{Fetcher, Guard};
-use crate::input::{Connection, Input, Origin};
+use crate::input::{Connection, Input, InputFetcher};
 use crate::progress;
 
 struct Run<'a> {
@@ -51,7 +51,7 @@ pub async fn run(
     let (fetcher, mut stop) = (Fetcher::new(Guard::default()), pin!(stop));
     let open = async {
         let live = if let Some(origin) = origin { Some(live::follow(origin, &fetcher).await?) } else { None };
-        let opened = Connection::open(input, &Origin::of(input, HeaderMap::new(), &fetcher)).await;
+        let opened = Connection::open(input, &InputFetcher::of(input, HeaderMap::new(), &fetcher)).await;
         anyhow::Ok((live, opened.with_context(|| format!("cannot read {input}"))?))
     };
     let (live, connection) = tokio::select! {

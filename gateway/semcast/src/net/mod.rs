@@ -1,7 +1,7 @@
 //! Connections that no peer can hold for ever, whether it called us or we dialled it.
 
+mod anonymous;
 mod dial;
-mod lobby;
 mod server;
 mod socket;
 mod stall;
@@ -12,8 +12,8 @@ use std::net::{IpAddr, SocketAddr};
 use std::sync::Mutex;
 use std::time::Duration;
 
+pub use anonymous::{Admission, AnonymousConnections};
 pub use dial::{Dialled, dial};
-pub use lobby::{Lobby, Ticket};
 pub use server::{Peer, bind, serve};
 pub use socket::{PING_EVERY, Socket, socket_config};
 pub use stall::StallGuard;

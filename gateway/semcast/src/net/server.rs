@@ -23,7 +23,7 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 use tracing::warn;
 
-use super::{Lobby, SEND_BUFFER, StallGuard, Ticket, met_limit, tls};
+use super::{Admission, AnonymousConnections, SEND_BUFFER, StallGuard, met_limit, tls};
 
 const MAX_CONNECTIONS: u64 = 16_384;
 /// Descriptors that connections leave for the database, sources and fetches.
@@ -35,7 +35,7 @@ const MAX_HEADERS: usize = 32 << 10;
 /// The other end of a request.
 #[derive(Clone)]
 pub struct Peer {
-    pub ticket: Arc<Ticket>,
+    pub admission: Arc<Admission>,
     pub is_secure: bool,
 }
 
@@ -62,13 +62,13 @@ pub async fn serve(
     connections: TaskTracker,
     stop: CancellationToken,
 ) {
-    let (places, lobby) = (Arc::new(Semaphore::new(connection_limit())), Lobby::default());
+    let (places, anonymous) = (Arc::new(Semaphore::new(connection_limit())), AnonymousConnections::default());
     let server = Server { router, tls, stop: stop.clone() };
     while let Some(accepted) = stop.run_until_cancelled(listener.accept()).await {
         match accepted {
             Ok((stream, from)) => {
-                if let Some(place) = find_place(&places, &lobby).await {
-                    connections.spawn(server.clone().attend(stream, place, lobby.enter(from.ip())));
+                if let Some(place) = find_place(&places, &anonymous).await {
+                    connections.spawn(server.clone().attend(stream, place, anonymous.enter(from.ip())));
                 }
             }
             Err(error) => {
@@ -79,9 +79,9 @@ pub async fn serve(
     }
 }
 
-async fn find_place(places: &Arc<Semaphore>, lobby: &Lobby) -> Option<OwnedSemaphorePermit> {
+async fn find_place(places: &Arc<Semaphore>, anonymous: &AnonymousConnections) -> Option<OwnedSemaphorePermit> {
     if places.available_permits() == 0 {
-        let Some(evicted) = lobby.evict() else {
+        let Some(evicted) = anonymous.evict() else {
             met_limit("connections", "the gateway has its most connections, and refuses another");
             return None;
         };
@@ -91,8 +91,8 @@ async fn find_place(places: &Arc<Semaphore>, lobby: &Lobby) -> Option<OwnedSemap
 }
 
 impl Server {
-    async fn attend(self, stream: TcpStream, place: OwnedSemaphorePermit, ticket: Ticket) -> Option<()> {
-        let (evicted, ticket) = (ticket.evicted.clone(), Arc::new(ticket));
+    async fn attend(self, stream: TcpStream, place: OwnedSemaphorePermit, admission: Admission) -> Option<()> {
+        let (evicted, admission) = (admission.evicted.clone(), Arc::new(admission));
         let conversation = async {
             // Until it speaks, a connection costs no buffers.
             let mut first = [0];
@@ -103,9 +103,9 @@ impl Server {
             match self.tls.as_ref().filter(|_| first == [tls::HANDSHAKE]) {
                 Some(tls) => {
                     let stream = Box::pin(timeout(HEADER_TIMEOUT, tls.accept(stream))).await.ok()?.ok()?;
-                    Box::pin(self.converse(Box::new(stream), Peer { ticket, is_secure: true })).await;
+                    Box::pin(self.converse(Box::new(stream), Peer { admission, is_secure: true })).await;
                 }
-                None => Box::pin(self.converse(stream, Peer { ticket, is_secure: false })).await,
+                None => Box::pin(self.converse(stream, Peer { admission, is_secure: false })).await,
             }
             Some(())
         };

@@ -93,9 +93,9 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Socket<S> {
         let _ = Box::pin(timeout(CLOSE_TIMEOUT, self.socket.as_mut().close(Some(frame)))).await;
     }
 
-    async fn ping_within(&mut self, patience: Duration) {
+    async fn ping_within(&mut self, time_limit: Duration) {
         self.has_answered = false;
-        self.ping.as_mut().reset(Instant::now() + patience);
+        self.ping.as_mut().reset(Instant::now() + time_limit);
         // One that cannot be sent shows as the missing answer.
         let _ = self.socket.send(Message::Ping(Bytes::new())).await;
     }

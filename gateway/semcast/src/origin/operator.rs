@@ -65,7 +65,7 @@ impl FromRequestParts<Arc<Origin>> for Operator {
             return Err(refusal("bad_token", "the token is wrong"));
         }
         if let Some(peer) = parts.extensions.get::<Peer>() {
-            peer.ticket.leave_lobby();
+            peer.admission.mark_authenticated();
         }
         Ok(Self)
     }

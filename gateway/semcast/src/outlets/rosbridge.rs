@@ -11,7 +11,7 @@ use url::Url;
 use super::Queue;
 use crate::net;
 
-const PATIENCE: Duration = Duration::from_secs(5);
+const TIMEOUT: Duration = Duration::from_secs(5);
 const MAX_FRAME: usize = 256 << 10;
 
 pub async fn run(url: Url, topic: String, mut queue: Queue) {
@@ -24,7 +24,7 @@ pub async fn run(url: Url, topic: String, mut queue: Queue) {
 }
 
 async fn publish(url: &Url, topic: &str, queue: &mut Queue) -> anyhow::Result<()> {
-    let (mut socket, _) = timeout(PATIENCE, net::dial(url.as_str(), MAX_FRAME)).await.ok().context("no answer")??;
+    let (mut socket, _) = timeout(TIMEOUT, net::dial(url.as_str(), MAX_FRAME)).await.ok().context("no answer")??;
     let advertise = json!({"op": "advertise", "topic": topic, "type": "std_msgs/String"});
     ensure!(socket.send(advertise.to_string()).await, "the robot hung up");
     queue.worked();

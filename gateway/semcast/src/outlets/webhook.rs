@@ -16,7 +16,7 @@ use super::Queue;
 use crate::fetch::{FetchError, Fetcher};
 use crate::journal::Entry;
 
-const PATIENCE: Duration = Duration::from_secs(5);
+const TIMEOUT: Duration = Duration::from_secs(5);
 
 pub async fn run(url: Url, key: Vec<u8>, fetcher: Fetcher, mut queue: Queue) {
     // A server's wish for rest outlasts the event that it answered.
@@ -66,7 +66,7 @@ async fn post(url: &Url, key: &[u8], fetcher: &Fetcher, entry: &Entry) -> Result
     let (id, timestamp) = (entry.parse().map(|event| event.id).unwrap_or_default(), Timestamp::now().as_second());
     let mac = Hmac::<Sha256>::new_from_slice(key).expect("HMAC takes a key of any length");
     let signature = mac.chain_update(format!("{id}.{timestamp}.{}", entry.json)).finalize().into_bytes();
-    let request = (fetcher.post(url)?.timeout(PATIENCE))
+    let request = (fetcher.post(url)?.timeout(TIMEOUT))
         .header(CONTENT_TYPE, "application/cloudevents+json")
         .header("webhook-id", id)
         .header("webhook-timestamp", timestamp)

@@ -4,7 +4,7 @@ use jiff::SignedDuration;
 use semcast_acr::audio::{Fingerprint, Frame, Index};
 use semcast_acr::follow::{Place, SLICE};
 
-use super::wire::{Entry, Reply, seconds};
+use super::wire::{Candidate, Reply, seconds};
 
 /// How far from the expected position the sound is looked for.
 const SLACK: SignedDuration = SignedDuration::from_millis(48);
@@ -29,7 +29,13 @@ impl Reply {
                 (middle.as_secs_f64(), agreement.or(is_outside.then_some(0.0)))
             });
             let (position, length) = (start.as_secs_f64(), heard.duration().as_secs_f64());
-            Some(Entry { locator: locator.into(), position, length, agreement: slices(frames), triggers: Vec::new() })
+            Some(Candidate {
+                locator: locator.into(),
+                position,
+                length,
+                agreement: slices(frames),
+                triggers: Vec::new(),
+            })
         };
         if let Some(Place { locator, position }) = expected.filter(|_| self.expected.is_none()) {
             self.expected = entry(locator, seconds(*position), SLACK);

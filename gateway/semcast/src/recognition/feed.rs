@@ -6,7 +6,7 @@ use std::io::Cursor;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWriteExt};
 use tokio_util::task::AbortOnDropHandle;
 
-use crate::input::{Connection, Input, Interruption, Kind, Origin};
+use crate::input::{Connection, Input, InputFetcher, Interruption, Kind};
 use crate::media::ffmpeg;
 
 const PIPE: usize = 256 << 10;
@@ -29,7 +29,7 @@ pub enum Source {
 pub struct Pump(Option<AbortOnDropHandle<Result<(), Interruption>>>);
 
 impl Feed {
-    pub async fn open(input: &Input, origin: &Origin) -> Result<Self, Interruption> {
+    pub async fn open(input: &Input, origin: &InputFetcher) -> Result<Self, Interruption> {
         let named = |input, is_recorded| Self { source: Source::Named(input), is_recorded, pump: Pump(None) };
         match input {
             Input::Decoded(input) => return Ok(named(input.clone(), false)),

@@ -24,12 +24,12 @@ const INDEXES: [&str; 3] = ["acr", "idx", "index"];
 
 pub struct Library {
     pub folder: PathBuf,
-    shelf: Arc<Mutex<Arc<Shelf>>>,
+    contents: Arc<Mutex<Arc<Contents>>>,
     _watcher: AbortOnDropHandle<()>,
 }
 
 #[derive(Default)]
-pub struct Shelf {
+pub struct Contents {
     pub indexes: Vec<Index>,
     pub codes: Codes,
 }
@@ -40,22 +40,22 @@ type Listing = Vec<(PathBuf, u64, Option<SystemTime>)>;
 impl Library {
     pub async fn open(folder: &Path) -> anyhow::Result<Self> {
         let (folder, read) = (folder.to_owned(), folder.to_owned());
-        let (listing, shelf) = spawn_blocking(move || {
+        let (listing, contents) = spawn_blocking(move || {
             let listing = list(&read)?;
-            Shelf::read(&listing).map(|shelf| (listing, shelf))
+            Contents::read(&listing).map(|contents| (listing, contents))
         })
         .await??;
-        let shelf = Arc::new(Mutex::new(Arc::new(shelf)));
-        let watcher = AbortOnDropHandle::new(tokio::spawn(watch(folder.clone(), listing, shelf.clone())));
-        Ok(Self { folder, shelf, _watcher: watcher })
+        let contents = Arc::new(Mutex::new(Arc::new(contents)));
+        let watcher = AbortOnDropHandle::new(tokio::spawn(watch(folder.clone(), listing, contents.clone())));
+        Ok(Self { folder, contents, _watcher: watcher })
     }
 
-    pub fn shelf(&self) -> Arc<Shelf> {
-        locked(&self.shelf).clone()
+    pub fn contents(&self) -> Arc<Contents> {
+        locked(&self.contents).clone()
     }
 }
 
-impl Shelf {
+impl Contents {
     /// Each once.
     pub fn locators(&self) -> std::collections::BTreeSet<&str> {
         let indexed = self.indexes.iter().flat_map(Index::programmes).map(|programme| programme.locator());
@@ -63,37 +63,37 @@ impl Shelf {
     }
 
     fn read(listing: &Listing) -> anyhow::Result<Self> {
-        let mut shelf = Self::default();
+        let mut contents = Self::default();
         for (path, length, _) in listing {
             if is_codes(path) {
                 let read = || {
                     ensure!(*length <= MAX_CODES, "it is over the limit of {} MiB", MAX_CODES >> 20);
                     Codes::parse(&fs::read(path)?).map_err(|fault| anyhow!(fault))
                 };
-                shelf.codes = read().with_context(|| format!("cannot read {}", path.display()))?;
+                contents.codes = read().with_context(|| format!("cannot read {}", path.display()))?;
             } else {
-                shelf.indexes.push(media::index::open(path)?);
+                contents.indexes.push(media::index::open(path)?);
             }
         }
-        Ok(shelf)
+        Ok(contents)
     }
 }
 
-/// After a bad change, the last good shelf stays.
-async fn watch(folder: PathBuf, mut known: Listing, shelf: Arc<Mutex<Arc<Shelf>>>) {
+/// After a bad change, the last good contents stays.
+async fn watch(folder: PathBuf, mut known: Listing, contents: Arc<Mutex<Arc<Contents>>>) {
     loop {
         tokio::time::sleep(LOOK_EVERY).await;
         let (folder, before) = (folder.clone(), known.clone());
         let changed = spawn_blocking(move || {
             let listing = list(&folder).ok().filter(|listing| *listing != before)?;
-            Some((Shelf::read(&listing), listing))
+            Some((Contents::read(&listing), listing))
         });
         let Ok(Some((read, listing))) = changed.await else { continue };
         known = listing;
         match read {
             Ok(read) => {
                 info!(programmes = read.locators().len(), "the recognition folder has changed");
-                *locked(&shelf) = read.into();
+                *locked(&contents) = read.into();
             }
             Err(error) => warn!(error = ?format!("{error:#}"), "the recognition folder stays as it was"),
         }

@@ -6,7 +6,7 @@ use semcast_signal::atsc::Tables;
 use tokio::task::spawn_blocking;
 
 use super::server::Server;
-use super::wire::{Entry, Reply};
+use super::wire::{Candidate, Reply};
 use super::{Catalogue, Code, Library, Settings, sheets};
 use crate::fetch::Fetcher;
 use crate::input::Interruption;
@@ -26,7 +26,7 @@ impl Lookup {
             Some(Catalogue::Server(url)) => Ok(Self::Server(Server::new(url, fetcher))),
             Some(Catalogue::Folder(folder)) => {
                 let library = Library::open(folder).await.map_err(|error| unreadable(format!("{error:#}")))?;
-                if library.shelf().indexes.is_empty() && !settings.watermark {
+                if library.contents().indexes.is_empty() && !settings.watermark {
                     return Err(unreadable(format!(
                         "{} holds no index; `semcast acr add` makes one",
                         folder.display()
@@ -41,9 +41,9 @@ impl Lookup {
         match self {
             Self::None => Ok(Reply::default()),
             Self::Folder(library) => {
-                let (shelf, mut reply) = (library.shelf(), Reply::default());
+                let (contents, mut reply) = (library.contents(), Reply::default());
                 let consult = move || {
-                    shelf
+                    contents
                         .indexes
                         .iter()
                         .for_each(|index| reply.consult(index, &heard, expected.as_ref(), search, false));
@@ -55,10 +55,10 @@ impl Lookup {
         }
     }
 
-    pub async fn resolve(&self, code: &Code) -> anyhow::Result<Option<Entry>> {
+    pub async fn resolve(&self, code: &Code) -> anyhow::Result<Option<Candidate>> {
         match self {
             Self::None => Ok(None),
-            Self::Folder(library) => Ok(library.shelf().codes.resolve(code).map(Entry::at)),
+            Self::Folder(library) => Ok(library.contents().codes.resolve(code).map(Candidate::at)),
             Self::Server(server) => server.resolve(code).await,
         }
     }
@@ -67,7 +67,7 @@ impl Lookup {
     pub async fn tables(&self, locator: &str) -> Option<Tables> {
         let Self::Folder(library) = self else { return None };
         let (folder, own, is_only) =
-            (library.folder.clone(), locator.to_owned(), library.shelf().locators().len() == 1);
+            (library.folder.clone(), locator.to_owned(), library.contents().locators().len() == 1);
         let read = spawn_blocking(move || sheets::read(&folder, &own, is_only))
             .await
             .unwrap_or_else(|error| Err(error.into()));

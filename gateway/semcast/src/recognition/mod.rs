@@ -24,7 +24,7 @@ pub use picture::has_watermark;
 pub use presenter::Parts;
 use url::Url;
 
-use crate::input::{Input, Interruption, Origin};
+use crate::input::{Input, InputFetcher, Interruption};
 use crate::interactive::Command;
 
 /// How one source is recognised. The default is not at all.
@@ -63,7 +63,12 @@ impl Settings {
 }
 
 /// Decodes an input to its end, and fires what belongs to what it shows.
-pub async fn play(input: &Input, origin: &Origin, settings: &Settings, parts: Parts<'_>) -> Result<(), Interruption> {
+pub async fn play(
+    input: &Input,
+    origin: &InputFetcher,
+    settings: &Settings,
+    parts: Parts<'_>,
+) -> Result<(), Interruption> {
     let lookup = Lookup::open(settings, parts.fetcher).await?;
     if let Lookup::Server(server) = &lookup {
         parts.desk.send(Command::ServedBy(server.fetcher.clone())).await;

@@ -29,7 +29,7 @@ const GATHER: f64 = 2.0;
 const SPARSE: f64 = 0.2;
 const RECENT_EVENTS: usize = 512;
 const PROBED: SignedDuration = SignedDuration::from_secs(1);
-const PROBE_PATIENCE: Duration = Duration::from_secs(10);
+const PROBE_TIMEOUT: Duration = Duration::from_secs(10);
 
 struct Viewer<'a> {
     lookup: &'a Lookup,
@@ -58,7 +58,7 @@ pub async fn has_watermark(path: &Path) -> bool {
         }
         Some(())
     };
-    matches!(timeout(PROBE_PATIENCE, probe).await, Ok(Some(())))
+    matches!(timeout(PROBE_TIMEOUT, probe).await, Ok(Some(())))
 }
 
 pub async fn follow(source: Source, lookup: &Lookup, stage: &mut Stage) -> Result<(), Interruption> {

@@ -15,12 +15,12 @@ use super::wire::seconds;
 use crate::events;
 use crate::fetch::Fetcher;
 use crate::input::{Faults, Status};
-use crate::interactive::{Command, Desk};
+use crate::interactive::{Command, CueHandle};
 use crate::lane::{Accepted, Lane};
 
 pub struct Parts<'a> {
     pub lane: &'a Lane,
-    pub desk: &'a Desk,
+    pub desk: &'a CueHandle,
     pub fetcher: &'a Fetcher,
     pub status: &'a mut Status,
     pub faults: &'a mut Faults,

@@ -2,7 +2,7 @@
 
 use semcast_acr::follow::Place;
 
-use super::wire::Entry;
+use super::wire::Candidate;
 use super::{Code, Lookup};
 
 /// Seconds between two questions about a code that runs on: one that is known, and one that is not.
@@ -29,13 +29,13 @@ impl Resolver {
     }
 
     /// Between two questions, the last answer is moved on, and has no triggers.
-    pub async fn resolve(&mut self, lookup: &Lookup, code: Code, now: f64) -> anyhow::Result<Option<Entry>> {
+    pub async fn resolve(&mut self, lookup: &Lookup, code: Code, now: f64) -> anyhow::Result<Option<Candidate>> {
         if let Some(asked) = self.last.as_ref().filter(|asked| asked.holds_for(&code, now)) {
             let moved = |place: Place| Place { position: place.position + code.time() - asked.code.time(), ..place };
-            return Ok(asked.place.clone().map(moved).map(Entry::at));
+            return Ok(asked.place.clone().map(moved).map(Candidate::at));
         }
         let answer = lookup.resolve(&code).await;
-        let place = answer.as_ref().ok().and_then(Option::as_ref).map(Entry::place);
+        let place = answer.as_ref().ok().and_then(Option::as_ref).map(Candidate::place);
         self.last = Some(Asked { code, at: now, place });
         answer
     }
@@ -44,7 +44,7 @@ impl Resolver {
 impl Asked {
     fn holds_for(&self, code: &Code, now: f64) -> bool {
         let runs_on = (code.time() - self.code.time() - (now - self.at)).abs() < JITTER;
-        let patience = if self.place.is_some() { ASK_EVERY } else { ASK_AGAIN_AFTER };
-        self.code.is_like(code) && runs_on && now - self.at < patience
+        let time_limit = if self.place.is_some() { ASK_EVERY } else { ASK_AGAIN_AFTER };
+        self.code.is_like(code) && runs_on && now - self.at < time_limit
     }
 }

@@ -11,10 +11,10 @@ use semcast_signal::atsc::Trigger;
 use url::Url;
 
 use super::Code;
-use super::wire::{Entry, MAX_POSITION, Reply};
+use super::wire::{Candidate, MAX_POSITION, Reply};
 use crate::fetch::{FetchError, Fetcher, read_body, within, without_secrets};
 
-const PATIENCE: Duration = Duration::from_secs(3);
+const TIMEOUT: Duration = Duration::from_secs(3);
 const MAX_REPLY: usize = 1 << 20;
 
 pub struct Server {
@@ -36,7 +36,7 @@ impl Server {
         self.ask(&terms, heard.encode()).await
     }
 
-    pub async fn resolve(&self, code: &Code) -> anyhow::Result<Option<Entry>> {
+    pub async fn resolve(&self, code: &Code) -> anyhow::Result<Option<Candidate>> {
         let name = match code {
             Code::Content { id, .. } => ("content_id", id.clone()),
             Code::Vp1 { server, .. } => ("vp1_server", server.to_string()),
@@ -68,7 +68,7 @@ impl Server {
             }
             Ok(reply)
         };
-        let asked = within(PATIENCE, ask).await;
+        let asked = within(TIMEOUT, ask).await;
         asked.with_context(|| format!("the recognition server {}", without_secrets(self.url.as_str())))
     }
 }

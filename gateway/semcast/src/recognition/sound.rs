@@ -8,7 +8,7 @@ use super::Lookup;
 use super::feed::{Source, undecodable};
 use super::presenter::Act;
 use super::stage::Stage;
-use super::wire::{Entry, Reply, seconds};
+use super::wire::{Candidate, Reply, seconds};
 use crate::input::Interruption;
 use crate::media::audio::Sound;
 
@@ -116,7 +116,7 @@ impl Listener<'_> {
     }
 }
 
-fn fit(entry: &Entry) -> Fit {
+fn fit(entry: &Candidate) -> Fit {
     let agreement = entry.agreement.iter().map(|one| one.map(|hundredths| f32::from(hundredths) / 100.0)).collect();
     Fit { place: entry.place(), agreement }
 }

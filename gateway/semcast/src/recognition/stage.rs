@@ -12,7 +12,7 @@ use tokio::time::{Instant, sleep_until, timeout};
 
 use super::Lookup;
 use super::presenter::{Act, Parts};
-use super::wire::{Entry, seconds};
+use super::wire::{Candidate, seconds};
 use crate::lane::Lane;
 
 /// Nothing that is learnt is about a moment further back.
@@ -61,7 +61,7 @@ impl Stage {
         self.add(at, Act::Change(what, watermark));
     }
 
-    pub fn triggers(&mut self, at: f64, entry: Entry) {
+    pub fn triggers(&mut self, at: f64, entry: Candidate) {
         if !entry.triggers.is_empty() {
             self.add(at, Act::Triggers(entry.frame(), entry.triggers));
         }

@@ -11,14 +11,14 @@ pub const MAX_POSITION: f64 = 3e6;
 pub struct Reply {
     /// The best fit at about the place that the receiver expected, however poor.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub expected: Option<Entry>,
+    pub expected: Option<Candidate>,
     /// Every place that is sure, best first.
     #[serde(default)]
-    pub found: Vec<Entry>,
+    pub found: Vec<Candidate>,
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub struct Entry {
+pub struct Candidate {
     pub locator: String,
     /// Seconds: of the fingerprint's start, or of the picture.
     pub position: f64,
@@ -33,12 +33,12 @@ pub struct Entry {
 }
 
 impl Reply {
-    pub fn entries(&mut self) -> impl Iterator<Item = &mut Entry> {
+    pub fn entries(&mut self) -> impl Iterator<Item = &mut Candidate> {
         self.expected.iter_mut().chain(&mut self.found)
     }
 }
 
-impl Entry {
+impl Candidate {
     pub fn at(Place { locator, position }: Place) -> Self {
         Self { locator, position, ..Self::default() }
     }

@@ -14,7 +14,7 @@ use sha2::{Digest, Sha256};
 use crate::events::{self, Draft};
 use crate::files::Staging;
 use crate::input::Input;
-use crate::place::Place;
+use crate::position::Position;
 
 const PAGE: &str = include_str!("page.html");
 const STYLE: &str = include_str!("page.css");
@@ -63,7 +63,7 @@ impl Report {
         Ok(Self { path, file, staging, events: 0, bytes: 0, left_out: 0 })
     }
 
-    pub fn add(&mut self, event: &Draft, place: Place) -> anyhow::Result<()> {
+    pub fn add(&mut self, event: &Draft, place: Position) -> anyhow::Result<()> {
         if self.events == MAX_EVENTS || self.bytes >= MAX_BYTES {
             self.left_out += 1;
             return Ok(());

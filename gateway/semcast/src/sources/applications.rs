@@ -7,17 +7,17 @@ use semcast_signal::{MediaTime, Message};
 use semcast_timeline::interactive::Arrival;
 
 use crate::fetch::Fetcher;
-use crate::interactive::{Command, Desk, Settings};
+use crate::interactive::{Command, CueHandle, Settings};
 use crate::lane::Lane;
 
 pub enum Applications {
     /// The gateway follows one service, on the real clock.
-    Real(Desk),
+    Real(CueHandle),
     /// A scan has a director for each service that needs one, on that service's clock.
     Scanned {
         lane: Lane,
         fetcher: Fetcher,
-        desks: BTreeMap<Option<u16>, Desk>,
+        desks: BTreeMap<Option<u16>, CueHandle>,
         programmes: BTreeMap<Option<u16>, Option<u16>>,
     },
 }
@@ -37,7 +37,8 @@ impl Applications {
                 programmes.insert(service, event_id);
                 return;
             }
-            let desk = desks.entry(service).or_insert(Desk::open(lane.clone(), fetcher, &Settings::default(), false));
+            let desk =
+                desks.entry(service).or_insert(CueHandle::open(lane.clone(), fetcher, &Settings::default(), false));
             if let Some(event_id) = programmes.remove(&service) {
                 desk.send(Command::Programme(event_id)).await;
             }

@@ -13,8 +13,8 @@ use super::lines::{Line, Lines};
 use super::stream::{self, Parts, Reports, Start};
 use super::{Echoes, SourceSpec};
 use crate::fetch::Fetcher;
-use crate::input::{self, Connection, Faults, Input, Interruption, Kind, Origin, Status};
-use crate::interactive::{self, Desk};
+use crate::input::{self, Connection, Faults, Input, InputFetcher, Interruption, Kind, Status};
+use crate::interactive::{self, CueHandle};
 use crate::lane::Lane;
 use crate::{progress, recognition};
 
@@ -26,7 +26,7 @@ pub struct Player {
     lane: Lane,
     follow: Follow,
     reading: Reading,
-    pub origin: Origin,
+    pub origin: InputFetcher,
     recognition: recognition::Settings,
     fetcher: Fetcher,
     clock: Clock,
@@ -36,7 +36,7 @@ pub struct Player {
 
 pub enum Clock {
     /// A recording plays at its own pace, and a stream at that of the player that reports on it.
-    Real(Reports, Box<Desk>),
+    Real(Reports, Box<CueHandle>),
     /// It is read as fast as it can be.
     Virtual(ProgressBar),
 }
@@ -45,7 +45,7 @@ impl Player {
     pub fn new(lane: Lane, spec: &SourceSpec, fetcher: &Fetcher, clock: Clock) -> Self {
         let is_real = matches!(clock, Clock::Real(..));
         let applications = match &clock {
-            Clock::Real(_, desk) => Applications::Real(Desk::clone(desk)),
+            Clock::Real(_, desk) => Applications::Real(CueHandle::clone(desk)),
             Clock::Virtual(_) => Applications::scanned(lane.clone(), fetcher.clone()),
         };
         Self {
@@ -54,7 +54,7 @@ impl Player {
             echoes: Echoes::default(),
             follow: spec.service.map_or(if is_real { Follow::First } else { Follow::All }, Follow::Only),
             reading: spec.reading,
-            origin: Origin::new(spec, fetcher),
+            origin: InputFetcher::new(spec, fetcher),
             recognition: spec.recognition.clone(),
             fetcher: fetcher.clone(),
             clock,
@@ -128,10 +128,13 @@ impl Player {
 
     async fn recognise(&mut self, input: &Input) -> Result<(), Interruption> {
         let (desk, progress) = match &self.clock {
-            Clock::Real(_, desk) => (Desk::clone(desk), None),
+            Clock::Real(_, desk) => (CueHandle::clone(desk), None),
             Clock::Virtual(progress) => {
                 progress::restyle(progress, "{spinner} {pos} s read");
-                (Desk::open(self.lane.clone(), &self.fetcher, &interactive::Settings::default(), false), Some(progress))
+                (
+                    CueHandle::open(self.lane.clone(), &self.fetcher, &interactive::Settings::default(), false),
+                    Some(progress),
+                )
             }
         };
         let Self { lane, fetcher, status, faults, .. } = self;

@@ -11,7 +11,7 @@ use tokio::sync::{mpsc, watch};
 use super::echoes::{self, Echoes};
 use super::{Report, Reports, SourceSpec};
 use crate::events::source_path;
-use crate::interactive::Desk;
+use crate::interactive::CueHandle;
 use crate::journal::Journal;
 use crate::store::devices as table;
 use crate::store::{Store, StoreError};
@@ -22,7 +22,7 @@ pub struct Roster {
     journal: Journal,
     sources: Mutex<BTreeMap<String, Enrolled>>,
     /// Also those of the API's own sources.
-    desks: Mutex<BTreeMap<String, Desk>>,
+    desks: Mutex<BTreeMap<String, CueHandle>>,
 }
 
 #[derive(Clone)]
@@ -56,11 +56,11 @@ impl Roster {
     }
 
     /// Gives the source's desk, which `open` makes if it has none yet.
-    pub fn desk(&self, name: &str, open: impl FnOnce() -> Desk) -> Desk {
+    pub fn desk(&self, name: &str, open: impl FnOnce() -> CueHandle) -> CueHandle {
         locked(&self.desks).entry(name.into()).or_insert_with(open).clone()
     }
 
-    pub fn desks(&self) -> Vec<(String, Desk)> {
+    pub fn desks(&self) -> Vec<(String, CueHandle)> {
         locked(&self.desks).clone().into_iter().collect()
     }
 

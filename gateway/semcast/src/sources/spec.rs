@@ -8,7 +8,7 @@ use url::Url;
 
 use crate::events::{API_SOURCE, TEST_SOURCE, TV_SOURCE};
 use crate::fetch::Fetcher;
-use crate::input::{Input, Origin};
+use crate::input::{Input, InputFetcher};
 use crate::media::ffmpeg;
 use crate::recognition;
 
@@ -83,7 +83,7 @@ impl SourceSpec {
     }
 }
 
-impl Origin {
+impl InputFetcher {
     pub fn new(spec: &SourceSpec, fetcher: &Fetcher) -> Self {
         Self::of(&spec.input, spec.headers.clone(), fetcher)
     }

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::messages::Origin;
+use super::messages::DataStream;
 use super::{Signal, Summary};
 use crate::scte35::Cue;
 use crate::{Carrier, Identity, Malformed, Message, Stamp, When};
@@ -21,7 +21,7 @@ impl Cues {
     pub fn handle(
         &mut self,
         bytes: &[u8],
-        origin: &Origin,
+        origin: &DataStream,
         now: Option<Stamp>,
         counts: &mut Summary,
         out: &mut Vec<Signal>,

@@ -8,7 +8,7 @@ use super::services::{MAX_SERVICES, Services};
 use crate::Programme;
 use crate::{Reading, Signal};
 
-pub(super) const PATIENCE: u32 = 8;
+pub(super) const MAX_WAIT: u32 = 8;
 use crate::arib::{Listing, Region};
 
 #[derive(Debug, Default)]
@@ -36,7 +36,7 @@ impl Guide {
         let key = |listing: &Listing| -> (Option<u16>, Option<DateTime>) {
             (listing.event_id, listing.start.filter(|_| listing.event_id.is_none()))
         };
-        self.waited += u32::from(self.present.contains_key(&listing.service) && self.waited < PATIENCE);
+        self.waited += u32::from(self.present.contains_key(&listing.service) && self.waited < MAX_WAIT);
         let old = self.present.get(&listing.service);
         if old.is_some() || self.present.len() < MAX_SERVICES {
             let announced = old.is_some_and(|old| old.announced && key(&old.listing) == key(&listing));
@@ -55,7 +55,7 @@ impl Guide {
         for Present { listing, announced } in self.present.values_mut().filter(|present| !present.announced) {
             let region = {
                 let (is_isdb, has_waited) =
-                    (self.is_isdb || listing.is_japanese_network(), services.is_settled() || self.waited >= PATIENCE);
+                    (self.is_isdb || listing.is_japanese_network(), services.is_settled() || self.waited >= MAX_WAIT);
                 Region::detect(listing.language, is_isdb, has_waited, self.reading)
             };
             self.region = self.region.or(region);

@@ -9,13 +9,13 @@ use crate::{Carrier, FaultKind, Identity, Label, MediaTime, Message, Signal, Whe
 
 /// Where an event section came from.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) struct Origin {
+pub(super) struct DataStream {
     pub stream: StreamName,
     /// The followed services that share the stream. The message is given to the first.
     pub services: Vec<u16>,
 }
 
-impl Origin {
+impl DataStream {
     pub fn component_tag(&self) -> Option<u8> {
         if let StreamName::Component { tag, .. } = self.stream { Some(tag) } else { None }
     }
@@ -60,7 +60,7 @@ impl Messages {
     pub fn handle(
         &mut self,
         section: &Section<'_>,
-        origin: &Origin,
+        origin: &DataStream,
         context: Context,
         out: &mut Vec<Signal>,
     ) -> Vec<FaultKind> {
@@ -118,12 +118,12 @@ fn when(time: TimeMode, region: Region) -> When {
 }
 
 /// Covers what makes a message distinct from a repeat, and where it was sent.
-fn identity(event: &EventMessage, section: &EventSection, origin: &Origin, context: Context) -> Identity {
+fn identity(event: &EventMessage, section: &EventSection, origin: &DataStream, context: Context) -> Identity {
     let place = [origin.place(context), section.group.to_be_bytes().into()].concat();
     Identity::of(&[b"arib", &place, &[section.data_event_id, event.id, event.version], &event.private_data])
 }
 
-fn message(event: &EventMessage, section: &EventSection, origin: &Origin, when: When) -> Message {
+fn message(event: &EventMessage, section: &EventSection, origin: &DataStream, when: When) -> Message {
     let mut labels = vec![
         ("messageversion", Label::Number(event.version.into())),
         ("messagetype", Label::Number(event.kind.into())),

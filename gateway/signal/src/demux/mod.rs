@@ -11,7 +11,7 @@ mod signal;
 mod stream_events;
 
 pub use applications::AppSignal;
-use multiplex::{Multiplex, Place};
+use multiplex::{Location, Multiplex};
 pub use services::Follow;
 pub use signal::{Fault, FaultKind, Programme, ServiceSummary, Signal, Summary};
 
@@ -85,7 +85,7 @@ impl Demux {
 
     fn cut(&mut self, bytes: &[u8], last: bool) {
         let multiplex = &mut self.multiplex;
-        let bare = |offset| Place { offset, pid: None };
+        let bare = |offset| Location { offset, pid: None };
         match &mut self.cutter {
             Cutter::Packets(framer) => framer.push(bytes, last, |piece| match piece {
                 Piece::Whole { offset, bytes } => {

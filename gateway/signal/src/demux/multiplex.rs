@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, VecDeque};
 use super::applications::{self, Applications};
 use super::cues::Cues;
 use super::guide::{self, Guide};
-use super::messages::{Context, Messages, Origin};
+use super::messages::{Context, DataStream, Messages};
 use super::pids::{Pids, Role};
 use super::services::{Change, Follow, Services};
 use super::stream_events::StreamEvents;
@@ -21,7 +21,7 @@ const MAX_EARLY_SECTIONS: usize = 64;
 
 /// Where a section ended in the input, and its PID unless it came bare.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Place {
+pub(super) struct Location {
     pub offset: u64,
     pub pid: Option<u16>,
 }
@@ -38,7 +38,7 @@ pub(super) struct Multiplex {
     messages: Messages,
     /// Whether to look for event sections on PIDs that no PMT has listed yet.
     unsettled: bool,
-    early: VecDeque<(Place, Vec<u8>)>,
+    early: VecDeque<(Location, Vec<u8>)>,
     /// No tables are coming, so event sections are taken from any PID.
     without_tables: bool,
     following: Option<u16>,
@@ -70,7 +70,7 @@ impl Multiplex {
     pub fn handle_packet(&mut self, offset: u64, packet: Packet<'_>) {
         self.messages.counts.packets += 1;
         let pid = packet.pid();
-        let place = Place { offset, pid: Some(pid) };
+        let place = Location { offset, pid: Some(pid) };
         if packet.is_damaged() {
             return self.fault(place, FaultKind::DamagedPacket);
         }
@@ -117,13 +117,13 @@ impl Multiplex {
         }
     }
 
-    pub fn handle_section(&mut self, place: Place, bytes: &[u8]) {
+    pub fn handle_section(&mut self, place: Location, bytes: &[u8]) {
         if let Err(kind) = self.read_section(place, bytes) {
             self.fault(place, kind);
         }
     }
 
-    pub fn fault(&mut self, place: Place, kind: FaultKind) {
+    pub fn fault(&mut self, place: Location, kind: FaultKind) {
         self.out.push(Signal::Fault(Fault { offset: place.offset, pid: place.pid, kind }));
     }
 
@@ -136,7 +136,7 @@ impl Multiplex {
     /// Stops waiting for tables that have not come.
     pub fn finish(&mut self) {
         self.services.stop_waiting();
-        self.guide.waited = guide::PATIENCE;
+        self.guide.waited = guide::MAX_WAIT;
         if let Some(service) = self.guide.services().next() {
             self.services.offer(service);
         }
@@ -165,7 +165,7 @@ impl Multiplex {
         Summary { caption_blocks, services: ids.into_iter().map(describe).collect(), ..self.messages.counts.clone() }
     }
 
-    fn read_section(&mut self, place: Place, bytes: &[u8]) -> Result<(), FaultKind> {
+    fn read_section(&mut self, place: Location, bytes: &[u8]) -> Result<(), FaultKind> {
         let table_id = bytes[0];
         let Some(role) = Role::of_table(table_id) else { return Ok(()) };
         if table_id != time::TDT && crc(bytes) != 0 {
@@ -196,7 +196,7 @@ impl Multiplex {
             }
             Role::Programmes if section.number == 0 => {
                 if let Some(listing) = Listing::parse(&section)? {
-                    if self.services.is_empty() && self.guide.waited >= guide::PATIENCE {
+                    if self.services.is_empty() && self.guide.waited >= guide::MAX_WAIT {
                         self.services.offer(listing.service);
                     }
                     self.guide.handle_listing(listing);
@@ -259,7 +259,7 @@ impl Multiplex {
             return Ok(());
         }
         let (service, tags) = (origin.and_then(|origin| origin.services.first().copied()), self.guide.reading.tags);
-        let component = origin.and_then(Origin::component_tag).unwrap_or_default();
+        let component = origin.and_then(DataStream::component_tag).unwrap_or_default();
         let signals = match self.carousel.handle(pid, section)? {
             Some(Piece::Index(data_event, private)) => self
                 .applications
@@ -278,7 +278,7 @@ impl Multiplex {
         Ok(())
     }
 
-    fn handle_tags(&mut self, place: Place, packet: Packet<'_>) {
+    fn handle_tags(&mut self, place: Location, packet: Packet<'_>) {
         let Some(origin) = self.pids.origins.get(&packet.pid()).cloned() else { return };
         for tag in self.pids.tags.entry(packet.pid()).or_default().push(packet) {
             match tag.map(|(bytes, pts)| (id3::message(&bytes), pts)) {
@@ -293,7 +293,12 @@ impl Multiplex {
     }
 
     /// The descriptors of an event section say whether it is ARIB's or DVB's, so both read it.
-    fn read_events(&mut self, pid: Option<u16>, bytes: &[u8], origin: &Origin) -> Result<Vec<FaultKind>, FaultKind> {
+    fn read_events(
+        &mut self,
+        pid: Option<u16>,
+        bytes: &[u8],
+        origin: &DataStream,
+    ) -> Result<Vec<FaultKind>, FaultKind> {
         if bytes[0] == scte35::TABLE_ID {
             let pmt = self.services.pmts().find(|pmt| origin.services.first() == Some(&pmt.service));
             let now = pmt.and_then(|pmt| self.pids.slots[usize::from(pmt.pcr_pid)].last_pcr);
@@ -312,14 +317,14 @@ impl Multiplex {
         Ok(faults)
     }
 
-    fn route_events(&mut self, place: Place, bytes: &[u8]) {
+    fn route_events(&mut self, place: Location, bytes: &[u8]) {
         let origin = match place.pid {
-            Some(pid) if self.without_tables => Some(Origin { stream: StreamName::Pid(pid), services: Vec::new() }),
+            Some(pid) if self.without_tables => Some(DataStream { stream: StreamName::Pid(pid), services: Vec::new() }),
             Some(pid) => self.pids.origins.get(&pid).cloned(),
             None => {
                 let with_data = self.services.followed().find(|pmt| pmt.streams.iter().any(|stream| stream.is_data()));
                 let service = with_data.map(|pmt| pmt.service).or(self.services.single());
-                Some(Origin { stream: StreamName::Unknown, services: service.into_iter().collect() })
+                Some(DataStream { stream: StreamName::Unknown, services: service.into_iter().collect() })
             }
         };
         if let Some(origin) = origin {
@@ -346,7 +351,7 @@ impl Multiplex {
         }
     }
 
-    fn pass_over(&mut self, place: Place) {
+    fn pass_over(&mut self, place: Location) {
         self.messages.counts.sections_not_followed += 1;
         let carrier = self.services.pmts().find(|pmt| pmt.streams.iter().any(|stream| Some(stream.pid) == place.pid));
         if let Some(pmt) = carrier.filter(|pmt| self.reported_not_followed.insert(pmt.service)) {

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::messages::Origin;
+use super::messages::DataStream;
 use super::services::{ONE_SEGMENT_PMT_PIDS, Services};
 use crate::ait;
 use crate::arib::{EventSection, Listing, SDT, SDT_PID, SIT, SIT_PID, StreamName, time};
@@ -78,7 +78,7 @@ pub(super) struct Pids {
     pub tags: HashMap<u16, TagAssembler>,
     pub videos: HashMap<u16, Video>,
     /// The data streams of followed services.
-    pub origins: HashMap<u16, Origin>,
+    pub origins: HashMap<u16, DataStream>,
 }
 
 impl Pids {
@@ -151,7 +151,8 @@ impl Pids {
                     (Some(tag), _) => StreamName::Component { service: pmt.service, tag },
                     (None, _) => StreamName::Pid(stream.pid),
                 };
-                let origin = self.origins.entry(stream.pid).or_insert(Origin { stream: name, services: Vec::new() });
+                let origin =
+                    self.origins.entry(stream.pid).or_insert(DataStream { stream: name, services: Vec::new() });
                 if !origin.services.contains(&pmt.service) {
                     origin.services.push(pmt.service);
                 }

@@ -11,7 +11,7 @@ pub(super) const MAX_SERVICES: usize = 256;
 pub(super) const ONE_SEGMENT_PMT_PIDS: RangeInclusive<u16> = 0x1FC8..=0x1FCF;
 /// Repeats of another service's PMT after which the preferred one is taken to be absent, as it is when a
 /// recorder drops services and leaves the PAT as it was.
-const PATIENCE: u32 = 10;
+const MAX_WAIT: u32 = 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Follow {
@@ -88,7 +88,7 @@ impl Services {
         self.pmts.insert(service, pmt);
         if !self.is_settled() && self.pmts().next().is_some_and(|best| best.service == service) {
             self.waited += 1;
-            changed |= self.waited >= PATIENCE && self.stop_waiting();
+            changed |= self.waited >= MAX_WAIT && self.stop_waiting();
         }
         if changed { Change::Tables } else { Change::None }
     }

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::messages::{Context, Origin};
+use super::messages::{Context, DataStream};
 use super::{FaultKind, Signal, Summary};
 use crate::arib::StreamName;
 use crate::dvb::{self, Names};
@@ -23,7 +23,7 @@ impl StreamEvents {
     pub fn handle(
         &mut self,
         section: &Section<'_>,
-        origin: &Origin,
+        origin: &DataStream,
         context: Context,
         counts: &mut Summary,
         out: &mut Vec<Signal>,

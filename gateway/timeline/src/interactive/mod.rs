@@ -22,7 +22,7 @@ use url::Url;
 use crate::Schedule;
 
 /// How long an activation waits for its table.
-const TABLE_PATIENCE: SignedDuration = SignedDuration::from_secs(30);
+const TABLE_TIMEOUT: SignedDuration = SignedDuration::from_secs(30);
 /// A time base that is further than this from the clock is a jump, which skips what lies between.
 const JUMP: SignedDuration = SignedDuration::from_secs(2);
 /// What was due this long before its table came still fires.
@@ -184,7 +184,7 @@ impl Engine {
                 on_clock,
                 self.relative.next_due(),
                 self.diffused.next_due(),
-                self.pending.front().map(|&(.., since)| since + TABLE_PATIENCE),
+                self.pending.front().map(|&(.., since)| since + TABLE_TIMEOUT),
             ])
             .flatten()
             .min()
@@ -349,7 +349,7 @@ impl Engine {
             };
             let awaits_version = trigger.version.is_some() && self.segments.iter().any(is_changing);
             let (dialect, segment) = (self.dialect(), &mut self.segments[0]);
-            let is_overdue = now >= since + TABLE_PATIENCE;
+            let is_overdue = now >= since + TABLE_TIMEOUT;
             if (segment.tpt.is_none() || awaits_version) && !is_overdue {
                 return self.pending.push_front((trigger, arrival, since));
             }

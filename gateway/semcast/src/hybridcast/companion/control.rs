@@ -12,13 +12,13 @@ use serde_json::{Value, json};
 use tokio::time::{sleep, timeout};
 use url::Url;
 
-use super::tv::{MAX_ANSWER, NOT_ADMITTED, PATIENCE, explained};
+use super::tv::{MAX_ANSWER, NOT_ADMITTED, TIMEOUT, explained};
 use super::{Tv, TvError};
 use crate::fetch::{read_body, within};
 use crate::hybridcast::label;
 
 const MAX_CHANNELS: usize = 2048;
-const TASK_PATIENCE: Duration = Duration::from_secs(15);
+const TASK_TIMEOUT: Duration = Duration::from_secs(15);
 const ASK_EVERY: Duration = Duration::from_millis(200);
 
 impl Tv {
@@ -46,8 +46,8 @@ impl Tv {
         let app = json!({"aiturl": app.ait_uri, "orgid": app.org_id, "appid": app.app_id});
         let body = json!({"resource": resource, "hybridcast": app});
         let accepted = self.call(&format!("hybridcast?mode={mode}"), Some(body)).await?;
-        let done = timeout(TASK_PATIENCE, self.outcome(&accepted["taskid"])).await;
-        Ok(done.map_err(|_| anyhow!("the TV has not finished in {TASK_PATIENCE:?}"))??)
+        let done = timeout(TASK_TIMEOUT, self.outcome(&accepted["taskid"])).await;
+        Ok(done.map_err(|_| anyhow!("the TV has not finished in {TASK_TIMEOUT:?}"))??)
     }
 
     /// A TV reports only its latest task, and may report the one before for a moment.
@@ -84,7 +84,7 @@ impl Tv {
             };
             Ok((answer.status(), read_body(answer, MAX_ANSWER).await?))
         };
-        let (status, bytes) = within(PATIENCE, exchange).await.map_err(explained)?;
+        let (status, bytes) = within(TIMEOUT, exchange).await.map_err(explained)?;
         ensure!(status != StatusCode::UNAUTHORIZED, NOT_ADMITTED);
         let mut answer: Value = serde_json::from_slice(&bytes).unwrap_or_default();
         let code = answer["head"]["code"].as_u64().filter(|_| status.is_success()).unwrap_or(status.as_u16().into());

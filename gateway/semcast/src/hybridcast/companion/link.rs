@@ -10,7 +10,7 @@ use futures_util::{Stream, StreamExt, stream};
 use semcast_sdk::hybridcast::{Channel, FollowedTv};
 use tokio::time::{Instant, sleep};
 
-use super::{Choice, Companion, Teller, Tv};
+use super::{Choice, Companion, Translator, Tv};
 use crate::devices::Devices;
 use crate::hybridcast::frames::Frame;
 use crate::locked;
@@ -24,15 +24,20 @@ const ASK_EVERY: Duration = Duration::from_secs(1);
 const HUNG_UP: &str = "the TV hung up";
 
 impl Companion {
-    pub(super) async fn stay_with(&self, choice: &Choice, devices: &Devices, teller: &mut Teller) -> Infallible {
+    pub(super) async fn stay_with(
+        &self,
+        choice: &Choice,
+        devices: &Devices,
+        translator: &mut Translator,
+    ) -> Infallible {
         let mut redial = FIRST_REDIAL;
         loop {
             let started = Instant::now();
-            let Err(problem) = self.converse(choice, devices, teller).await;
+            let Err(problem) = self.converse(choice, devices, translator).await;
             let was_connected = self.following.borrow().as_ref().is_some_and(|now| now.connected);
             let problem = format!("{problem:#}");
             self.update(|now| (now.connected, now.channel, now.problem) = (false, None, Some(problem.clone())));
-            teller.down(if was_connected { "ended" } else { "unreachable" }, problem).await;
+            translator.down(if was_connected { "ended" } else { "unreachable" }, problem).await;
             if was_connected && started.elapsed() >= LAST_REDIAL {
                 redial = FIRST_REDIAL;
             }
@@ -41,20 +46,25 @@ impl Companion {
         }
     }
 
-    async fn converse(&self, choice: &Choice, devices: &Devices, teller: &mut Teller) -> anyhow::Result<Infallible> {
+    async fn converse(
+        &self,
+        choice: &Choice,
+        devices: &Devices,
+        translator: &mut Translator,
+    ) -> anyhow::Result<Infallible> {
         let tv = Arc::new(self.locate(choice).await?);
         *locked(&self.located) = Some(tv.clone());
         self.update(|now| now.tv = tv.about.clone());
         let mut socket = tv.connect().await?;
         let (mut replies, mut channels) = (devices.replies.subscribe(), pin!(channels(&tv)));
         self.update(|now| (now.connected, now.problem) = (true, None));
-        teller.up().await;
+        translator.up().await;
         ensure!(socket.send(Frame::AskForOffer.to_json()).await, HUNG_UP);
         loop {
             tokio::select! {
                 frame = socket.receive() => match Frame::parse(&frame.context(HUNG_UP)?) {
-                    Some(Frame::ToCompanion(text)) => teller.text(text).await,
-                    Some(Frame::Offer(offer)) => teller.offer(offer).await,
+                    Some(Frame::ToCompanion(text)) => translator.text(text).await,
+                    Some(Frame::Offer(offer)) => translator.offer(offer).await,
                     _ => {}
                 },
                 reply = replies.recv() => match reply {
@@ -64,7 +74,7 @@ impl Companion {
                 Some(asked) = channels.next() => match asked {
                     Ok(channel) => {
                         self.update(|now| (now.channel, now.problem) = (channel.clone(), None));
-                        teller.channel(channel).await;
+                        translator.channel(channel).await;
                     }
                     Err(problem) => {
                         self.update(|now| now.problem = Some(format!("its channel is not known: {problem:#}")));

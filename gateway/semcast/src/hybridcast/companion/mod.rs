@@ -3,7 +3,7 @@
 mod control;
 mod link;
 mod search;
-mod teller;
+mod translator;
 mod tv;
 
 use std::sync::{Arc, Mutex};
@@ -11,9 +11,9 @@ use std::time::Duration;
 
 use anyhow::anyhow;
 use semcast_sdk::hybridcast::{Channel, CompanionInfo, FollowedTv, HybridcastTv, Tuning};
-use teller::Teller;
 use tokio::sync::watch;
 use tokio::time::{sleep, timeout};
+use translator::Translator;
 use tv::Tv;
 use url::Url;
 
@@ -103,12 +103,12 @@ impl Companion {
     }
 
     pub(super) async fn run(self: Arc<Self>, devices: Arc<Devices>, lane: Lane) {
-        let (mut choices, mut teller) = (self.choice.subscribe(), Teller::new(lane));
+        let (mut choices, mut translator) = (self.choice.subscribe(), Translator::new(lane));
         loop {
             let choice = choices.borrow_and_update().clone();
             let work = async {
                 if let Some(choice) = &choice {
-                    self.stay_with(choice, &devices, &mut teller).await;
+                    self.stay_with(choice, &devices, &mut translator).await;
                 }
                 loop {
                     let _ = self.search().await;
@@ -121,7 +121,7 @@ impl Companion {
                 () = work => {}
             }
             if choice.is_some() {
-                teller.down("ended", "the owner has left this TV".into()).await;
+                translator.down("ended", "the owner has left this TV".into()).await;
             }
         }
     }

@@ -20,7 +20,7 @@ use crate::hybridcast::documents::Document;
 use crate::message_body::MAX_BODY;
 use crate::net::{Socket, StallGuard, socket_config};
 
-pub const PATIENCE: Duration = Duration::from_secs(5);
+pub const TIMEOUT: Duration = Duration::from_secs(5);
 /// Of a document or a list of channels.
 pub const MAX_ANSWER: usize = 1 << 20;
 const MAX_URL: usize = 2048;
@@ -73,7 +73,7 @@ impl Tv {
             stream.set_nodelay(true)?;
             client_async_with_config(request, StallGuard::new(stream, None), Some(socket_config(MAX_BODY))).await
         };
-        match timeout(PATIENCE, open).await.map_err(|_| anyhow!("its WebSocket gives no answer in {PATIENCE:?}"))? {
+        match timeout(TIMEOUT, open).await.map_err(|_| anyhow!("its WebSocket gives no answer in {TIMEOUT:?}"))? {
             Ok((socket, _)) => Ok(Socket::new(socket)),
             Err(Error::Http(answer)) if answer.status() == StatusCode::UNAUTHORIZED => bail!(NOT_ADMITTED),
             Err(error) => bail!("its WebSocket does not open: {error}"),
@@ -108,7 +108,7 @@ async fn fetch(fetcher: &Fetcher, url: Url) -> anyhow::Result<(Document, Option<
         let address = answer.remote_addr().map(|address| address.ip());
         anyhow::Ok((Document::parse(&read_body(answer, MAX_ANSWER).await?)?, apps, address))
     };
-    within(PATIENCE, read).await.with_context(|| format!("cannot read {place}"))
+    within(TIMEOUT, read).await.with_context(|| format!("cannot read {place}"))
 }
 
 pub fn explained(error: FetchError) -> anyhow::Error {

@@ -54,9 +54,9 @@ impl FromRequestParts<Option<Arc<Receiver>>> for Guest {
         let Visit { receiver, host } = Visit::from_request_parts(parts, role).await?;
         let user_agent = parts.headers.get(USER_AGENT).map(|said| String::from_utf8_lossy(said.as_bytes()));
         let approved = parts.extensions.get::<Peer>().and_then(|peer| {
-            let address = peer.ticket.address.to_canonical();
+            let address = peer.admission.address.to_canonical();
             let approved = receiver.approvals.admit(address, user_agent.as_deref().unwrap_or("companion app"))?;
-            peer.ticket.leave_lobby();
+            peer.admission.mark_authenticated();
             Some(approved)
         });
         Ok(Self { receiver, host, approved: approved.ok_or_else(|| Refusal::UNAUTHORIZED.into_response())? })

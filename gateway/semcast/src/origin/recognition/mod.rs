@@ -23,7 +23,7 @@ use tokio::sync::Semaphore;
 
 use super::Origin;
 use crate::http::{ApiError, Query, read_body};
-use crate::recognition::wire::{Entry, MAX_POSITION, Reply};
+use crate::recognition::wire::{Candidate, MAX_POSITION, Reply};
 use crate::recognition::{Code, Library};
 
 /// Past this many, a request is refused at once.
@@ -71,7 +71,7 @@ async fn recognise(
     let mut reply = match code_in(&query)? {
         Some(code) => Reply {
             expected: None,
-            found: server.library.shelf().codes.resolve(&code).map(Entry::at).into_iter().collect(),
+            found: server.library.contents().codes.resolve(&code).map(Candidate::at).into_iter().collect(),
         },
         None => {
             let bytes = read_body(body, Fingerprint::MAX_ENCODED).await?;
@@ -112,7 +112,7 @@ impl Server {
         let consult = move || {
             let (_turn, mut reply) = (turn, Reply::default());
             reply.consult(&server.live.index(), &heard, expected.as_ref(), search, true);
-            for index in &server.library.shelf().indexes {
+            for index in &server.library.contents().indexes {
                 reply.consult(index, &heard, expected.as_ref(), search, false);
             }
             reply

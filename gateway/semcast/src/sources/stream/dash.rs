@@ -12,7 +12,7 @@ use tokio::time::Instant;
 use url::Url;
 
 use super::manifest::{Part, Placing, Reloaded, unreadable};
-use crate::input::{Interruption, Origin};
+use crate::input::{InputFetcher, Interruption};
 
 /// For an update period of zero, which means "when a segment says so".
 const USUAL_RELOAD: Duration = Duration::from_secs(5);
@@ -30,7 +30,7 @@ pub struct Dash {
 }
 
 impl Dash {
-    pub async fn open(text: &str, from: &Url, origin: &Origin) -> Result<Self, Interruption> {
+    pub async fn open(text: &str, from: &Url, origin: &InputFetcher) -> Result<Self, Interruption> {
         let (mpd, url) = (Mpd::parse(text, from).map_err(unreadable)?, origin.url().unwrap_or_else(|| from.clone()));
         let mut dash = Self {
             mpd,
@@ -44,7 +44,7 @@ impl Dash {
         Ok(dash)
     }
 
-    pub async fn reload(&mut self, origin: &Origin) -> Result<Reloaded, Interruption> {
+    pub async fn reload(&mut self, origin: &InputFetcher) -> Result<Reloaded, Interruption> {
         // If the place that it moved to fails, the source's own URL may name another.
         let moved_to = self.mpd.location.take();
         let (text, from) = origin.manifest(moved_to.as_ref().unwrap_or(&self.url)).await?;
@@ -143,7 +143,7 @@ impl Dash {
         self.mpd.tracks.iter().filter_map(next).collect()
     }
 
-    async fn check_clock(&mut self, origin: &Origin) {
+    async fn check_clock(&mut self, origin: &InputFetcher) {
         self.clock_checked = Instant::now();
         for timing in self.mpd.clocks.iter().filter(|_| self.mpd.is_live).take(3) {
             if let Some(offset) = origin.clock_offset(timing).await {
@@ -153,7 +153,7 @@ impl Dash {
         }
     }
 
-    async fn read_indexes(&mut self, origin: &Origin) {
+    async fn read_indexes(&mut self, origin: &InputFetcher) {
         let mut known = std::mem::take(&mut self.indexes);
         for (track, resource) in self.mpd.tracks.iter().filter_map(|track| Some((track, track.index.as_ref()?))) {
             let read = async {

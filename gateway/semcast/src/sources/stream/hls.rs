@@ -9,7 +9,7 @@ use semcast_signal::{Carrier, MediaTime};
 use url::Url;
 
 use super::manifest::{Part, Placing, Reloaded, unreadable};
-use crate::input::{Interruption, Origin};
+use crate::input::{InputFetcher, Interruption};
 
 pub struct Hls {
     /// The variant, and then its audio if that is apart.
@@ -29,7 +29,7 @@ struct Rendition {
 impl Hls {
     pub const TRACKS: [&str; 2] = ["main", "audio"];
 
-    pub async fn open(text: &str, from: &Url, origin: &Origin) -> Result<Self, Interruption> {
+    pub async fn open(text: &str, from: &Url, origin: &InputFetcher) -> Result<Self, Interruption> {
         let own = origin.url().unwrap_or_else(|| from.clone());
         let urls = match Playlist::parse(text, from).map_err(unreadable)? {
             Playlist::Media(media) => {
@@ -54,7 +54,7 @@ impl Hls {
         Ok(Self { main, audio, multivariant: Some(own), has_grown: true })
     }
 
-    pub async fn reload(&mut self, origin: &Origin) -> Result<Reloaded, Interruption> {
+    pub async fn reload(&mut self, origin: &InputFetcher) -> Result<Reloaded, Interruption> {
         self.has_grown = false;
         let grown = self.main.reload(origin).await;
         if let (Err(_), Some(url)) = (&grown, &self.multivariant)
@@ -143,7 +143,7 @@ impl Rendition {
         Self { url, window, media }
     }
 
-    async fn reload(&mut self, origin: &Origin) -> Result<bool, Interruption> {
+    async fn reload(&mut self, origin: &InputFetcher) -> Result<bool, Interruption> {
         let mut media = load(&self.url, origin).await?;
         let has_grown = self.window.place(&mut media);
         if has_grown.is_some() {
@@ -153,7 +153,7 @@ impl Rendition {
     }
 }
 
-async fn load(url: &Url, origin: &Origin) -> Result<Media, Interruption> {
+async fn load(url: &Url, origin: &InputFetcher) -> Result<Media, Interruption> {
     let (text, from) = origin.manifest(url).await?;
     match Playlist::parse(&text, &from).map_err(unreadable)? {
         Playlist::Media(media) => Ok(*media),

@@ -15,7 +15,7 @@ use super::manifest::{Manifest, Part, Reloaded};
 use super::presenter::{Presenter, Shared};
 use super::track::TrackReader;
 use crate::fetch::FetchError;
-use crate::input::{Faults, Interruption, Origin, Status};
+use crate::input::{Faults, InputFetcher, Interruption, Status};
 use crate::locked;
 
 /// However often a manifest asks to be reloaded.
@@ -33,7 +33,7 @@ const TRIES: u32 = 4;
 
 pub struct Loader<'a> {
     manifest: Manifest,
-    origin: &'a Origin,
+    origin: &'a InputFetcher,
     shared: &'a Mutex<Shared>,
     news: &'a Notify,
     status: &'a mut Status,
@@ -49,7 +49,7 @@ pub struct Loader<'a> {
 impl<'a> Loader<'a> {
     pub fn new(
         manifest: Manifest,
-        origin: &'a Origin,
+        origin: &'a InputFetcher,
         shared: &'a Mutex<Shared>,
         news: &'a Notify,
         status: &'a mut Status,

@@ -11,7 +11,7 @@ use super::Start;
 use super::dash::Dash;
 use super::hls::Hls;
 use crate::fetch::FetchError;
-use crate::input::{Interruption, Miss, Origin};
+use crate::input::{InputFetcher, Interruption, MissingResource};
 
 pub enum Manifest {
     Dash(Box<Dash>),
@@ -51,7 +51,7 @@ pub enum Placing {
 }
 
 impl Manifest {
-    pub async fn open(start: Start, origin: &Origin) -> Result<Self, Interruption> {
+    pub async fn open(start: Start, origin: &InputFetcher) -> Result<Self, Interruption> {
         Ok(match start {
             Start::Dash { text, url } => Self::Dash(Dash::open(&text, &url, origin).await?.into()),
             Start::Hls { text, url } => Self::Hls(Hls::open(&text, &url, origin).await?.into()),
@@ -63,7 +63,7 @@ impl Manifest {
         })
     }
 
-    pub async fn reload(&mut self, origin: &Origin) -> Result<Reloaded, Interruption> {
+    pub async fn reload(&mut self, origin: &InputFetcher) -> Result<Reloaded, Interruption> {
         match self {
             Self::Dash(dash) => dash.reload(origin).await,
             Self::Hls(hls) => hls.reload(origin).await,
@@ -149,8 +149,8 @@ pub fn unreadable(why: impl ToString) -> Interruption {
     Interruption::new("unrecognised", why)
 }
 
-impl From<Miss> for Interruption {
-    fn from(miss: Miss) -> Self {
+impl From<MissingResource> for Interruption {
+    fn from(miss: MissingResource) -> Self {
         let reason = match miss.cause {
             FetchError::Status(_) => "refused",
             FetchError::TimedOut(_) => "stalled",

@@ -19,7 +19,7 @@ use tokio::sync::Notify;
 use url::Url;
 
 use super::{Echoes, Stage};
-use crate::input::{Faults, Interruption, Origin, Status};
+use crate::input::{Faults, InputFetcher, Interruption, Status};
 
 /// What a stream starts from.
 pub enum Start {
@@ -36,7 +36,12 @@ pub struct Parts<'a> {
 }
 
 /// Gives every message that the manifest and its segments hold now, in order of time.
-pub async fn scan(start: Start, origin: &Origin, parts: Parts<'_>, progress: &ProgressBar) -> Result<(), Interruption> {
+pub async fn scan(
+    start: Start,
+    origin: &InputFetcher,
+    parts: Parts<'_>,
+    progress: &ProgressBar,
+) -> Result<(), Interruption> {
     let (shared, news) = (Mutex::new(Shared::default()), Notify::new());
     let mut presenter = Presenter::new(parts.stage, &shared);
     let manifest = Manifest::open(start, origin).await?;
@@ -48,7 +53,7 @@ pub async fn scan(start: Start, origin: &Origin, parts: Parts<'_>, progress: &Pr
 /// Follows the stream for ever, on its own clock or the player's. It fails only at the start.
 pub async fn follow(
     start: Start,
-    origin: &Origin,
+    origin: &InputFetcher,
     parts: Parts<'_>,
     reports: &mut Reports,
     echoes: &mut Echoes,

@@ -5,7 +5,7 @@ use semcast_signal::manifest::Resource;
 use semcast_signal::segment::{Contents, SegmentReader};
 
 use super::manifest::{Part, Placing};
-use crate::input::{Miss, Origin};
+use crate::input::{InputFetcher, MissingResource};
 
 pub struct TrackReader {
     pub read_through: MediaTime,
@@ -20,7 +20,12 @@ impl TrackReader {
         Self { read_through: from, reader: SegmentReader::default(), placing: None, init: None, failures: 0 }
     }
 
-    pub async fn read(&mut self, part: &Part, resource: &Resource, origin: &Origin) -> Result<Contents, Miss> {
+    pub async fn read(
+        &mut self,
+        part: &Part,
+        resource: &Resource,
+        origin: &InputFetcher,
+    ) -> Result<Contents, MissingResource> {
         let bytes = origin.media(resource).await?;
         if self.placing.replace(part.placing) != Some(part.placing) || part.is_discontinuous {
             (self.reader, self.init) = (SegmentReader::default(), None);

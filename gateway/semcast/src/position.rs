@@ -14,7 +14,7 @@ use crate::locked;
 const LONGEST_STEP: f64 = 10.0;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Place {
+pub struct Position {
     pub service: Option<u16>,
     /// Seconds of a broadcast's playing time, or on a presentation's timeline.
     pub at: Option<f64>,
@@ -22,11 +22,11 @@ pub struct Place {
 
 /// Follows a source's clocks. The default one is off, and costs nothing.
 #[derive(Clone, Default)]
-pub struct Tracker(Option<Arc<Mutex<State>>>);
+pub struct PositionTracker(Option<Arc<Mutex<State>>>);
 
 #[derive(Default)]
 struct State {
-    place: Place,
+    position: Position,
     clocks: BTreeMap<Option<u16>, Reading>,
 }
 
@@ -36,7 +36,7 @@ struct Reading {
     played: f64,
 }
 
-impl Tracker {
+impl PositionTracker {
     pub fn on() -> Self {
         Self(Some(Arc::default()))
     }
@@ -53,9 +53,9 @@ impl Tracker {
                 None => state.played().unwrap_or(0.0),
             };
             state.clocks.insert(service, Reading { clock, played });
-            state.place.at = Some(played);
+            state.position.at = Some(played);
         }
-        state.place.service = service;
+        state.position.service = service;
     }
 
     /// What follows is on screen at this time of the service's clock, or of the presentation.
@@ -65,11 +65,11 @@ impl Tracker {
         // A service that has no clock of its own, among others that do, has times that mean nothing.
         let is_placed = service.is_none() || state.clocks.is_empty() || state.clocks.contains_key(&service);
         let at = at.filter(|_| is_placed).map(|at| last.played + (at - last.clock).as_secs_f64());
-        state.place = Place { service, at: at.or(state.place.at) };
+        state.position = Position { service, at: at.or(state.position.at) };
     }
 
-    pub fn place(&self) -> Place {
-        self.0.as_deref().map(|state| locked(state).place).unwrap_or_default()
+    pub fn position(&self) -> Position {
+        self.0.as_deref().map(|state| locked(state).position).unwrap_or_default()
     }
 
     /// Seconds that a broadcast has played. `None` for an input with no clock.
@@ -98,12 +98,12 @@ mod tests {
     proptest! {
         #[test]
         fn no_start_or_jump_of_a_clock_moves_an_event(first in 0..9999i64, other in 0..9999i64, jump in prop_oneof![-999..-1i64, 11..999i64]) {
-            let tracker = Tracker::on();
+            let tracker = PositionTracker::on();
             for (service, clock) in [(1, first), (1, first + 2), (2, other), (1, first + 2 + jump), (1, first + 5 + jump)] {
                 tracker.clock(Some(service), at(clock));
             }
             tracker.reach(Some(2), at(other + 1));
-            prop_assert_eq!((tracker.place(), tracker.played()), (Place { service: Some(2), at: Some(3.0) }, Some(5.0)));
+            prop_assert_eq!((tracker.position(), tracker.played()), (Position { service: Some(2), at: Some(3.0) }, Some(5.0)));
         }
     }
 }

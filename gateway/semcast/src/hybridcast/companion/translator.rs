@@ -19,14 +19,14 @@ use crate::{events, message_body, metrics};
 /// The scheme of a message that was another gateway's event.
 const RELAYED: &str = "semcast";
 
-pub struct Teller {
+pub struct Translator {
     lane: Lane,
     state: Option<(SourceState, &'static str)>,
     channel: Option<Channel>,
     offered: Option<App>,
 }
 
-impl Teller {
+impl Translator {
     pub fn new(lane: Lane) -> Self {
         Self { lane, state: None, channel: None, offered: None }
     }

@@ -15,7 +15,7 @@ use tokio::time::{Instant, sleep};
 use tokio_util::task::AbortOnDropHandle;
 
 use super::content::File;
-use super::{Command, Content, Desk, Settings, Target, fetch, live};
+use super::{Command, Content, CueHandle, Settings, Target, fetch, live};
 use crate::fetch::Fetcher;
 use crate::input::Faults;
 use crate::lane::Lane;
@@ -25,7 +25,7 @@ const MAX_EARLY_AITS: usize = 64;
 
 type Fetched = (String, Result<Tables, String>);
 
-pub(super) struct Director {
+pub(super) struct CueRunner {
     engine: Engine,
     lane: Lane,
     fetcher: Fetcher,
@@ -46,12 +46,18 @@ pub(super) struct Director {
 
 enum Clock {
     /// With a desk for the live trigger server to write to.
-    Real(Instant, Box<Desk>),
+    Real(Instant, Box<CueHandle>),
     Stream(MediaTime),
 }
 
-impl Director {
-    pub fn new(lane: Lane, desk: &Desk, listed: watch::Sender<Vec<App>>, settings: &Settings, is_real: bool) -> Self {
+impl CueRunner {
+    pub fn new(
+        lane: Lane,
+        desk: &CueHandle,
+        listed: watch::Sender<Vec<App>>,
+        settings: &Settings,
+        is_real: bool,
+    ) -> Self {
         // A scan gives the same result each time.
         let seed = if is_real { u64::from_be_bytes(secret::random()) } else { 0 };
         Self {
@@ -249,7 +255,7 @@ impl Director {
         let wanted = self.engine.live_triggers().filter(|_| !self.is_served);
         if wanted != self.live.as_ref().map(|(server, _)| server) {
             let follow = |server: &LiveTriggers| {
-                live::follow(server.clone(), self.media_clock.subscribe(), self.fetcher.clone(), Desk::clone(desk))
+                live::follow(server.clone(), self.media_clock.subscribe(), self.fetcher.clone(), CueHandle::clone(desk))
             };
             self.live = wanted.map(|server| (server.clone(), AbortOnDropHandle::new(tokio::spawn(follow(server)))));
         }

@@ -16,11 +16,11 @@ use url::Url;
 use super::Input;
 use crate::fetch::{FetchError, Fetcher, read_body, within, without_secrets};
 
-const MANIFEST_PATIENCE: Duration = Duration::from_secs(10);
-const SEGMENT_PATIENCE: Duration = Duration::from_secs(20);
+const MANIFEST_TIMEOUT: Duration = Duration::from_secs(10);
+const SEGMENT_TIMEOUT: Duration = Duration::from_secs(20);
 
 #[derive(Clone)]
-pub struct Origin {
+pub struct InputFetcher {
     /// The owner chose the source's host, so it is open for that source's media.
     pub fetcher: Fetcher,
     input: Input,
@@ -29,12 +29,12 @@ pub struct Origin {
 
 #[derive(Debug, thiserror::Error)]
 #[error("{name}: {cause}")]
-pub struct Miss {
+pub struct MissingResource {
     name: String,
     pub cause: FetchError,
 }
 
-impl Origin {
+impl InputFetcher {
     pub fn of(input: &Input, headers: HeaderMap, fetcher: &Fetcher) -> Self {
         let fetcher = if let Input::Http(url) = input { fetcher.trusting(url) } else { fetcher.clone() };
         Self { fetcher, input: input.clone(), headers }
@@ -56,14 +56,14 @@ impl Origin {
     }
 
     /// The text, and the URL that gave it after redirects.
-    pub async fn manifest(&self, url: &Url) -> Result<(String, Url), Miss> {
+    pub async fn manifest(&self, url: &Url) -> Result<(String, Url), MissingResource> {
         let (bytes, from) =
-            self.get(&Resource { url: url.clone(), range: None }, MAX_MANIFEST, MANIFEST_PATIENCE).await?;
+            self.get(&Resource { url: url.clone(), range: None }, MAX_MANIFEST, MANIFEST_TIMEOUT).await?;
         Ok((xml::decode(&bytes).into_owned(), from))
     }
 
-    pub async fn media(&self, resource: &Resource) -> Result<Vec<u8>, Miss> {
-        Ok(self.get(resource, semcast_signal::segment::MAX_SEGMENT, SEGMENT_PATIENCE).await?.0)
+    pub async fn media(&self, resource: &Resource) -> Result<Vec<u8>, MissingResource> {
+        Ok(self.get(resource, semcast_signal::segment::MAX_SEGMENT, SEGMENT_TIMEOUT).await?.0)
     }
 
     /// How far the broadcaster's clock is ahead of ours.
@@ -87,7 +87,12 @@ impl Origin {
         Some(told.duration_since(asked) - asked.duration_until(Timestamp::now()) / 2)
     }
 
-    async fn get(&self, resource: &Resource, limit: usize, patience: Duration) -> Result<(Vec<u8>, Url), Miss> {
+    async fn get(
+        &self,
+        resource: &Resource,
+        limit: usize,
+        time_limit: Duration,
+    ) -> Result<(Vec<u8>, Url), MissingResource> {
         let got = async {
             if resource.range.as_ref().is_some_and(|range| range.is_empty() || range.end - range.start > limit as u64) {
                 return Err(FetchError::Failed(format!(
@@ -104,7 +109,9 @@ impl Origin {
                 _ => self.download(resource, limit).await,
             }
         };
-        within(patience, got).await.map_err(|cause| Miss { name: without_secrets(resource.url.as_str()), cause })
+        within(time_limit, got)
+            .await
+            .map_err(|cause| MissingResource { name: without_secrets(resource.url.as_str()), cause })
     }
 
     async fn download(&self, Resource { url, range }: &Resource, limit: usize) -> Result<(Vec<u8>, Url), FetchError> {
