@@ -14,9 +14,9 @@ use serde::Serialize;
 
 use super::terminal::{plain, print, print_list};
 use super::{WrongUsage, stop_request};
-use crate::media::audio::{self, Sound};
-use crate::media::ffmpeg::Input;
-use crate::media::index;
+use semcast_io::media::audio::{self, Sound};
+use semcast_io::media::ffmpeg::Input;
+use semcast_io::media::index;
 
 const MAX_LOCATOR: usize = 2048;
 /// So that a stream without an end is refused before it fills the memory.
@@ -190,7 +190,7 @@ async fn match_all(index: &Index, clips: &[OsString]) -> anyhow::Result<()> {
             },
             Err(reason) => Answer { clip, reason: Some(reason), ..Answer::default() },
         };
-        print(&answer, false, || plain(&crate::events::to_json(&answer)))?;
+        print(&answer, false, || plain(&semcast_gateway::events::to_json(&answer)))?;
     }
     ensure!(unread == 0, "{unread} of {} clips could not be read", clips.len());
     Ok(())

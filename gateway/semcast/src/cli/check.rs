@@ -17,8 +17,10 @@ use semcast_studio::{MAX_SHEET, parse_encoding};
 use serde_json::json;
 
 use super::terminal::plain;
-use crate::files::read_input;
-use crate::{convert, events, message_body};
+use semcast_gateway::events;
+use semcast_gateway::message_body;
+use semcast_gateway::pipeline::convert;
+use semcast_io::files::read_input;
 
 #[derive(Args)]
 #[command(after_help = "Files are checked together: messages run on their definition, and an AMT is held to its TPT.")]

@@ -9,7 +9,7 @@ use semcast_sem::MAX_DEFINITION;
 use super::WrongUsage;
 use super::remote::Remote;
 use super::terminal::{plain, print_list};
-use crate::files::read_input;
+use semcast_io::files::read_input;
 
 #[derive(Args)]
 pub struct Options {

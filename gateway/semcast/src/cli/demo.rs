@@ -9,16 +9,16 @@ use tracing::level_filters::LevelFilter;
 
 use super::serve::given_token;
 use super::{logging, stop_request, terminal};
-use crate::api::{PageOrigin, Pages};
-use crate::config::Settings;
-use crate::data_dir::DataDir;
 use crate::demo::{Broadcaster, Programme};
-use crate::gateway::Gateway;
-use crate::input::Input;
-use crate::net;
-use crate::secret;
-use crate::setting::Setting;
-use crate::sources::SourceSpec;
+use semcast_gateway::api::{PageOrigin, Pages};
+use semcast_gateway::config::Settings;
+use semcast_gateway::data_dir::DataDir;
+use semcast_gateway::gateway::Gateway;
+use semcast_gateway::sources::SourceSpec;
+use semcast_io::input::Input;
+use semcast_io::net;
+use semcast_io::secret;
+use semcast_io::setting::Setting;
 
 #[derive(Args)]
 pub struct Options {

@@ -95,7 +95,7 @@ fn readable(device: &Device) -> String {
         DeviceState::Paired if device.connected => "connected",
         DeviceState::Paired => "away",
     };
-    let filter = Some(crate::events::to_json(&device.filter)).filter(|filter| filter != "{}");
+    let filter = Some(semcast_gateway::events::to_json(&device.filter)).filter(|filter| filter != "{}");
     let notes: Vec<_> = [&filter, url, problem].into_iter().flatten().map(String::as_str).collect();
     plain(&format!("{id}  {role:<6}  {state:<9}  {delay_ms:>6} ms  {name}  {}", notes.join("  ")))
 }

@@ -15,9 +15,9 @@ use super::summary::why_nothing;
 use super::terminal::plain;
 use super::{FetchOptions, SourceOptions, stop_request};
 use crate::doctor::{self, Level, Sample, Traffic, Verdict};
-use crate::events;
-use crate::input::Input;
-use crate::position::PositionTracker;
+use semcast_gateway::events;
+use semcast_gateway::position::PositionTracker;
+use semcast_io::input::Input;
 
 /// Long enough for a tuner to lock on, and for a broadcast to repeat its tables and its last message.
 const LIVE_SAMPLE: Duration = Duration::from_secs(10);

@@ -30,10 +30,10 @@ use semcast_sdk::Filter;
 use source_options::SourceOptions;
 use tokio::signal::unix::{SignalKind, signal};
 
-use crate::config::Settings;
-use crate::convert::{BindingSpec, WORKER_COMMAND};
-use crate::fetch::AllowedHost;
-use crate::setting::{FetchTimeout, Setting};
+use semcast_gateway::config::Settings;
+use semcast_gateway::pipeline::convert::{BindingSpec, WORKER_COMMAND};
+use semcast_io::fetch::AllowedHost;
+use semcast_io::setting::{FetchTimeout, Setting};
 
 /// Turns the event messages of a TV signal into events that any device understands.
 #[derive(Parser)]

@@ -16,9 +16,9 @@ use tokio::task::spawn_blocking;
 use url::Url;
 
 use super::{WrongUsage, logging, stop_request, terminal};
-use crate::files::Staging;
-use crate::input::Input;
 use crate::mux::{self, Job, Timed, sidecars, stream, transport, watermark};
+use semcast_io::files::Staging;
+use semcast_io::input::Input;
 
 pub async fn run(options: Options) -> anyhow::Result<()> {
     let (progress, stop_request) = (ProgressBar::no_length(), stop_request()?);

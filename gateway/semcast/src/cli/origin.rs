@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use anyhow::{Context, ensure};
 use clap::Args;
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use encoding_rs::Encoding;
 use semcast_signal::atsc::Dialect;
 use semcast_studio::parse_encoding;
@@ -16,10 +17,10 @@ use tracing::info;
 use tracing::level_filters::LevelFilter;
 
 use super::{WrongUsage, logging, stop_request};
-use crate::data_dir::DataDir;
-use crate::net::{self, tls};
-use crate::origin::{self, Base, Mode, Origin, Settings, given_token};
-use crate::secret::TokenHash;
+use semcast_gateway::data_dir::DataDir;
+use semcast_io::net::{self, tls};
+use semcast_io::secret::TokenHash;
+use semcast_origin::{self as origin, Base, Mode, Origin, Settings, given_token, recognition};
 
 /// Its dot keeps it from being served.
 const STATE: &str = ".semcast";
@@ -40,7 +41,7 @@ pub struct Options {
     #[arg(long, value_name = "URL")]
     public_url: Option<Base>,
     /// How receivers get live cues
-    #[arg(long, value_name = "MODE", default_value = "long")]
+    #[arg(long, value_name = "MODE", default_value = "long", value_parser = live_mode())]
     live_mode: Mode,
     /// How often receivers ask in the short mode, from 1s to 60s
     #[arg(long, value_name = "TIME", default_value = "2s", value_parser = poll_period)]
@@ -63,8 +64,12 @@ pub struct Options {
     /// Its PEM private key
     #[arg(long, value_name = "FILE", requires = "tls_cert")]
     tls_key: Option<PathBuf>,
-    #[command(flatten)]
-    recognition: origin::recognition::Flags,
+    /// Fingerprint a live programme as it goes out, so that receivers can recognise it
+    #[arg(long, value_name = "LOCATOR=INPUT")]
+    ingest: Vec<recognition::Channel>,
+    /// Time recognised activations from the frame (d=), and not on the media clock (t=)
+    #[arg(long)]
+    relative_activations: bool,
 }
 
 pub async fn run(options: Options) -> anyhow::Result<()> {
@@ -95,7 +100,9 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
         token: TokenHash::of(&token),
     };
     let (origin, connections) = (Origin::open(&folder, state.path(), settings).await?, TaskTracker::new());
-    let extra = origin::recognition::router(&origin, &folder, options.recognition).await?;
+    let recognition =
+        recognition::Settings { ingest: options.ingest, relative_activations: options.relative_activations };
+    let extra = recognition::router(&origin, &folder, recognition).await?;
     let router = origin::router(origin.clone(), extra);
     tokio::spawn(net::serve(listener, tls, router, connections.clone(), origin.stop.clone()));
     let url = format!("http://{}", net::as_seen_from_lan(address));
@@ -113,6 +120,15 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
     connections.close();
     let _ = tokio::time::timeout(LAST_ANSWERS, connections.wait()).await;
     Ok(())
+}
+
+fn live_mode() -> impl TypedValueParser<Value = Mode> {
+    let modes = [
+        PossibleValue::new("short").help("Receivers ask every --poll-period"),
+        PossibleValue::new("long").help("A request is held until there is a cue"),
+        PossibleValue::new("stream").help("A reply stays open"),
+    ];
+    PossibleValuesParser::new(modes).try_map(|mode| mode.parse::<Mode>())
 }
 
 /// A bare number is seconds, which is all that the headers can say.

@@ -9,8 +9,8 @@ use semcast_sdk::{Client, is_loopback};
 
 use super::WrongUsage;
 use super::serve::given_token;
-use crate::data_dir::DataDir;
-use crate::setting::DEFAULT_PORT;
+use semcast_gateway::data_dir::DataDir;
+use semcast_io::setting::DEFAULT_PORT;
 
 /// That of the packaged service, which takes `sudo` to read.
 const SYSTEM_FOLDER: &str = "/var/lib/semcast";

@@ -15,17 +15,17 @@ use tokio_util::sync::CancellationToken;
 use super::summary::{self, Tally};
 use super::terminal::plain;
 use super::{FetchOptions, SourceOptions, WrongUsage, logging, stop_request};
-use crate::config::Settings;
-use crate::convert::{Converter, Downloader};
-use crate::events;
-use crate::fetch::Fetcher;
-use crate::input::Input;
-use crate::journal::Submission;
-use crate::lane::Lanes;
-use crate::position::PositionTracker;
 use crate::report::{Ending, Report};
-use crate::sources::{Clock, Player, SourceSpec};
-use crate::store::Store;
+use semcast_gateway::config::Settings;
+use semcast_gateway::events;
+use semcast_gateway::journal::Submission;
+use semcast_gateway::pipeline::Lanes;
+use semcast_gateway::pipeline::convert::{Converter, Downloader};
+use semcast_gateway::position::PositionTracker;
+use semcast_gateway::sources::{Clock, Player, SourceSpec};
+use semcast_gateway::store::Store;
+use semcast_io::fetch::Fetcher;
+use semcast_io::input::Input;
 
 /// Fewer than a source's fetches, so that no message spends its deadline waiting for a turn.
 const READ_AHEAD: usize = 48;

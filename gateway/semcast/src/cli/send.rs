@@ -8,7 +8,7 @@ use semcast_sem::MAX_PRIVATE_DATA;
 
 use super::remote::Remote;
 use super::terminal::{print, readable};
-use crate::files::read_input;
+use semcast_io::files::read_input;
 
 #[derive(Args)]
 #[command(

@@ -10,17 +10,18 @@ use tracing::info;
 use tracing::level_filters::LevelFilter;
 
 use super::{FetchOptions, SourceOptions, WrongUsage, logging, stop_request};
-use crate::api::PageOrigin;
-use crate::config::Settings;
-use crate::data_dir::DataDir;
-use crate::gateway::Gateway;
-use crate::input::Input;
-use crate::net::{self, tls};
-use crate::outlets::MqttTable;
-use crate::secret;
-use crate::setting::Setting;
-use crate::sources::SourceSpec;
-use crate::{cluster, hybridcast};
+use semcast_gateway::api::PageOrigin;
+use semcast_gateway::cluster;
+use semcast_gateway::config::Settings;
+use semcast_gateway::data_dir::DataDir;
+use semcast_gateway::gateway::Gateway;
+use semcast_gateway::hybridcast;
+use semcast_gateway::outlets::MqttTable;
+use semcast_gateway::sources::SourceSpec;
+use semcast_io::input::Input;
+use semcast_io::net::{self, tls};
+use semcast_io::secret;
+use semcast_io::setting::Setting;
 
 const TOKEN_VARIABLE: &str = "SEMCAST_ADMIN_TOKEN";
 

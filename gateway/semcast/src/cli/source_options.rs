@@ -7,9 +7,9 @@ use semcast_signal::{Standard, TextTable};
 use url::Url;
 
 use super::WrongUsage;
-use crate::input::Input;
-use crate::recognition;
-use crate::sources::{SourceSpec, header};
+use semcast_gateway::sources::recognition;
+use semcast_gateway::sources::{SourceSpec, header};
+use semcast_io::input::Input;
 
 #[derive(Args)]
 pub struct SourceOptions {

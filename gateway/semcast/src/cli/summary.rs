@@ -7,8 +7,8 @@ use semcast_sdk::kind;
 use semcast_signal::{MediaTime, ServiceSummary, Stamp, Summary};
 
 use super::terminal::plain;
-use crate::events::Draft;
-use crate::input::Faults;
+use semcast_gateway::events::Draft;
+use semcast_gateway::pipeline::Faults;
 
 #[derive(Default)]
 pub struct Tally {

@@ -7,7 +7,7 @@ use semcast_sdk::{Event, kind};
 use serde::Serialize;
 use serde_json::Value;
 
-use crate::events;
+use semcast_gateway::events;
 
 const MAX_SHOWN: usize = 400;
 

@@ -15,7 +15,7 @@ use semcast_signal::ts::TooLong;
 pub use shows::Programme;
 use tokio::net::TcpListener;
 
-use crate::fetch::Guard;
+use semcast_io::fetch::Guard;
 
 pub struct Broadcaster {
     address: SocketAddr,

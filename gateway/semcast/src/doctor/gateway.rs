@@ -9,7 +9,7 @@ use tokio::time::timeout;
 
 use super::probe::{Probe, TIMEOUT, Trouble};
 use super::{Level, Traffic, Verdict, advice, clock, discovery, listeners, source};
-use crate::fetch::without_secrets;
+use semcast_io::fetch::without_secrets;
 
 /// How many of the latest events are looked at.
 const HISTORY: u64 = 10_000;

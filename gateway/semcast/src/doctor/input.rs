@@ -8,7 +8,7 @@ use semcast_signal::Summary;
 use semcast_studio::check::counted;
 
 use super::{Level, Traffic, Verdict, advice, clock, source};
-use crate::input::{Input, Interruption};
+use semcast_io::input::{Input, Interruption};
 
 pub struct Sample {
     pub input: Input,

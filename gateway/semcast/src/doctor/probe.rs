@@ -10,7 +10,7 @@ use semcast_sdk::Problem;
 use serde::de::DeserializeOwned;
 use url::Url;
 
-use crate::fetch::FetchError;
+use semcast_io::fetch::FetchError;
 
 pub const TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_ANSWER: usize = 16 << 20;

@@ -7,7 +7,7 @@ use semcast_sdk::data::SourceState;
 use semcast_sdk::{Now, SourceInfo};
 
 use super::{Level, Traffic, Verdict, advice, clock};
-use crate::events::{API_SOURCE, TV_SOURCE};
+use semcast_gateway::events::{API_SOURCE, TV_SOURCE};
 
 pub fn examine_all(sources: &[SourceInfo], history: &BTreeMap<String, Traffic>, now: &Now) -> Vec<Verdict> {
     let mut verdicts = Vec::new();

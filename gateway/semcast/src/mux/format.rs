@@ -5,7 +5,7 @@ use std::path::Path;
 
 use semcast_signal::ts::PACKET_SIZE;
 
-use crate::files::first_bytes;
+use semcast_io::files::first_bytes;
 
 const MATROSKA: &[u8] = b"\x1A\x45\xDF\xA3";
 

@@ -12,8 +12,8 @@ use tokio::time::{sleep, timeout};
 use tracing::warn;
 use url::Url;
 
-use crate::fetch::{Fetcher, without_secrets};
-use crate::origin::{TOKEN_VARIABLE, given_token};
+use semcast_io::fetch::{Fetcher, without_secrets};
+use semcast_origin::{TOKEN_VARIABLE, given_token};
 
 const CONNECT: Duration = Duration::from_secs(10);
 /// An origin sends an empty line more often than this.

@@ -18,7 +18,7 @@ use jiff::SignedDuration;
 use semcast_studio::{MAX_SHEET, Sheet};
 pub use sink::Output;
 
-use crate::files::{Staging, first_bytes};
+use semcast_io::files::{Staging, first_bytes};
 
 /// What every carrier works from.
 pub struct Job {

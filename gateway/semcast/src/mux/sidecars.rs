@@ -8,7 +8,7 @@ use semcast_signal::atsc::Trigger;
 use semcast_studio::tables::Written;
 use url::{Position, Url};
 
-use crate::files::Staging;
+use semcast_io::files::Staging;
 
 pub fn name(url: &Url) -> anyhow::Result<String> {
     let last = percent_decode_str(url.path().rsplit('/').next().unwrap_or_default()).decode_utf8().unwrap_or_default();

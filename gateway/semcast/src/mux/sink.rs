@@ -11,7 +11,7 @@ use tokio::fs::File;
 use tokio::io::AsyncWriteExt;
 use tokio::net::{UdpSocket, lookup_host};
 
-use crate::files::Staging;
+use semcast_io::files::Staging;
 
 /// Seven packets fit an Ethernet frame.
 pub const DATAGRAM: usize = 7 * 188;

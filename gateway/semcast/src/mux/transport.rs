@@ -15,9 +15,9 @@ use url::Url;
 use super::live::{self, LiveCue};
 use super::sink::{DATAGRAM, Output, Sink};
 use super::{Job, check_end, past_the_end};
-use crate::fetch::{Fetcher, Guard};
-use crate::input::{Connection, Input, InputFetcher};
-use crate::progress;
+use semcast_gateway::progress;
+use semcast_io::fetch::{Fetcher, Guard};
+use semcast_io::input::{Connection, Input, InputFetcher};
 
 struct Run<'a> {
     job: Job,

@@ -19,9 +19,9 @@ use semcast_studio::stream::SCHEME;
 use tokio_util::io::StreamReader;
 
 use super::Job;
-use crate::media::ffmpeg::{Ffmpeg, Input, file_argument};
-use crate::media::video::{Lines, VIDEO};
-use crate::progress;
+use semcast_gateway::progress;
+use semcast_io::media::ffmpeg::{Ffmpeg, Input, file_argument};
+use semcast_io::media::video::{Lines, VIDEO};
 
 /// Containers that are one file, take H.264 and keep each frame's time.
 const CONTAINERS: [&str; 7] = ["mp4", "m4v", "mov", "mkv", "ts", "m2ts", "mts"];

@@ -11,10 +11,10 @@ use semcast_signal::Summary;
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 
-use crate::events::{self, Draft};
-use crate::files::Staging;
-use crate::input::Input;
-use crate::position::Position;
+use semcast_gateway::events::{self, Draft};
+use semcast_gateway::position::Position;
+use semcast_io::files::Staging;
+use semcast_io::input::Input;
 
 const PAGE: &str = include_str!("page.html");
 const STYLE: &str = include_str!("page.css");

@@ -12,8 +12,8 @@ use url::Url;
 
 use super::app::AppOptions;
 use super::triggers::TableOptions;
-use crate::input::Input;
 use crate::mux::{Format, Output, watermark};
+use semcast_io::input::Input;
 
 const MAX_WINDOW: SignedDuration = SignedDuration::from_mins(10);
 /// A player would not expect a transport stream under these endings.

@@ -7,8 +7,8 @@ use semcast_studio::{Sheet, tables};
 use url::Url;
 
 use super::Options;
-use crate::files::Staging;
 use crate::mux::sidecars;
+use semcast_io::files::Staging;
 
 #[derive(Args)]
 #[command(next_help_heading = "Triggers")]

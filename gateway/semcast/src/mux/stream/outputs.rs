@@ -17,8 +17,8 @@ use url::Url;
 use super::Inputs;
 use super::cargo::Cargo;
 use super::inputs::Absent;
-use crate::files::Staging;
-use crate::progress;
+use semcast_gateway::progress;
+use semcast_io::files::Staging;
 
 const BUFFER: usize = 256 << 10;
 

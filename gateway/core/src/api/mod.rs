@@ -1,0 +1,119 @@
+//! The HTTP and WebSocket routes.
+
+mod apps;
+mod auth;
+mod definitions;
+mod devices;
+mod events;
+pub mod health;
+mod hybridcast;
+mod messages;
+mod now;
+mod pages;
+mod pairing;
+mod refusals;
+mod sources;
+mod tv;
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use axum::Router;
+use axum::http::StatusCode;
+use axum::http::header::CONTENT_TYPE;
+use axum::routing::{get, patch, post, put};
+pub use pages::{PageOrigin, Pages};
+use semcast_sdk::OutletInfo;
+use serde::Deserialize;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+
+use crate::devices::Devices;
+use crate::hybridcast::Hybridcast;
+use crate::journal::Journal;
+use crate::metrics;
+use crate::outlets::Outlets;
+use crate::pipeline::Lane;
+use crate::pipeline::convert::Converter;
+use crate::sources::Roster;
+use semcast_io::http::{ApiError, console};
+use semcast_io::secret::TokenHash;
+
+/// What the routes work on.
+pub struct Api {
+    pub journal: Journal,
+    pub converter: Arc<Converter>,
+    pub devices: Arc<Devices>,
+    pub sources: Arc<Roster>,
+    pub outlets: Outlets,
+    pub hybridcast: Hybridcast,
+    pub pages: Pages,
+    pub address: SocketAddr,
+    pub tests: Lane,
+    pub posted: Lane,
+    pub from_tv: Lane,
+    pub owner: TokenHash,
+    /// A stopping gateway waits for these.
+    pub connections: TaskTracker,
+    pub stop: CancellationToken,
+}
+
+type Shared = axum::extract::State<Arc<Api>>;
+type Answer<T> = Result<axum::Json<T>, ApiError>;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Delay {
+    delay_ms: u32,
+}
+
+pub fn router(api: Arc<Api>) -> Router {
+    Router::new()
+        .route("/v1/events", get(events::listen))
+        .route("/v1/messages", post(messages::post))
+        .route("/v1/tv", get(tv::connect))
+        .route("/v1/now", get(now::get))
+        .route("/v1/definitions", get(definitions::list).put(definitions::preload).delete(definitions::remove))
+        .route("/v1/triggers", post(apps::trigger))
+        .route("/v1/apps", get(apps::list).post(apps::start).delete(apps::stop))
+        .route("/v1/try", post(definitions::try_out))
+        .route("/v1/pairing-codes", post(pairing::issue))
+        .route("/v1/pair", post(pairing::pair))
+        .route("/v1/devices", get(devices::list).post(devices::add))
+        .route("/v1/devices/{id}", patch(devices::change).delete(devices::revoke))
+        .route("/v1/devices/{id}/approve", post(devices::approve))
+        .route("/v1/devices/{id}/test", post(devices::test))
+        .route("/v1/me", get(devices::me).patch(devices::set_own_delay))
+        .route("/v1/replies", post(devices::reply))
+        .route("/v1/sources", get(sources::list))
+        .route("/v1/sources/{name}", patch(sources::change))
+        .route("/v1/outlets", get(outlets))
+        .route("/v1/health", get(health::get))
+        .route("/v1/hybridcast", get(hybridcast::describe))
+        .route("/v1/hybridcast/apps/{address}", put(hybridcast::approve).delete(hybridcast::revoke))
+        .route("/v1/hybridcast/search", post(hybridcast::search))
+        .route("/v1/hybridcast/tv", put(hybridcast::follow).delete(hybridcast::forget))
+        .route("/v1/hybridcast/channels", get(hybridcast::channels))
+        .route("/v1/hybridcast/tune", post(hybridcast::tune))
+        .merge(api.hybridcast.routes())
+        .route("/", get(console::page))
+        .route("/stage", get(console::page))
+        .route("/phone", get(console::page))
+        .route("/console/{*path}", get(console::page))
+        .route("/metrics", get(async |_: auth::Owner| ([(CONTENT_TYPE, prometheus::TEXT_FORMAT)], metrics::text())))
+        .route("/healthz", get("ok\n"))
+        .fallback(async || ApiError::new(StatusCode::NOT_FOUND, "no_such_route", "there is no such route"))
+        .method_not_allowed_fallback(async || {
+            ApiError::new(StatusCode::METHOD_NOT_ALLOWED, "wrong_method", "the route does not take this method")
+        })
+        .layer(pages::cors())
+        .layer(axum::middleware::from_fn_with_state(api.clone(), pages::check))
+        // A sandboxed page has no origin that could be allowed; the key in the path stands in for one.
+        .route("/apps/{key}/{*path}", get(apps::file))
+        .with_state(api)
+}
+
+async fn outlets(_: auth::Owner, api: Shared) -> axum::Json<Vec<OutletInfo>> {
+    let receiver = api.hybridcast.receiver.as_ref().map(|receiver| receiver.health.describe());
+    axum::Json(api.outlets.list().into_iter().chain(receiver).collect())
+}

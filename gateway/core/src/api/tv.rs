@@ -1,0 +1,92 @@
+//! `GET /v1/tv`: the TV's app sends messages, each answered in order, and gets devices' replies.
+
+use std::sync::Arc;
+
+use axum::response::Response;
+use futures_util::StreamExt;
+use futures_util::stream::FuturesOrdered;
+use semcast_sdk::{Role, TvFrame};
+use serde_json::value::RawValue;
+use tokio::sync::broadcast;
+use tokio_tungstenite::tungstenite::Utf8Bytes;
+
+use super::apps::TriggerBody;
+use super::auth::Caller;
+use super::messages::event_of;
+use super::{Api, Shared};
+use crate::events::TV_SOURCE;
+use crate::message_body::{self, MAX_BODY};
+use crate::pipeline::Stored;
+use crate::sources::Report;
+use semcast_io::http::{Accepted, ApiError, Upgrade};
+use semcast_io::net::met_limit;
+
+/// Frames past this many unanswered ones are left unread, which slows the sender.
+const MAX_UNANSWERED: usize = 256;
+
+pub async fn connect(caller: Caller, api: Shared, upgrade: Option<Upgrade>) -> Result<Response, ApiError> {
+    caller.require(Role::Tv)?;
+    let upgrade = upgrade.ok_or_else(|| ApiError::bad_request("this route is a WebSocket"))?;
+    let (connected, replies) = (caller.connect()?, api.devices.replies.subscribe());
+    Ok(upgrade.accept(&api.connections.clone(), MAX_BODY, async move |socket| {
+        converse(api.0, caller, replies, socket).await;
+        drop(connected);
+    }))
+}
+
+async fn converse(api: Arc<Api>, caller: Caller, mut replies: broadcast::Receiver<Utf8Bytes>, mut socket: Accepted) {
+    let mut unanswered = FuturesOrdered::new();
+    loop {
+        tokio::select! {
+            biased;
+            () = caller.revoked() => return socket.close_as_revoked().await,
+            Some(answer) = unanswered.next() => if !socket.send(answer).await {
+                return;
+            },
+            reply = replies.recv() => match reply {
+                Ok(reply) => if !socket.send(reply).await {
+                    return;
+                },
+                Err(_) => met_limit("reply_queue", "a TV's app reads too slowly, and misses replies"),
+            },
+            () = api.stop.cancelled(), if unanswered.is_empty() => return socket.close_for_stop().await,
+            frame = socket.receive(), if unanswered.len() < MAX_UNANSWERED => {
+                let Some(frame) = frame else { return };
+                let submitted = match serde_json::from_slice::<TriggerBody>(&frame) {
+                    Ok(body) => trigger(&api, body).await,
+                    Err(_) => submit(&api, &frame),
+                };
+                unanswered.push_back(answer(submitted));
+            }
+        }
+    }
+}
+
+async fn trigger(api: &Api, body: TriggerBody) -> Result<Option<Stored>, ApiError> {
+    let (desk, command) = body.check(api, TV_SOURCE)?;
+    desk.send(command).await;
+    Ok(None)
+}
+
+fn submit(api: &Api, frame: &[u8]) -> Result<Option<Stored>, ApiError> {
+    match message_body::parse(frame) {
+        Ok(message) => Ok(api.from_tv.submit(message)?),
+        Err(error) => {
+            let report = serde_json::from_slice::<Report>(frame).ok();
+            let report = report.filter(|report| report.position.is_some() || report.date.is_some()).ok_or(error)?;
+            api.sources.steer(report).map(|()| None).map_err(ApiError::bad_request)
+        }
+    }
+}
+
+async fn answer(submitted: Result<Option<Stored>, ApiError>) -> String {
+    let stored = async { event_of(submitted?).await }.await;
+    let frame: TvFrame<&RawValue> = match &stored {
+        Ok(entry) => TvFrame::Ack {
+            sequence: entry.as_ref().map(|entry| entry.sequence),
+            event: entry.as_ref().and_then(|entry| serde_json::from_str(&entry.json).ok()),
+        },
+        Err(ApiError(problem)) => TvFrame::Error(problem.clone()),
+    };
+    serde_json::to_string(&frame).unwrap_or_default()
+}

@@ -1,0 +1,164 @@
+//! Several gateways on one journal, through NATS.
+//!
+//! JetStream puts all events, and all changes to devices, in one order. Each gateway follows both into its memory and
+//! serves from there, so a listener costs NATS nothing.
+
+mod log;
+mod progress;
+mod settings;
+mod source_delay;
+mod tail;
+
+use std::time::Duration;
+
+use anyhow::{Context, ensure};
+use async_nats::jetstream::{self, stream};
+use async_nats::{Client, ConnectOptions, Event};
+pub use log::{Appended, Failure, Log, RETRY, TIMEOUT};
+pub use progress::Progress;
+use semcast_sdk::link::random_hex;
+use settings::Login;
+pub use settings::{Flags, Settings, Table};
+pub use source_delay::SourceDelay;
+pub use tail::{Item, Step, Tail};
+use tokio::time::{Instant, sleep};
+use tracing::info;
+
+use crate::metrics::degraded;
+use crate::store::events::Retention;
+use semcast_io::net::tls;
+use semcast_io::secret::CODE_LIFETIME;
+
+/// A server that misses two pings is left for another.
+const PING_EVERY: Duration = Duration::from_secs(2);
+const LAST_REDIAL: Duration = Duration::from_secs(2);
+/// For servers that have just started to choose their leaders.
+const STARTING: Duration = Duration::from_secs(30);
+const DESCRIPTION: &str = "semcast ";
+
+#[derive(Clone)]
+pub struct Cluster {
+    /// The same on all gateways, and new with each new journal.
+    pub id: String,
+    /// This gateway's own id, and that of this run of it.
+    pub gateway: String,
+    pub run: String,
+    pub client: Client,
+    pub events: Log,
+    /// Devices, and sources' delays.
+    pub state: Log,
+    pub codes: Log,
+    name: String,
+}
+
+impl Cluster {
+    /// `None` if no server is set. Makes the streams that are missing.
+    pub async fn join(settings: &Settings, retention: Retention, gateway: &str) -> anyhow::Result<Option<Self>> {
+        if settings.servers.is_empty() {
+            return Ok(None);
+        }
+        let (servers, deadline) = (settings.servers.join(", "), Instant::now() + STARTING);
+        let join = async {
+            let client = connect(settings, gateway).await?;
+            ensure!(client.server_info().jetstream, "JetStream is off; start nats-server with --jetstream");
+            loop {
+                match Self::open(&client, settings, retention, gateway).await {
+                    Err(_) if Instant::now() < deadline => sleep(RETRY).await,
+                    outcome => return outcome,
+                }
+            }
+        };
+        let cluster = join.await.with_context(|| format!("cannot use NATS at {servers}"))?;
+        info!(servers, cluster = cluster.id, "events and devices are shared through NATS");
+        Ok(Some(cluster))
+    }
+
+    /// For what gateways tell each other, and nobody keeps.
+    pub fn subject(&self, topic: &str) -> String {
+        format!("{}.gateways.{topic}", self.name)
+    }
+
+    async fn open(client: &Client, settings: &Settings, retention: Retention, gateway: &str) -> anyhow::Result<Self> {
+        let (mut context, name) = (jetstream::new(client.clone()), settings.name.clone());
+        context.set_timeout(log::ANSWER_TIME);
+        let num_replicas = settings.replicas.unwrap_or(if client.server_info().cluster.is_some() { 3 } else { 1 });
+        let (max_age, max_bytes) = (
+            retention.max_age.clamp(Duration::from_millis(100), Duration::from_hours(24 * 365 * 100)),
+            retention.max_size.max(1).try_into().unwrap_or(i64::MAX),
+        );
+        let duplicate_window = max_age.min(Duration::from_mins(2));
+        let description = || format!("{DESCRIPTION}{}", random_hex(6));
+        let wanted = stream::Config {
+            name: format!("{name}_events"),
+            description: Some(description()),
+            subjects: vec![format!("{name}.events.>")],
+            max_age,
+            max_bytes,
+            duplicate_window,
+            num_replicas,
+            ..Default::default()
+        };
+        let events = context.get_or_create_stream(wanted).await.map_err(in_words)?.cached_info().config.clone();
+        if (events.max_age, events.max_bytes) != (max_age, max_bytes) {
+            let changed = stream::Config { max_age, max_bytes, duplicate_window, ..events.clone() };
+            context.update_stream(changed).await.map_err(in_words)?;
+        }
+        // The client's own way to make a bucket cannot read the account report of nats-server 2.9.
+        let bucket = async |part, max_age| {
+            let wanted = stream::Config {
+                name: format!("KV_{name}_{part}"),
+                description: Some(description()),
+                subjects: vec![format!("$KV.{name}_{part}.>")],
+                max_messages_per_subject: 1,
+                discard: stream::DiscardPolicy::New,
+                allow_rollup: true,
+                deny_delete: true,
+                max_age,
+                num_replicas,
+                ..Default::default()
+            };
+            let stream = context.get_or_create_stream(wanted).await.map_err(in_words)?;
+            anyhow::Ok(Log::new(client, &stream.cached_info().config, format!("$KV.{name}_{part}.")))
+        };
+        Ok(Self {
+            id: events.description.as_deref().unwrap_or_default().trim_start_matches(DESCRIPTION).into(),
+            gateway: gateway.into(),
+            run: random_hex(6),
+            client: client.clone(),
+            events: Log::new(client, &events, format!("{name}.events.")),
+            state: bucket("state", Duration::ZERO).await?,
+            codes: bucket("codes", CODE_LIFETIME).await?,
+            name,
+        })
+    }
+}
+
+async fn connect(settings: &Settings, gateway: &str) -> anyhow::Result<Client> {
+    semcast_sdk::install_crypto();
+    let options = match settings.login.clone() {
+        Some(Login::Token(token)) => ConnectOptions::with_token(token),
+        Some(Login::User(user, password)) => ConnectOptions::with_user_and_password(user, password),
+        None => ConnectOptions::new(),
+    };
+    // Also of the servers that the first one names.
+    let is_secure = settings.ca_file.is_some() || settings.servers.iter().any(|server| server.starts_with("tls:"));
+    let mut options = options
+        .name(format!("semcast {gateway}"))
+        .require_tls(is_secure)
+        .ping_interval(PING_EVERY)
+        .reconnect_delay_callback(|tries| (RETRY * tries.saturating_sub(1).min(100) as u32).min(LAST_REDIAL))
+        .event_callback(async |event| match event {
+            Event::Connected => degraded::report("nats", None),
+            Event::Disconnected => degraded::report("nats", Some("no NATS server can be reached".into())),
+            _ => {}
+        });
+    if let Some(path) = &settings.ca_file {
+        options = options.tls_client_config(tls::client(Some(path))?);
+    }
+    options.connect(&settings.servers).await.map_err(in_words)
+}
+
+/// The client's errors have their causes in their text already.
+fn in_words(error: impl std::fmt::Display) -> anyhow::Error {
+    anyhow::anyhow!("{error}")
+}

@@ -1,0 +1,119 @@
+//! Devices and pairing codes in the cluster's key-value buckets.
+//!
+//! A change is written there, and takes effect as it comes back, here just as on the other gateways.
+
+use std::pin::pin;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use futures_util::StreamExt;
+use semcast_sdk::{Role, Sequence};
+use serde::{Deserialize, Serialize};
+use tracing::warn;
+
+use super::relay::Relay;
+use super::{DeviceError, Devices, Member};
+use crate::cluster::{Appended, Cluster, Item, Progress, Step, Tail};
+use crate::events;
+use crate::store::StoreError;
+use crate::store::devices::Row;
+use semcast_io::locked;
+use semcast_io::secret::TokenHash;
+
+const DEVICE: &str = "device.";
+
+pub(super) struct Shared {
+    pub relay: Arc<Relay>,
+    pub progress: Progress,
+    cluster: Cluster,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Kept {
+    #[serde(flatten)]
+    pub row: Row,
+    pub due_through: Sequence,
+    /// The gateway that paired it.
+    home: String,
+}
+
+impl Shared {
+    pub fn new(cluster: &Cluster, relay: Arc<Relay>) -> Self {
+        Self { relay, progress: Progress::new(&cluster.state), cluster: cluster.clone() }
+    }
+
+    pub async fn follow(&self, devices: &Arc<Devices>) {
+        let mut steps = pin!(Tail::of(&self.cluster.state, "nats_devices"));
+        while let Some(step) = steps.next().await {
+            self.progress.advance(match step {
+                Step::Skipped(sequence) => sequence,
+                Step::Item(item) => {
+                    apply(&item, devices);
+                    item.sequence
+                }
+            });
+        }
+    }
+
+    pub async fn add(&self, row: Row) -> Result<(), StoreError> {
+        let kept = Kept { row, due_through: Sequence::START, home: self.cluster.gateway.clone() };
+        self.put(&kept.row.id, Some(&kept), None).await.map(drop)
+    }
+
+    /// Starts over if another gateway was quicker, so that it undoes neither a change nor a revocation.
+    pub async fn modify(&self, member: &Member, edit: impl Fn(&mut Kept)) -> Result<(), DeviceError> {
+        let mut tried = None;
+        loop {
+            let revision = member.revision.load(Ordering::Relaxed);
+            if member.revoked.is_cancelled() || tried.replace(revision) == Some(revision) {
+                return Err(DeviceError::NotFound);
+            }
+            let due_through = member.audience().borrow().due_through;
+            let mut kept = Kept { row: locked(&member.row).clone(), due_through, home: member.home.clone() };
+            edit(&mut kept);
+            if self.put(&member.id, Some(&kept), Some(revision)).await? {
+                return Ok(());
+            }
+        }
+    }
+
+    pub async fn remove(&self, id: &str) -> Result<(), StoreError> {
+        self.put(id, None, None).await.map(drop)
+    }
+
+    pub async fn offer(&self, code: TokenHash, role: Role) -> Result<(), StoreError> {
+        self.cluster.codes.put(&hex::encode(code.0), Some(events::to_json(&role)), None).await?;
+        Ok(())
+    }
+
+    /// Of any number of gateways that try one code at once, one gets its role.
+    pub async fn redeem(&self, code: TokenHash) -> Result<Option<Role>, StoreError> {
+        let (codes, key) = (&self.cluster.codes, hex::encode(code.0));
+        let Some((revision, role)) = codes.get(&key).await? else { return Ok(None) };
+        let is_ours = matches!(codes.put(&key, None, Some(revision)).await?, Appended::At(_));
+        Ok(serde_json::from_slice(&role).ok().filter(|_| is_ours))
+    }
+
+    /// Tells whether it was written. Either way, what the bucket now holds has taken effect here.
+    async fn put(&self, id: &str, kept: Option<&Kept>, revision: Option<u64>) -> Result<bool, StoreError> {
+        let outcome = self.cluster.state.put(&format!("{DEVICE}{id}"), kept.map(events::to_json), revision).await?;
+        let (Appended::At(sequence) | Appended::Conflict(sequence)) = outcome;
+        self.progress.reach(sequence).await?;
+        Ok(matches!(outcome, Appended::At(_)))
+    }
+}
+
+fn apply(item: &Item, devices: &Arc<Devices>) {
+    let Some(id) = item.key.strip_prefix(DEVICE) else { return };
+    let member = match (devices.with_id(id), serde_json::from_slice::<Kept>(&item.payload)) {
+        (known, _) if item.payload.is_empty() => return known.iter().for_each(|member| devices.forget(member)),
+        (_, Err(_)) => return warn!(device = ?id, "a device in NATS cannot be read, and is passed over"),
+        (Ok(member), Ok(Kept { row, due_through, .. })) => {
+            locked(&member.row).access = row.access.clone();
+            member.adopt(row, due_through);
+            member
+        }
+        (Err(_), Ok(Kept { row, due_through, home })) => devices.admit(Member::new(row, due_through, home)),
+    };
+    member.revision.store(item.sequence, Ordering::Relaxed);
+}

@@ -1,0 +1,107 @@
+//! The routes under `TVControlURL`.
+
+use axum::Json;
+use axum::http::StatusCode;
+use axum::response::{IntoResponse, Response};
+use jiff::Timestamp;
+use serde_json::{Value, json};
+
+use super::guard::Guest;
+use super::screen::Screen;
+use super::tasks::Request;
+use crate::store::StoreError;
+use semcast_io::http::{ApiError, JsonBody, Query};
+use semcast_io::locked;
+
+/// Those of version 2.0.
+const MEDIA: [&str; 3] = ["TD", "BS", "CS"];
+
+type Answer = Result<Response, Refusal>;
+
+/// The protocol fixes the words, and has no room for a cause.
+pub struct Refusal(StatusCode, &'static str);
+
+impl Refusal {
+    pub const BAD_REQUEST: Self = Self(StatusCode::BAD_REQUEST, "Bad Request");
+    pub const UNAUTHORIZED: Self = Self(StatusCode::UNAUTHORIZED, "Unauthorized");
+    pub const BAD_AIT: Self = Self(StatusCode::FORBIDDEN, "Unacceptable AIT Specified");
+    pub const BUSY: Self = Self(StatusCode::INTERNAL_SERVER_ERROR, "Processing Another Request");
+    pub const REFUSED: Self = Self(StatusCode::INTERNAL_SERVER_ERROR, "Request Refused");
+}
+
+impl From<StoreError> for Refusal {
+    fn from(_: StoreError) -> Self {
+        Self(StatusCode::INTERNAL_SERVER_ERROR, "Internal Server Error")
+    }
+}
+
+impl IntoResponse for Refusal {
+    fn into_response(self) -> Response {
+        envelope(self.0, self.1, json!({}))
+    }
+}
+
+pub async fn media(guest: Guest) -> Answer {
+    let (screen, mut body) = (guest.receiver.screen().await?, json!({"created_at": now()}));
+    for media in MEDIA {
+        body[media] = if listed(&screen, media).is_empty() { "NotAvailable" } else { "Available" }.into();
+    }
+    ok(body)
+}
+
+pub async fn channels(guest: Guest, query: Query) -> Answer {
+    let wanted = query.get("media").unwrap_or("ALL");
+    let wanted: Vec<_> = MEDIA.into_iter().filter(|media| wanted == "ALL" || wanted == *media).collect();
+    if wanted.is_empty() {
+        return Err(Refusal::BAD_REQUEST);
+    }
+    let screen = guest.receiver.screen().await?;
+    let lists = wanted.into_iter().map(|media| (media, listed(&screen, media))).filter(|(_, list)| !list.is_empty());
+    let media: Vec<_> = lists.map(|(media, channels)| json!({"type": media, "channels": channels})).collect();
+    ok(json!({"created_at": now(), "media": media}))
+}
+
+pub async fn status(Guest { receiver, .. }: Guest) -> Answer {
+    let screen = receiver.screen().await?;
+    ok(json!({"status": {
+        "hybridcast": if screen.active.is_empty() { "NotStarted" } else { "Running" },
+        "companion_apps": receiver.approvals.sockets(),
+        "resource": screen.resource(),
+    }}))
+}
+
+pub async fn task(guest: Guest) -> Answer {
+    ok(locked(&guest.receiver.task).describe())
+}
+
+pub async fn start(
+    Guest { receiver, approved, .. }: Guest,
+    query: Query,
+    body: Result<JsonBody<Request>, ApiError>,
+) -> Answer {
+    let order = body.map_err(|_| Refusal::BAD_REQUEST)?.0.check(query.get("mode").unwrap_or("app"))?;
+    if !receiver.settings.control {
+        return Err(Refusal::REFUSED);
+    }
+    let id = receiver.begin(order, approved.revoked.clone())?;
+    Ok(envelope(StatusCode::CREATED, "Created", json!({"taskid": id.to_string()})))
+}
+
+fn listed(screen: &Screen, media: &str) -> Vec<Value> {
+    let channels = screen.channels.values().filter(|channel| channel.media == media);
+    channels
+        .map(|one| json!({"logical_channel_number": one.number, "resource": one.resource, "broadcast_channel_name": one.name}))
+        .collect()
+}
+
+fn now() -> String {
+    format!("{:.0}", Timestamp::now())
+}
+
+fn ok(body: Value) -> Answer {
+    Ok(envelope(StatusCode::OK, "OK", body))
+}
+
+fn envelope(status: StatusCode, message: &str, body: Value) -> Response {
+    (status, Json(json!({"head": {"code": status.as_u16(), "message": message}, "body": body}))).into_response()
+}

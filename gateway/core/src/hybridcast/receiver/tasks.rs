@@ -1,0 +1,125 @@
+//! An app's request for a channel or an application. One runs at a time, and only the latest is remembered.
+
+use std::sync::Arc;
+
+use anyhow::{Context, ensure};
+use semcast_sdk::hybridcast::Resource;
+use semcast_signal::ait::{Control, Scope};
+use semcast_signal::web_url;
+use serde::Deserialize;
+use serde_json::{Value, json};
+use tokio_util::sync::CancellationToken;
+use url::Url;
+
+use super::Receiver;
+use super::rest::Refusal;
+use crate::cues::{Command, Target};
+use crate::events::API_SOURCE;
+use semcast_io::locked;
+use semcast_io::net::met_limit;
+
+const TUNING_FAILED: &str = "Tuning Failed";
+const AIT_FAILED: &str = "AIT Processing Error";
+const INTERNAL: &str = "Internal server error";
+
+#[derive(Deserialize)]
+pub struct Request {
+    resource: Resource,
+    /// Clients send it when they only tune, too, with anything in it.
+    #[serde(default)]
+    hybridcast: Value,
+}
+
+pub struct Order {
+    resource: Resource,
+    app: Option<(Url, Ids)>,
+}
+
+/// The protocol's schema and the AIT disagree on which of the two has 32 bits.
+#[derive(Clone, Copy, Deserialize)]
+struct Ids {
+    orgid: u32,
+    appid: u32,
+}
+
+#[derive(Default)]
+pub struct Task {
+    id: u64,
+    is_running: bool,
+    failure: Option<&'static str>,
+    /// The application that an app last started. The next takes its place, as on a TV.
+    started: Option<String>,
+}
+
+impl Request {
+    pub fn check(self, mode: &str) -> Result<Order, Refusal> {
+        let app = match mode {
+            "tune" => None,
+            "app" => {
+                let ids = Ids::deserialize(&self.hybridcast).map_err(|_| Refusal::BAD_REQUEST)?;
+                let url = self.hybridcast["aiturl"].as_str().ok_or(Refusal::BAD_REQUEST)?;
+                Some((web_url(None, url).ok_or(Refusal::BAD_AIT)?, ids))
+            }
+            _ => return Err(Refusal::BAD_REQUEST),
+        };
+        Ok(Order { resource: self.resource, app })
+    }
+}
+
+impl Task {
+    pub fn describe(&self) -> Value {
+        let (status, code, message) = match self.failure {
+            _ if self.is_running => ("InProcess", 200, "OK"),
+            None => ("Done", 200, "OK"),
+            Some(failure) => ("Error", 500, failure),
+        };
+        json!({"taskid": self.id.to_string(), "result": {"status": status, "code": code, "message": message}})
+    }
+}
+
+impl Receiver {
+    /// Gives the task's id.
+    pub(super) fn begin(self: Arc<Self>, order: Order, revoked: CancellationToken) -> Result<u64, Refusal> {
+        let (receiver, mut task) = (self.clone(), locked(&self.task));
+        if task.is_running {
+            return Err(Refusal::BUSY);
+        }
+        (task.id, task.is_running) = (task.id + 1, true);
+        tokio::spawn(async move {
+            let outcome = revoked.run_until_cancelled(receiver.carry_out(order)).await.unwrap_or(Err(INTERNAL));
+            let mut task = locked(&receiver.task);
+            (task.is_running, task.failure) = (false, outcome.err());
+        });
+        Ok(task.id)
+    }
+
+    async fn carry_out(&self, Order { resource, app }: Order) -> Result<(), &'static str> {
+        let screen = self.screen().await.map_err(|_| INTERNAL)?;
+        // With no broadcast on, an app that asks for what `/status` says can still start an application.
+        let is_tuning = app.is_none() || resource.is_broadcast() || screen.resource().is_broadcast();
+        let source = if is_tuning { Some(self.tune(&screen, resource).ok_or(TUNING_FAILED)?) } else { None };
+        let Some((url, ids)) = app else { return Ok(()) };
+        self.launch(source.as_deref(), &url, ids).await.map_err(|error| {
+            met_limit("hybridcast_ait", &format!("a companion app's application was not started: {error:#}"));
+            AIT_FAILED
+        })
+    }
+
+    /// The AIT is fetched as one from a signal is: only from a public or an allowed address.
+    async fn launch(&self, source: Option<&str>, url: &Url, ids: Ids) -> anyhow::Result<()> {
+        let desks = self.sources.desks();
+        let named = |wanted| desks.iter().find(|(name, _)| name == wanted).map(|(_, desk)| desk);
+        let desk = source.and_then(named).or(named(API_SOURCE)).context("no source runs applications")?;
+        let mut entries = desk.read_ait(url, None).await?.into_iter();
+        let entry = entries
+            .find(|one| one.organisation == ids.orgid && u32::from(one.id) == ids.appid && one.control != Control::Kill)
+            .filter(|entry| entry.url.is_some())
+            .context("the AIT has no such web application")?;
+        let id = format!("{}.{}", entry.organisation, entry.id);
+        let replaces = locked(&self.task).started.replace(id.clone()).filter(|last| *last != id);
+        let (target, scope) = (Target::FromAit(entry), Scope::of_url(url));
+        let started = desk.ask(|done| Command::Start { target, scope, replaces, done }).await;
+        ensure!(started == Some(true), "its source did not start it");
+        Ok(())
+    }
+}

@@ -1,0 +1,134 @@
+//! Puts this gateway's events into the cluster's journal, one at a time, so that no retry can change their order.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use async_nats::HeaderMap;
+use bytes::Bytes;
+use semcast_sdk::Sequence;
+use tokio::sync::mpsc;
+use tokio::time::{Instant, sleep};
+use tracing::warn;
+
+use super::clock::AgeClock;
+use super::replica::{GATEWAY, MARK, PRIVATE_BYTES, RUN, Replica};
+use super::twins::{self, Mark};
+use super::writer::record_of;
+use super::{Entry, Receipt, Submission};
+use crate::cluster::{Appended, Failure, RETRY, TIMEOUT};
+use crate::metrics::{self, degraded};
+use crate::store::events::Record;
+use semcast_io::locked;
+
+/// Events, and their bytes, that wait for NATS to come back. Past either, the oldest are dropped.
+const MAX_HELD: usize = 4096;
+const MAX_HELD_BYTES: usize = 16 << 20;
+
+pub(super) struct Publisher {
+    replica: Arc<Replica>,
+    clock: AgeClock,
+    held: VecDeque<Held>,
+}
+
+struct Held {
+    id: String,
+    record: Record,
+    /// Only on an event of a source that others may follow.
+    mark: Option<Mark>,
+    since: Instant,
+    receipt: Option<Receipt>,
+}
+
+impl Publisher {
+    pub fn new(replica: Arc<Replica>, clock: AgeClock) -> Self {
+        Self { replica, clock, held: VecDeque::new() }
+    }
+
+    pub async fn run(mut self, mut queue: mpsc::Receiver<Submission>) {
+        loop {
+            let Some(first) = self.held.pop_front() else {
+                degraded::report("journal", None);
+                let Some(submission) = queue.recv().await else { return };
+                self.hold(submission);
+                continue;
+            };
+            match self.publish(&first).await {
+                Ok(Some(sequence)) => {
+                    let record = Record { sequence: Sequence(sequence), ..first.record };
+                    first.receipt.map(|receipt| receipt.send(Ok(Arc::new(Entry::new(record, self.clock)))));
+                }
+                Ok(None) => metrics::TWINS.inc(),
+                Err(failure @ Failure::Refused(_)) => {
+                    warn!(%failure, "an event is dropped");
+                    first.give_up(&failure);
+                }
+                Err(failure) => {
+                    degraded::report("journal", Some(format!("events are held back: {failure}")));
+                    self.held.push_front(first);
+                    sleep(RETRY).await;
+                    std::iter::from_fn(|| queue.try_recv().ok()).for_each(|submission| self.hold(submission));
+                    self.shed(&failure);
+                }
+            }
+        }
+    }
+
+    fn hold(&mut self, Submission { event, private_data, receipt, .. }: Submission) {
+        let is_followed = receipt.is_none() && locked(&self.replica.seen).followed.contains(&event.source);
+        let (id, mark) = (event.id.clone(), is_followed.then(|| Mark::of(&event, &private_data)));
+        let record = record_of(event, private_data, Sequence::START, Sequence::START, self.clock.now());
+        self.held.push_back(Held { id, record, mark, since: Instant::now(), receipt });
+    }
+
+    /// A sender is answered in time, and can try another gateway. A source's events wait as long as there is room.
+    fn shed(&mut self, failure: &Failure) {
+        let (mut kept, mut bytes) = (VecDeque::new(), 0);
+        while let Some(held) = self.held.pop_back() {
+            bytes += held.record.size();
+            let is_overdue = held.receipt.is_some() && held.since.elapsed() >= TIMEOUT;
+            if is_overdue || kept.len() == MAX_HELD || bytes > MAX_HELD_BYTES {
+                held.give_up(failure);
+            } else {
+                kept.push_front(held);
+            }
+        }
+        self.held = kept;
+    }
+
+    /// Gives its sequence, once listeners here can have it. `None` if another gateway has given it.
+    async fn publish(&self, Held { id, record, mark, since, .. }: &Held) -> Result<Option<u64>, Failure> {
+        let Replica { cluster, progress, seen } = &*self.replica;
+        let (key, mut headers) = (format!("{:016x}", twins::digest(&record.source)), HeaderMap::new());
+        headers.insert(PRIVATE_BYTES, record.private_data.len().to_string());
+        headers.insert(GATEWAY, cluster.gateway.as_str());
+        headers.insert(RUN, cluster.run.as_str());
+        mark.inspect(|mark| headers.insert(MARK, mark.to_string()));
+        let payload = Bytes::from([record.body.as_bytes(), &record.private_data].concat());
+        // NATS takes it only if the source has had no event that we have not compared it with.
+        let mut expected = mark.map(|_| locked(seen).last.get(&key).copied().unwrap_or_default());
+        let sequence = loop {
+            {
+                let mut seen = locked(seen);
+                // An earlier try worked, and only its answer was lost.
+                if let Some((_, sequence)) = seen.last_own.as_ref().filter(|(last, _)| last == id) {
+                    break *sequence;
+                }
+                if mark.is_some_and(|mark| seen.twins.claim(mark, *since)) {
+                    return Ok(None);
+                }
+            }
+            match cluster.events.append(&key, id, headers.clone(), payload.clone(), expected).await? {
+                Appended::At(sequence) => break sequence,
+                Appended::Conflict(last) => expected = progress.reach(last).await.map(|()| Some(last))?,
+            }
+        };
+        progress.reach(sequence).await.map(|()| Some(sequence))
+    }
+}
+
+impl Held {
+    fn give_up(self, failure: &Failure) {
+        metrics::EVENTS_NOT_STORED.inc();
+        self.receipt.map(|receipt| receipt.send(Err(failure.clone().into())));
+    }
+}

@@ -1,0 +1,20 @@
+//! The semcast gateway.
+
+pub mod api;
+pub mod cluster;
+pub mod config;
+pub mod cues;
+pub mod data_dir;
+pub mod devices;
+pub mod events;
+pub mod gateway;
+pub mod hybridcast;
+pub mod journal;
+pub mod message_body;
+pub mod metrics;
+pub mod outlets;
+pub mod pipeline;
+pub mod position;
+pub mod progress;
+pub mod sources;
+pub mod store;

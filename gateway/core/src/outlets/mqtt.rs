@@ -1,0 +1,175 @@
+//! Keeps a connection to an MQTT broker, and publishes events on it.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::bail;
+use percent_encoding::percent_decode_str;
+use rumqttc::{
+    AsyncClient, Event, EventLoop, LastWill, MqttOptions, Outgoing, Packet, QoS, TlsConfiguration, Transport,
+};
+use tokio::sync::Notify;
+use tokio::time::sleep;
+use url::Url;
+
+use super::home_assistant::HomeAssistant;
+use super::topics::{Publication, Topics};
+use super::{Context, Queue};
+use crate::journal::Entry;
+use crate::store::subjects;
+use semcast_io::net::tls;
+
+const KEEP_ALIVE: Duration = Duration::from_secs(10);
+const MAX_PACKET: usize = 1 << 20;
+/// What a broker that freezes may still deliver late.
+const IN_FLIGHT: u16 = 16;
+/// Home Assistant drops an event whose type it has not finished learning.
+const LEARNING_TIME: Duration = Duration::from_millis(500);
+
+#[derive(Clone)]
+pub struct Settings {
+    pub username: Option<String>,
+    pub password: Option<String>,
+    pub ca_file: Option<PathBuf>,
+    /// `None` without Home Assistant.
+    pub discovery_prefix: Option<String>,
+}
+
+pub struct Mqtt {
+    options: MqttOptions,
+    topics: Topics,
+    home_assistant: Option<HomeAssistant>,
+    context: Context,
+}
+
+impl Mqtt {
+    pub async fn new(name: &str, url: &Url, settings: Settings, context: Context) -> anyhow::Result<Self> {
+        let (topics, is_secure) = (Topics::new(&context.gateway_id), url.scheme() == "mqtts");
+        let (host, port) =
+            (url.host_str().unwrap_or_default(), url.port().unwrap_or(if is_secure { 8883 } else { 1883 }));
+        let mut options = MqttOptions::new(format!("semcast-{}-{name}", context.gateway_id), host, port);
+        options.set_keep_alive(KEEP_ALIVE).set_inflight(IN_FLIGHT).set_max_packet_size(MAX_PACKET, MAX_PACKET);
+        options.set_last_will(LastWill::new(topics.status(), "offline", QoS::AtLeastOnce, true));
+        let decoded = |part| percent_decode_str(part).decode_utf8_lossy().into_owned();
+        let username = settings.username.unwrap_or_else(|| decoded(url.username()));
+        if !username.is_empty() {
+            options.set_credentials(username, settings.password.or(url.password().map(decoded)).unwrap_or_default());
+        }
+        if is_secure {
+            let config = tls::client(settings.ca_file.as_deref())?;
+            options.set_transport(Transport::Tls(TlsConfiguration::Rustls(Arc::new(config))));
+        }
+        let mut home_assistant = settings.discovery_prefix.map(|prefix| HomeAssistant::new(prefix, topics.clone()));
+        if let Some(home_assistant) = &mut home_assistant {
+            home_assistant.learn(context.store.run(|db| subjects::all(db)).await?);
+        }
+        Ok(Self { options, topics, home_assistant, context })
+    }
+
+    pub async fn run(mut self, mut queue: Queue) {
+        while let Err(error) = self.connect_and_publish(&mut queue).await {
+            let wait = queue.failed(error);
+            if queue.pause(wait).await.is_none() {
+                return;
+            }
+        }
+    }
+
+    /// Each connection has a new client, since an old one would send again what the broker may have delivered.
+    async fn connect_and_publish(&mut self, queue: &mut Queue) -> anyhow::Result<()> {
+        let (client, mut connection) = AsyncClient::new(self.options.clone(), 1);
+        connection.network_options.set_tcp_nodelay(true);
+        connection.poll().await.map_err(in_words)?;
+        queue.worked();
+        let birth = Notify::new();
+        tokio::try_join!(drive(connection, &birth), self.publish(&client, queue, &birth)).map(drop)
+    }
+
+    async fn publish(&mut self, client: &AsyncClient, queue: &mut Queue, birth: &Notify) -> anyhow::Result<()> {
+        let mut definitions = self.context.converter.definitions.changes();
+        if let Some(home_assistant) = &self.home_assistant {
+            client.subscribe(home_assistant.birth_topic(), QoS::AtMostOnce).await?;
+        }
+        self.learn_declared().await;
+        self.introduce(client, queue).await?;
+        loop {
+            tokio::select! {
+                biased;
+                () = birth.notified() => self.introduce(client, queue).await?,
+                Ok(()) = definitions.changed() => send(client, self.learn_declared().await).await?,
+                next = queue.next() => {
+                    let Some((entry, _)) = next else { break };
+                    let published = self.publish_event(client, &entry).await;
+                    queue.health.count(published.is_ok());
+                    published?;
+                }
+            }
+        }
+        // A clean goodbye discards the last will.
+        send(client, [Publication::state(self.topics.status(), "offline")]).await?;
+        Ok(client.disconnect().await?)
+    }
+
+    /// All that is retained, since the broker or Home Assistant may have lost it.
+    async fn introduce(&self, client: &AsyncClient, queue: &Queue) -> anyhow::Result<()> {
+        if let Some(home_assistant) = &self.home_assistant {
+            send(client, home_assistant.introduction(&queue.latest().await.unwrap_or_default())).await?;
+        }
+        send(client, [Publication::state(self.topics.status(), "online")]).await
+    }
+
+    async fn publish_event(&mut self, client: &AsyncClient, entry: &Entry) -> anyhow::Result<()> {
+        let news = self.learn(entry.subject.clone().into_iter().collect()).await;
+        if !news.is_empty() {
+            send(client, news).await?;
+            sleep(LEARNING_TIME).await;
+        }
+        let topic = self.topics.event(&entry.kind, entry.subject.as_deref());
+        send(client, [Publication::event(topic, entry.json.as_str())]).await?;
+        send(client, self.home_assistant.as_ref().and_then(|home_assistant| home_assistant.translate(entry))).await
+    }
+
+    async fn learn_declared(&mut self) -> Vec<Publication> {
+        self.learn(self.context.converter.subjects().await).await
+    }
+
+    /// Gives the discovery that new subjects call for.
+    async fn learn(&mut self, subjects: Vec<String>) -> Vec<Publication> {
+        let Some(home_assistant) = &mut self.home_assistant else { return Vec::new() };
+        let new = home_assistant.learn(subjects);
+        if new.is_empty() {
+            return Vec::new();
+        }
+        let discovery = home_assistant.discovery(&new);
+        // If the disk fails, they are only learnt again after a restart.
+        let _ = self.context.store.run(move |db| subjects::add(db, &new)).await;
+        discovery
+    }
+}
+
+async fn drive(mut connection: EventLoop, birth: &Notify) -> anyhow::Result<()> {
+    let mut has_left = false;
+    loop {
+        match connection.poll().await {
+            Ok(Event::Incoming(Packet::Publish(status))) if status.payload == "online" => birth.notify_one(),
+            // Closing with acknowledgements unread would reset the connection, and could lose the goodbye.
+            Ok(Event::Outgoing(Outgoing::Disconnect)) => has_left = true,
+            Ok(_) => {}
+            Err(_) if has_left => return Ok(()),
+            Err(error) => bail!(in_words(error)),
+        }
+    }
+}
+
+async fn send(client: &AsyncClient, all: impl IntoIterator<Item = Publication>) -> anyhow::Result<()> {
+    for Publication { topic, payload, retain } in all {
+        client.publish(topic, QoS::AtLeastOnce, retain, payload).await?;
+    }
+    Ok(())
+}
+
+/// Its text has its causes already.
+fn in_words(error: rumqttc::ConnectionError) -> anyhow::Error {
+    anyhow::anyhow!("{error}")
+}

@@ -1,0 +1,103 @@
+//! The owner's own definitions, for messages that name none.
+
+use std::path::PathBuf;
+use std::str::FromStr;
+use std::time::SystemTime;
+
+use anyhow::Context;
+use semcast_sem::script::{About, Script, Scripts};
+use semcast_sem::{Failure, MAX_DEFINITION, Reason};
+use semcast_signal::Message;
+use tokio::sync::Mutex;
+use tracing::{info, warn};
+
+use crate::events::Converted;
+use semcast_io::files::first_bytes;
+
+/// `KEY=FILE`, where the key is a scheme or a carrier.
+#[derive(Clone, Debug)]
+pub struct BindingSpec {
+    pub key: String,
+    pub file: PathBuf,
+}
+
+pub struct Binding {
+    spec: BindingSpec,
+    state: Mutex<State>,
+}
+
+struct State {
+    /// The file's time and size when it was last read.
+    version: Option<(SystemTime, u64)>,
+    /// Of the last version that loaded.
+    script: Script,
+    about: About,
+}
+
+impl FromStr for BindingSpec {
+    type Err = String;
+
+    /// A scheme is a URI, and may hold `=` itself.
+    fn from_str(text: &str) -> Result<Self, String> {
+        let mut splits = text.match_indices('=').map(|(at, _)| (&text[..at], &text[at + 1..]));
+        let split = splits.find(|(_, file)| std::path::Path::new(file).exists()).or(text.rsplit_once('='));
+        let (key, file) =
+            split.filter(|(key, file)| !key.is_empty() && !file.is_empty()).ok_or("write it as KEY=FILE")?;
+        Ok(Self { key: key.into(), file: file.into() })
+    }
+}
+
+impl BindingSpec {
+    fn version(&self) -> Option<(SystemTime, u64)> {
+        self.file.metadata().ok().and_then(|metadata| Some((metadata.modified().ok()?, metadata.len())))
+    }
+
+    async fn load(&self, scripts: &Scripts) -> anyhow::Result<(Script, About)> {
+        let bytes = first_bytes(&self.file, MAX_DEFINITION + 1)?;
+        let script = Script::decode(&["binding", &self.key], &bytes, None)?;
+        let about = scripts.load(&script).await?;
+        Ok((script, about))
+    }
+}
+
+impl Binding {
+    pub(super) async fn open(spec: BindingSpec, scripts: &Scripts) -> anyhow::Result<Self> {
+        let version = spec.version();
+        let (script, about) =
+            spec.load(scripts).await.with_context(|| format!("cannot bind {}", spec.file.display()))?;
+        Ok(Self { spec, state: Mutex::new(State { version, script, about }) })
+    }
+
+    /// A scheme is more exact than a carrier, and of two with one key the later counts.
+    pub(super) fn find<'a>(all: &'a [Self], message: &Message) -> Option<&'a Self> {
+        let with = |key: &str| all.iter().rfind(|binding| binding.spec.key.eq_ignore_ascii_case(key));
+        message.scheme.as_deref().and_then(with).or_else(|| with(message.carrier.name()))
+    }
+
+    pub(super) async fn subjects(&self) -> Vec<String> {
+        self.state.lock().await.about.subjects.clone()
+    }
+
+    /// `Ok(None)` if the definition leaves the event as it is.
+    pub(super) async fn convert(&self, event: &str, scripts: &Scripts) -> Result<Option<Converted>, Failure> {
+        let (mut state, version, file) = (self.state.lock().await, self.spec.version(), self.spec.file.display());
+        if std::mem::replace(&mut state.version, version) != version {
+            match self.spec.load(scripts).await {
+                Ok((script, about)) => {
+                    info!(%file, "a binding has changed");
+                    (state.script, state.about) = (script, about);
+                }
+                Err(error) => {
+                    warn!(%file, error = ?error.to_string(), "a changed binding is broken; the last good one stays")
+                }
+            }
+        }
+        let (script, program_id, schema_id) =
+            (state.script.clone(), state.about.program_id.clone(), state.about.schema_id.clone());
+        drop(state);
+        match scripts.call(&script, event).await {
+            Err(Failure { reason: Reason::NoResult | Reason::IndexOutOfRange, .. }) => Ok(None),
+            result => Ok(Some(Converted { sem: result?, program_id, schema_id })),
+        }
+    }
+}

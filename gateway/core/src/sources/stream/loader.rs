@@ -1,0 +1,240 @@
+//! Reloads the manifest, and reads the segments that are about to be on screen.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Mutex;
+use std::time::Duration;
+
+use indicatif::ProgressBar;
+use jiff::SignedDuration;
+use semcast_signal::MediaTime;
+use semcast_signal::manifest::{Found, Resource};
+use tokio::sync::Notify;
+use tokio::time::{Instant, timeout_at};
+
+use super::manifest::{Manifest, Part, Reloaded};
+use super::presenter::{Presenter, Shared};
+use super::track::TrackReader;
+use crate::pipeline::{Faults, Status};
+use semcast_io::fetch::FetchError;
+use semcast_io::input::{InputFetcher, Interruption};
+use semcast_io::locked;
+
+/// However often a manifest asks to be reloaded.
+const MIN_RELOAD: Duration = Duration::from_millis(250);
+const MAX_RETRY: Duration = Duration::from_secs(8);
+/// How often it looks whether a segment has come due, while it has any to expect.
+const LOOK_EVERY: Duration = Duration::from_millis(200);
+/// On joining, segments this far back are read for messages that are still in force.
+const LOOK_BACK: SignedDuration = SignedDuration::from_secs(30);
+/// A scan gives up on segments after this many in a row were missing, or timed out.
+const MAX_MISSES: u32 = 1000;
+const MAX_TIMEOUTS: u32 = 3;
+/// Tries at a segment of a live stream, which a cache may not have yet.
+const TRIES: u32 = 4;
+
+pub struct Loader<'a> {
+    manifest: Manifest,
+    origin: &'a InputFetcher,
+    shared: &'a Mutex<Shared>,
+    news: &'a Notify,
+    status: &'a mut Status,
+    faults: &'a mut Faults,
+    tracks: HashMap<String, TrackReader>,
+    /// Where a track that has not been read yet starts.
+    from: MediaTime,
+    /// What was wrong with the last manifest, which is not said again for the next.
+    known_faults: HashSet<String>,
+    is_outdated: bool,
+}
+
+impl<'a> Loader<'a> {
+    pub fn new(
+        manifest: Manifest,
+        origin: &'a InputFetcher,
+        shared: &'a Mutex<Shared>,
+        news: &'a Notify,
+        status: &'a mut Status,
+        faults: &'a mut Faults,
+    ) -> Self {
+        let (tracks, known_faults) = Default::default();
+        Self {
+            manifest,
+            origin,
+            shared,
+            news,
+            status,
+            faults,
+            tracks,
+            from: MediaTime::MIN,
+            known_faults,
+            is_outdated: false,
+        }
+    }
+
+    pub async fn scan(mut self, presenter: &mut Presenter<'_>, progress: &ProgressBar) {
+        self.list(true);
+        // A live stream goes on growing, and a scan has to end.
+        let edge = self.manifest.edge().filter(|_| self.manifest.is_live()).unwrap_or(MediaTime::MAX);
+        let (mut misses, mut timeouts) = (0, 0);
+        while let Some(part) = self.next_part(edge) {
+            progress.set_message(format!("at {} s", part.start));
+            presenter.present(part.start + -semcast_timeline::LEAD).await;
+            (misses, timeouts) = match self.read(&part, 1).await {
+                None => (0, 0),
+                Some(miss) => (misses + 1, timeouts + u32::from(matches!(miss, FetchError::TimedOut(_)))),
+            };
+            if misses >= MAX_MISSES || timeouts >= MAX_TIMEOUTS {
+                return self
+                    .fault("segment", format!("{misses} segments in a row cannot be read, so the rest are not tried"));
+            }
+        }
+    }
+
+    /// `jumped` tells it that the player has sought.
+    pub async fn follow(mut self, jumped: &Notify, starts_paused: bool) {
+        locked(self.shared).tune_in(self.manifest.on_screen(), starts_paused);
+        let (mut loaded, mut failures, mut jumps) = (Instant::now(), 0, None);
+        loop {
+            let (position, jumps_now) = {
+                let shared = locked(self.shared);
+                (shared.position(), shared.jumps)
+            };
+            if jumps.replace(jumps_now) != Some(jumps_now) {
+                (self.tracks, self.from) = (HashMap::new(), position + -LOOK_BACK);
+                self.list(true);
+            }
+            let pace = self.manifest.reload_after().map(|pace| {
+                if failures > 0 { pace.min(MIN_RELOAD * (1 << failures.min(5))).min(MAX_RETRY) } else { pace }
+            });
+            let reload_at = pace.map(|pace| {
+                loaded + if self.is_outdated { MIN_RELOAD } else { pace.clamp(MIN_RELOAD, Duration::from_hours(1)) }
+            });
+            if reload_at.is_some_and(|at| at <= Instant::now()) {
+                (loaded, self.is_outdated) = (Instant::now(), false);
+                failures = if self.reload().await { 0 } else { failures + 1 };
+            }
+            // While the origin is down its segments are too, and they wait for it.
+            if let Some(part) = self.next_part(position + semcast_timeline::LEAD).filter(|_| failures == 0) {
+                let is_caught_up = part.start > position;
+                self.release(is_caught_up, jumps_now);
+                if self.read(&part, if self.manifest.is_live() { TRIES } else { 2 }).await.is_none() {
+                    continue;
+                }
+            } else {
+                self.release(true, jumps_now);
+            }
+            let has_parts = self.manifest.has_segments() && locked(self.shared).is_playing();
+            let has_ended = self.manifest.end().is_some_and(|end| position >= end) && locked(self.shared).is_drained();
+            match (has_ended, failures) {
+                (true, _) => self.status.down(Interruption::new("ended", "the presentation has ended")).await,
+                (false, 0) => self.status.recover().await,
+                _ => {}
+            }
+            let is_idle = has_ended || !(has_parts || self.manifest.end().is_some());
+            let look_at = Instant::now() + if is_idle { Duration::from_hours(1) } else { LOOK_EVERY };
+            let _ = timeout_at(reload_at.map_or(look_at, |at| at.min(look_at)), jumped.notified()).await;
+        }
+    }
+
+    /// After a jump, nothing fires until what is in force there has been read.
+    fn release(&self, is_caught_up: bool, jumps: u64) {
+        let mut shared = locked(self.shared);
+        if is_caught_up && shared.jumps == jumps && std::mem::take(&mut shared.is_catching_up) {
+            self.news.notify_one();
+        }
+    }
+
+    async fn reload(&mut self) -> bool {
+        let edge_before = self.manifest.edge();
+        match self.manifest.reload(self.origin).await {
+            Ok(Reloaded::Restarted) => locked(self.shared).restart(self.manifest.on_screen()),
+            Ok(reloaded) => {
+                let mut shared = locked(self.shared);
+                if let Some(position) = self.manifest.correction(reloaded, shared.position(), edge_before) {
+                    shared.keep_up(position);
+                }
+                drop(shared);
+                self.list(false);
+            }
+            Err(interruption) => {
+                self.status.down(interruption).await;
+                return false;
+            }
+        }
+        true
+    }
+
+    fn list(&mut self, joining: bool) {
+        let Found { messages, faults } = self.manifest.messages(joining);
+        let known = std::mem::replace(&mut self.known_faults, faults.iter().cloned().collect());
+        faults.into_iter().filter(|fault| !known.contains(fault)).for_each(|fault| self.fault("manifest", fault));
+        let mut shared = locked(self.shared);
+        (shared.anchor, shared.end) = (
+            self.manifest.anchor(),
+            self.manifest.end().and(self.manifest.edge()).filter(|_| !self.manifest.is_live()),
+        );
+        let refused = shared.playout.list(messages, self.manifest.edge().unwrap_or(MediaTime::MIN));
+        drop(shared);
+        self.added(refused);
+        let live: HashSet<_> = self.manifest.track_keys().collect();
+        self.tracks.retain(|key, _| live.contains(key.as_str()));
+    }
+
+    /// The earliest segment not yet read, if it starts before `horizon`.
+    fn next_part(&mut self, horizon: MediaTime) -> Option<Part> {
+        let parts =
+            self.manifest.next_parts(|track| self.tracks.get(track).map_or(self.from, |reader| reader.read_through));
+        let (parts, faults): (Vec<_>, Vec<_>) = parts.into_iter().partition(Result::is_ok);
+        for fault in faults.into_iter().filter_map(Result::err) {
+            if self.known_faults.insert(fault.clone()) {
+                self.fault("manifest", fault);
+            }
+        }
+        parts.into_iter().flatten().min_by_key(|part| part.start).filter(|part| part.start < horizon)
+    }
+
+    /// Gives the cause if it could not be had.
+    async fn read(&mut self, part: &Part, tries: u32) -> Option<FetchError> {
+        let (from, jumps) = (self.from, locked(self.shared).jumps);
+        let track = self.tracks.entry(part.track.clone()).or_insert_with(|| TrackReader::new(from));
+        let resource: Option<&Resource> = part.resource.as_ref().filter(|_| !part.is_encrypted);
+        let Some(resource) = resource else {
+            track.pass(part);
+            if part.is_encrypted {
+                self.status.encrypted().await;
+            }
+            return None;
+        };
+        match track.read(part, resource, self.origin).await {
+            Ok(contents) => {
+                self.is_outdated |= contents.outdates_manifest;
+                let name = semcast_io::fetch::without_secrets(resource.url.as_str());
+                contents.found.faults.into_iter().for_each(|fault| self.fault("segment", format!("{name}: {fault}")));
+                let mut shared = locked(self.shared);
+                let refused = if shared.jumps == jumps { shared.playout.add(contents.found.messages) } else { 0 };
+                drop(shared);
+                self.added(refused);
+                None
+            }
+            Err(miss) => {
+                // It may be the origin that is down, which a reload will show.
+                self.is_outdated = self.manifest.is_live();
+                if track.fail(part, tries) {
+                    self.fault("segment", format!("{miss}; skipped"));
+                }
+                Some(miss.cause)
+            }
+        }
+    }
+
+    fn added(&mut self, refused: usize) {
+        if refused > 0 {
+            self.fault("too_many_waiting", format!("{refused} messages found no room among those that wait; skipped"));
+        }
+        self.news.notify_one();
+    }
+
+    fn fault(&mut self, kind: &'static str, fault: String) {
+        self.faults.record(kind, fault);
+    }
+}

@@ -1,0 +1,202 @@
+//! An open input, as chunks of bytes.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::os::fd::AsFd;
+use std::time::Duration;
+
+use bytes::Bytes;
+use reqwest::Response;
+use reqwest::header::{CONTENT_LENGTH, HeaderValue};
+use semcast_signal::rtp;
+use socket2::{Domain, Socket, Type};
+use tokio::net::{UdpSocket, lookup_host};
+use tokio::sync::{mpsc, oneshot};
+use tokio::time::timeout;
+use url::Url;
+
+use super::{Input, InputFetcher, MissingResource};
+use crate::fetch::FetchError;
+
+/// A tuner has to lock on before its first byte.
+const FIRST_BYTE: Duration = Duration::from_secs(20);
+/// A broadcast never pauses, so a network source that is silent this long has stalled.
+const STALL: Duration = Duration::from_secs(5);
+/// Handing a chunk to another thread costs about as much as reading 100 KB from the page cache.
+const FILE_CHUNK: usize = 512 << 10;
+const PIPE_CHUNK: usize = 64 << 10;
+/// About a second of a full multiplex.
+const UDP_BUFFER: usize = 4 << 20;
+
+pub struct Connection {
+    chunks: Chunks,
+    time_limit: Duration,
+    /// The size of a file, which unlike a live input can be read faster than it plays.
+    pub recorded_size: Option<u64>,
+}
+
+enum Chunks {
+    File(mpsc::Receiver<io::Result<Bytes>>),
+    Http(Response),
+    Udp(UdpSocket, Vec<u8>),
+}
+
+/// Why an input gives no more.
+#[derive(Debug, thiserror::Error)]
+#[error("{detail}")]
+pub struct Interruption {
+    /// The `reason` of the `tv.source` event.
+    pub reason: &'static str,
+    pub detail: String,
+}
+
+impl Interruption {
+    pub fn new(reason: &'static str, detail: impl ToString) -> Self {
+        Self { reason, detail: detail.to_string() }
+    }
+}
+
+impl From<MissingResource> for Interruption {
+    fn from(miss: MissingResource) -> Self {
+        let reason = match miss.cause {
+            FetchError::Status(_) => "refused",
+            FetchError::TimedOut(_) => "stalled",
+            _ => "unreachable",
+        };
+        Self::new(reason, miss)
+    }
+}
+
+impl Connection {
+    pub async fn open(input: &Input, origin: &InputFetcher) -> Result<Self, Interruption> {
+        let chunks = match input.clone() {
+            Input::File(path) => return Self::read(move || File::open(path)).await,
+            Input::Stdin => return Self::read(|| Ok(io::stdin().as_fd().try_clone_to_owned()?.into())).await,
+            Input::Decoded(_) => return Err(Interruption::new("unrecognised", "only recognition can read it")),
+            Input::Http(url) => Chunks::Http(dial(url, origin).await?),
+            Input::Udp { host, port } => {
+                let socket = bind(&host, port).await.map_err(|error| Interruption::new("unreachable", error))?;
+                Chunks::Udp(socket, vec![0; 1 << 16])
+            }
+        };
+        Ok(Self { chunks, time_limit: FIRST_BYTE, recorded_size: None })
+    }
+
+    /// `None` at the end.
+    pub async fn next(&mut self) -> Result<Option<Bytes>, Interruption> {
+        let time_limit = std::mem::replace(&mut self.time_limit, STALL);
+        let lost = |error: &dyn std::fmt::Display| Interruption::new("lost", error);
+        match &mut self.chunks {
+            Chunks::File(chunks) => chunks.recv().await.transpose().map_err(unreadable),
+            Chunks::Http(answer) => {
+                let chunk = timeout(time_limit, answer.chunk()).await.map_err(|_| stalled(time_limit))?;
+                chunk.map_err(|error| lost(&FetchError::from(error)))
+            }
+            Chunks::Udp(socket, buffer) => {
+                let size = timeout(time_limit, socket.recv(buffer)).await.map_err(|_| stalled(time_limit))?;
+                let datagram = &buffer[..size.map_err(|error| lost(&error))?];
+                // A broken header costs its datagram, which shows as a counter gap.
+                Ok(Some(Bytes::copy_from_slice(rtp::payload(datagram).unwrap_or_default())))
+            }
+        }
+    }
+
+    /// Whether it is a recording, here or on a server.
+    pub fn has_known_end(&self) -> bool {
+        self.recorded_size.is_some()
+            || matches!(&self.chunks, Chunks::Http(answer) if answer.headers().contains_key(CONTENT_LENGTH))
+    }
+
+    /// The URL that answered, after redirects.
+    pub fn url(&self) -> Option<Url> {
+        if let Chunks::Http(answer) = &self.chunks { Some(answer.url().clone()) } else { None }
+    }
+
+    pub async fn read_rest(&mut self, mut bytes: Vec<u8>, limit: usize) -> Result<Vec<u8>, Interruption> {
+        while let Some(chunk) = self.next().await? {
+            bytes.extend_from_slice(&chunk);
+            if bytes.len() > limit {
+                return Err(Interruption::new("unrecognised", FetchError::TooLarge(limit)));
+            }
+        }
+        Ok(bytes)
+    }
+
+    /// On a thread of its own, since opening and reading a pipe or a device can block for ever.
+    async fn read(open: impl FnOnce() -> io::Result<File> + Send + 'static) -> Result<Self, Interruption> {
+        let ((report, opened), (sender, chunks)) = (oneshot::channel(), mpsc::channel(2));
+        std::thread::spawn(move || match open().and_then(|file| Ok((file.metadata()?, file))) {
+            Err(error) => drop(report.send(Err(error))),
+            Ok((metadata, mut file)) => {
+                let _ = report.send(Ok(metadata.is_file().then_some(metadata.len())));
+                let read = if metadata.is_file() { read_stored } else { read_arrived };
+                loop {
+                    let chunk = read(&mut file).map(Bytes::from);
+                    if chunk.as_ref().is_ok_and(Bytes::is_empty) {
+                        return;
+                    }
+                    let failed = chunk.is_err();
+                    if sender.blocking_send(chunk).is_err() || failed {
+                        return;
+                    }
+                }
+            }
+        });
+        let recorded_size = opened.await.map_err(io::Error::other).flatten().map_err(unreadable)?;
+        Ok(Self { chunks: Chunks::File(chunks), time_limit: Duration::MAX, recorded_size })
+    }
+}
+
+fn read_stored(file: &mut File) -> io::Result<Vec<u8>> {
+    let mut chunk = Vec::with_capacity(FILE_CHUNK);
+    file.take(FILE_CHUNK as u64).read_to_end(&mut chunk).map(|_| chunk)
+}
+
+/// Waits for no more than the first byte.
+fn read_arrived(pipe: &mut File) -> io::Result<Vec<u8>> {
+    let mut chunk = vec![0; PIPE_CHUNK];
+    loop {
+        match pipe.read(&mut chunk) {
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            size => {
+                chunk.truncate(size?);
+                return Ok(chunk);
+            }
+        }
+    }
+}
+
+async fn dial(url: Url, origin: &InputFetcher) -> Result<Response, Interruption> {
+    // A recording may take the tuner from us.
+    let mut headers = origin.headers_for(&url);
+    headers.entry("x-mirakurun-priority").or_insert(HeaderValue::from_static("0"));
+    let answer = timeout(FIRST_BYTE, origin.fetcher.open(url, headers)).await.map_err(|_| stalled(FIRST_BYTE))?;
+    answer.map_err(|error| match error {
+        FetchError::Status(_) => Interruption::new("refused", error),
+        _ => Interruption::new("unreachable", error),
+    })
+}
+
+async fn bind(host: &str, port: u16) -> io::Result<UdpSocket> {
+    let address: SocketAddr = lookup_host((host, port)).await?.next().ok_or(io::ErrorKind::AddrNotAvailable)?;
+    let socket = Socket::new(Domain::for_address(address), Type::DGRAM, None)?;
+    socket.set_reuse_address(address.ip().is_multicast())?;
+    socket.set_recv_buffer_size(UDP_BUFFER)?;
+    socket.set_nonblocking(true)?;
+    socket.bind(&address.into())?;
+    match address.ip() {
+        IpAddr::V4(group) if group.is_multicast() => socket.join_multicast_v4(&group, &Ipv4Addr::UNSPECIFIED)?,
+        IpAddr::V6(group) if group.is_multicast() => socket.join_multicast_v6(&group, 0)?,
+        _ => {}
+    }
+    UdpSocket::from_std(socket.into())
+}
+
+fn stalled(time_limit: Duration) -> Interruption {
+    Interruption::new("stalled", format!("no data for {} s", time_limit.as_secs()))
+}
+
+fn unreadable(error: io::Error) -> Interruption {
+    Interruption::new("unreadable", error)
+}

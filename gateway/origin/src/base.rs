@@ -1,0 +1,88 @@
+//! The address at which a viewer reaches the origin, from which locators and URLs are made.
+
+use std::str::FromStr;
+use std::sync::Arc;
+
+use axum::extract::FromRequestParts;
+use axum::http::header::HOST;
+use axum::http::request::Parts;
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use url::{Position, Url};
+
+use super::Origin;
+use semcast_io::http::ApiError;
+use semcast_io::net::Peer;
+
+/// With this, the EM that names a one-off file fits the air.
+const MAX_LENGTH: usize = 128;
+const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'-').remove(b'_').remove(b'~');
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Base(Url);
+
+impl Base {
+    pub fn url(&self, name: &str) -> Url {
+        let mut url = self.0.clone();
+        url.set_path(&format!("{}/{}", self.path(), utf8_percent_encode(name, ESCAPED)));
+        url
+    }
+
+    pub fn locator(&self, name: &str) -> String {
+        self.url(name)[Position::BeforeHost..].into()
+    }
+
+    pub fn path(&self) -> &str {
+        self.0.path().trim_end_matches('/')
+    }
+}
+
+impl FromStr for Base {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let is_plain = |url: &Url| {
+            matches!(url.scheme(), "http" | "https")
+                && url[Position::BeforeUsername..Position::BeforeHost].is_empty()
+                && url[Position::AfterPath..].is_empty()
+                && !url.as_str().contains(['&', '"', '\'', '`', '{', '}'])
+        };
+        match Url::parse(text).ok().filter(is_plain) {
+            Some(url) if url.as_str().len() <= MAX_LENGTH => Ok(Self(url)),
+            Some(_) => Err(format!("it is longer than the limit of {MAX_LENGTH} characters")),
+            None => Err("it is not http[s]://HOST[:PORT][/PATH]".into()),
+        }
+    }
+}
+
+impl FromRequestParts<Arc<Origin>> for Base {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, origin: &Arc<Origin>) -> Result<Self, ApiError> {
+        if let Some(base) = &origin.settings.base {
+            return Ok(base.clone());
+        }
+        let scheme = if parts.extensions.get::<Peer>().is_some_and(|peer| peer.is_secure) { "https" } else { "http" };
+        let host = parts.headers.get(HOST).and_then(|host| host.to_str().ok());
+        let base = host.filter(|host| !host.contains(['/', '\\'])).map(|host| format!("{scheme}://{host}").parse());
+        base.and_then(Result::ok).ok_or_else(|| ApiError::bad_request("the Host header is not HOST[:PORT]"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use semcast_signal::atsc::Trigger;
+
+    use super::*;
+    use crate::folder::name_of;
+
+    proptest! {
+        #[test]
+        fn any_name_makes_a_locator_that_leads_back_to_it(name in "[^./\\\\\\pC][^/\\\\\\pC]{0,12}", prefix in "(/[a-z]{1,3})?/?") {
+            let base: Base = format!("https://tv.test:81{prefix}").parse().unwrap();
+            let trigger: Trigger = format!("{}?v=1", base.locator(&name)).parse()?;
+            let path = trigger.locator.strip_prefix("tv.test:81").unwrap().strip_prefix(base.path()).unwrap();
+            prop_assert_eq!(name_of(path), Some(name));
+        }
+    }
+}

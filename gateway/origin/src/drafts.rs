@@ -1,0 +1,122 @@
+//! Notices the files of programmes. A new programme is published at once; a change waits for the operator.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::http::StatusCode;
+use serde::Serialize;
+use tracing::{info, warn};
+
+use super::Origin;
+use super::edition::Edition;
+use super::send::{Change, MAX_PROGRAMMES, no_such_programme};
+use semcast_io::http::ApiError;
+
+const LOOK_EVERY: Duration = Duration::from_secs(2);
+/// Faulty ones count too, and a folder may hold any number of CSV files that are no sheets.
+const MAX_DRAFTS: usize = 4 * MAX_PROGRAMMES;
+
+pub type Drafts = BTreeMap<String, Draft>;
+
+/// How a programme's files stand to what is published.
+#[derive(Clone)]
+pub struct Draft {
+    stamp: String,
+    pub files: Files,
+    pub faults: Vec<String>,
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Files {
+    Published,
+    Changed,
+    Faulty,
+    Removed,
+}
+
+impl Origin {
+    pub(super) async fn watch_drafts(self: Arc<Self>) {
+        while self.stop.run_until_cancelled(tokio::time::sleep(LOOK_EVERY)).await.is_some() {
+            for name in self.board().programmes.keys() {
+                self.review(name).await;
+            }
+        }
+    }
+
+    pub(super) async fn review_all(self: &Arc<Self>) -> Drafts {
+        let mut names = self.on_disk(|origin| origin.folder.programmes()).await;
+        names.truncate(MAX_DRAFTS);
+        names.extend(self.drafts.lock().await.keys().cloned());
+        names.sort();
+        names.dedup();
+        for name in names {
+            self.review(&name).await;
+        }
+        self.drafts.lock().await.clone()
+    }
+
+    /// Reads the files only if they have changed since the last look.
+    pub(super) async fn review(self: &Arc<Self>, name: &str) {
+        let owned = name.to_owned();
+        let sources = self.on_disk(move |origin| origin.folder.sources(&owned)).await;
+        let (stamp, mut drafts) = (sources.stamp(), self.drafts.lock().await);
+        let published = self.board().programmes.get(name).map(|programme| programme.edition.digest.clone());
+        if sources.is_empty() && published.is_none() {
+            drafts.remove(name);
+            return;
+        }
+        if drafts.get(name).map_or(drafts.len() >= MAX_DRAFTS, |draft| draft.stamp == stamp) {
+            return;
+        }
+        let (files, faults) = if sources.is_empty() {
+            (Files::Removed, Vec::new())
+        } else {
+            match (self.on_disk(move |origin| Edition::read(&sources, &origin.settings)).await, published) {
+                (Err(faults), _) => (Files::Faulty, faults),
+                (Ok(edition), Some(digest)) if edition.digest == digest => (Files::Published, edition.faults),
+                (Ok(edition), Some(_)) => (Files::Changed, edition.faults),
+                (Ok(edition), None) => match self.put_out(name, edition, false).await {
+                    Ok(faults) => (Files::Published, faults),
+                    // With no stamp, it is tried again.
+                    Err(error) => {
+                        let draft = Draft { stamp: String::new(), files: Files::Faulty, faults: vec![error.0.detail] };
+                        drafts.insert(name.into(), draft);
+                        return;
+                    }
+                },
+            }
+        };
+        faults.iter().for_each(|fault| warn!(programme = ?name, ?fault, "a programme's files have a fault"));
+        if matches!(files, Files::Changed | Files::Removed) {
+            warn!(programme = ?name, "its files have changed; viewers get the old tables until it is published");
+        }
+        drafts.insert(name.into(), Draft { stamp, files, faults });
+    }
+
+    /// Makes a new version of what the files say now, or withdraws a programme whose files are gone.
+    pub(super) async fn publish(self: &Arc<Self>, name: &str) -> Result<(), ApiError> {
+        let (owned, mut drafts) = (name.to_owned(), self.drafts.lock().await);
+        let sources = self.on_disk(move |origin| origin.folder.sources(&owned)).await;
+        if sources.is_empty() {
+            drafts.remove(name).ok_or_else(no_such_programme)?;
+            return self.change(Change::Withdraw(name.into())).await.map(drop);
+        }
+        let stamp = sources.stamp();
+        let edition = self.on_disk(move |origin| Edition::read(&sources, &origin.settings)).await;
+        let unfit = |faults: Vec<_>| ApiError::new(StatusCode::UNPROCESSABLE_ENTITY, "faulty_files", faults.join("\n"));
+        let faults = self.put_out(name, edition.map_err(unfit)?, true).await?;
+        drafts.insert(name.into(), Draft { stamp, files: Files::Published, faults });
+        Ok(())
+    }
+
+    /// Gives the faults that did not stop it.
+    async fn put_out(self: &Arc<Self>, name: &str, edition: Edition, is_forced: bool) -> Result<Vec<String>, ApiError> {
+        let faults = edition.faults.clone();
+        self.change(Change::Publish { programme: name.into(), edition: edition.into(), is_forced }).await?;
+        let version = self.board().programmes.get(name).map(|programme| programme.version);
+        info!(programme = ?name, version, "published");
+        Ok(faults)
+    }
+}

@@ -1,0 +1,59 @@
+//! `GET /v1/cues`: live cues as `mux --live` puts them into a stream.
+
+use axum::extract::State;
+use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE};
+use axum::response::{IntoResponse, Response};
+use futures_util::stream;
+use semcast_signal::atsc::MAX_CAPTION_TRIGGER;
+use serde_json::json;
+use tokio::time::{Instant, timeout_at};
+
+use super::live::{AFTER, KEEP_ALIVE, UNBUFFERED, endless};
+use super::operator::Operator;
+use super::send::no_such_programme;
+use super::{Base, Board, Cue, Origin, Shared};
+use semcast_io::http::{ApiError, Query};
+
+pub async fn get(_: Operator, State(origin): Shared, base: Base, query: Query) -> Result<Response, ApiError> {
+    let after = query.get("after").map(str::parse::<u64>).transpose();
+    let after = after.map_err(|_| ApiError::bad_request("after is a cue's number"))?;
+    let only = query.get("programme").map(String::from);
+    if let Some(name) = &only {
+        origin.programme(name).await.ok_or_else(no_such_programme)?;
+    }
+    // A higher number is from an origin whose state is gone.
+    let first = after.unwrap_or(u64::MAX).min(origin.board().latest());
+    let lines = stream::unfold((origin, base, only, first), async |(origin, base, only, mut after)| {
+        let (mut boards, deadline) = (origin.board.subscribe(), Instant::now() + KEEP_ALIVE);
+        let lines = loop {
+            let board = boards.borrow_and_update().clone();
+            let wanted = board.after(after).filter(|cue| only.as_ref().is_none_or(|name| cue.is_of(name)));
+            let lines: String = wanted.filter_map(|cue| line(&origin, &board, cue, &base)).collect();
+            after = board.latest();
+            if !lines.is_empty()
+                || origin.stop.run_until_cancelled(timeout_at(deadline, boards.changed())).await?.is_err()
+            {
+                break lines;
+            }
+        };
+        Some((lines, (origin, base, only, after)))
+    });
+    let headers =
+        [(CONTENT_TYPE, "application/jsonl"), (CACHE_CONTROL, "no-store"), (AFTER, &first.to_string()), UNBUFFERED];
+    Ok((headers, endless(lines)).into_response())
+}
+
+/// `None` for a cue that has no EM.
+fn line(origin: &Origin, board: &Board, cue: &Cue, base: &Base) -> Option<String> {
+    let (private_data, trigger) = (cue.private_data(base)?, trigger_on_air(origin, board, cue, base));
+    Some(format!("{}\n", json!({"number": cue.number, "private_data": private_data, "trigger": trigger})))
+}
+
+/// The caller may use an inside address, so a table's own locator goes before the request's.
+pub fn trigger_on_air(origin: &Origin, board: &Board, cue: &Cue, base: &Base) -> Option<String> {
+    let programme = board.programmes.get(cue.programme.as_ref()?)?;
+    let own = programme.own_locator().filter(|_| origin.settings.base.is_none());
+    let trigger = programme.trigger(cue, &own.map_or_else(|| programme.locator(base), String::from))?;
+    let unnumbered = trigger.rsplit_once("&N=").map(|(rest, _)| rest);
+    [Some(&*trigger), unnumbered].into_iter().flatten().find(|form| form.len() <= MAX_CAPTION_TRIGGER).map(String::from)
+}
