@@ -29,6 +29,7 @@ const MAX_FILE: usize = 1 << 20;
 #[derive(Clone)]
 pub struct Settings {
     pub listen: SocketAddr,
+    pub max_connections: usize,
     pub data_dir: Option<PathBuf>,
     pub guard: Guard,
     /// A longer wait converts more messages on a slow link, and holds up those behind them for longer.
@@ -49,6 +50,7 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             listen: (Ipv4Addr::UNSPECIFIED, DEFAULT_PORT).into(),
+            max_connections: semcast_io::net::MAX_CONNECTIONS,
             data_dir: None,
             guard: Guard::default(),
             fetch_timeout: Duration::from_secs(2),
@@ -155,6 +157,7 @@ impl Settings {
             hybridcast: file.hybridcast.check().context("in [hybridcast]")?,
             cluster: file.nats.check(folder).context("in [nats]")?,
             listen: file.listen.map_or(usual.listen, |listen| listen.0),
+            max_connections: usual.max_connections,
             data_dir: file.data_dir.map(|path| folder.join(path)),
             guard: Guard { allowed: file.allow_hosts.into_iter().map(|host| host.0).collect(), offline: file.offline },
             fetch_timeout: file.fetch_timeout.map_or(usual.fetch_timeout, |timeout| timeout.0.0),

@@ -1,5 +1,6 @@
 //! Puts the parts of a running gateway together, and takes them apart in order.
 
+use crate::metrics::Metrics;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
@@ -57,42 +58,44 @@ impl Gateway {
         followed: impl IntoIterator<Item = (String, SourceSpec)>,
     ) -> anyhow::Result<Self> {
         let listener = net::bind(settings.listen).with_context(|| format!("cannot listen on {}", settings.listen))?;
-        let tls = settings.tls.as_ref().map(tls::acceptor).transpose()?;
-        let store = folder.store().await?;
+        let tls = tls::Acceptor::read(settings.tls.as_ref())?;
+        let metrics = Metrics::new();
+        let store = folder.store(&metrics).await?;
         store.allow_checkpoints(false).await?;
         let id = store.run(|db| gateway_id(db)).await?;
-        let cluster = Cluster::join(&settings.cluster, settings.retention, &id).await?;
+        let cluster = Cluster::join(&settings.cluster, settings.retention, &id, &metrics).await?;
         let (journal, sink, writer) = match &cluster {
             Some(cluster) => Journal::join(cluster, settings.retention).await?,
-            None => Journal::open(store.clone(), settings.retention).await?,
+            None => Journal::open(store.clone(), settings.retention, metrics.clone()).await?,
         };
         let (fetcher, fetch_timeout) = (Fetcher::new(settings.guard.clone()), settings.fetch_timeout);
         let converter = Converter::new(
             store.clone(),
-            Downloader { fetcher: fetcher.clone(), deadline: fetch_timeout },
+            Downloader { fetcher: fetcher.clone(), deadline: fetch_timeout, metrics: metrics.clone() },
             &settings.bindings,
         )
         .await?;
         let definitions = converter.definitions.clone();
-        let lanes = Lanes { converter: converter.into(), sink, stop: CancellationToken::new() };
+        let lanes =
+            Lanes { converter: converter.into(), sink, metrics: metrics.clone(), stop: CancellationToken::new() };
         let (address, connections) = (listener.local_addr()?, TaskTracker::new());
         let (discovery, browser) = settings.discovery.then(|| discover(&id, address)).flatten().unzip();
-        let nearby = Nearby::new(discovery.as_ref().zip(browser));
+        let nearby = Nearby::new(discovery.as_ref().zip(browser), &metrics.limits);
         let for_outlets = outlets::Context {
             gateway_id: id.clone(),
             journal: journal.clone(),
             store: store.clone(),
             converter: lanes.converter.clone(),
             fetcher: fetcher.clone(),
+            metrics: metrics.clone(),
             tasks: connections.clone(),
             stop: lanes.stop.clone(),
         };
         let is_name_taken = settings.outlets.iter().any(|outlet| outlet.is_named(hybridcast::NAME));
         ensure!(!(settings.hybridcast.receiver && is_name_taken), "two outlets are named {:?}", hybridcast::NAME);
         let outlets = Outlets::start(&settings.outlets, &for_outlets).await?;
-        let (tasks, stop) = (connections.clone(), lanes.stop.clone());
-        let devices = Devices::open(id, cluster.as_ref(), store.clone(), journal.clone(), nearby, tasks, stop).await?;
-        let sources = Arc::new(Roster::new(store.clone(), journal.clone()));
+        let devices = Devices::open(&for_outlets, cluster.as_ref(), nearby).await?;
+        let sources = Arc::new(Roster::new(store.clone(), journal.clone(), metrics.clone()));
         let api = Arc::new(Api {
             hybridcast: Hybridcast::open(&settings.hybridcast, settings.discovery, &for_outlets, &devices, &sources)
                 .await?,
@@ -101,6 +104,7 @@ impl Gateway {
             sources,
             journal,
             converter: lanes.converter.clone(),
+            metrics: metrics.clone(),
             pages: settings.pages.clone(),
             address,
             posted: lanes.open(API_SOURCE, MAX_QUEUED),
@@ -133,8 +137,14 @@ impl Gateway {
         }
         // Until now requests have waited, so that none finds a source missing.
         let api = &gateway.api;
-        tokio::spawn(net::serve(listener, tls, api::router(api.clone()), api.connections.clone(), api.stop.clone()));
-        folder.keep_ballast();
+        let server = net::Server {
+            router: api::router(api.clone()),
+            tls,
+            limits: metrics.limits.clone(),
+            stop: api.stop.clone(),
+        };
+        tokio::spawn(server.serve(listener, settings.max_connections, api.connections.clone()));
+        tokio::spawn(api.stop.clone().run_until_cancelled_owned(folder.keep_ballast(metrics)));
         store.allow_checkpoints(true).await?;
         Ok(gateway)
     }

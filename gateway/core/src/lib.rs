@@ -16,5 +16,6 @@ pub mod outlets;
 pub mod pipeline;
 pub mod position;
 pub mod progress;
+pub mod services;
 pub mod sources;
 pub mod store;

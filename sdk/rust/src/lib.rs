@@ -2,6 +2,7 @@
 
 mod api;
 mod apps;
+mod backoff;
 mod client;
 pub mod data;
 mod devices;
@@ -20,6 +21,7 @@ mod subscription;
 
 pub use api::{DefinitionInfo, MessageBody, Now, OutletInfo, Problem, SEQUENCE_HEADER, SourceInfo, SourceNow, TvFrame};
 pub use apps::Launch;
+pub use backoff::Backoff;
 pub use client::{Client, install_crypto, is_loopback};
 pub use devices::{CLOSE_REVOKED, Device, DeviceChange, DeviceState, MAX_DELAY, Me, Paired, PairingCode, Reply, Role};
 pub use endpoint::Endpoint;

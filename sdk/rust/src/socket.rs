@@ -10,12 +10,11 @@ use tokio_tungstenite::tungstenite::{self, Message, Utf8Bytes};
 use tokio_tungstenite::{MaybeTlsStream, WebSocketStream};
 use url::Url;
 
-use crate::{CLOSE_REVOKED, Error, SEQUENCE_HEADER, Sequence};
+use crate::{Backoff, CLOSE_REVOKED, Error, SEQUENCE_HEADER, Sequence};
 
 pub(crate) const QUIET: Duration = Duration::from_secs(15);
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
-const FIRST_RETRY: Duration = Duration::from_millis(100);
-const LAST_RETRY: Duration = Duration::from_secs(10);
+const REDIAL: Backoff = Backoff::new(Duration::from_millis(100), Duration::from_secs(10));
 
 pub(crate) struct Socket {
     /// Sent as `after` with each dial.
@@ -27,13 +26,13 @@ pub(crate) struct Socket {
     /// When to ping, to give the link up, or to dial again.
     alarm: Instant,
     pinged: bool,
-    retry: Duration,
+    backoff: Backoff,
 }
 
 impl Socket {
     pub async fn open(url: Url, token: String, cursor: Option<Sequence>, quiet: Duration) -> Result<Self, Error> {
         let mut socket =
-            Self { cursor, url, token, quiet, stream: None, alarm: Instant::now(), pinged: false, retry: FIRST_RETRY };
+            Self { cursor, url, token, quiet, stream: None, alarm: Instant::now(), pinged: false, backoff: REDIAL };
         socket.connect().await?;
         Ok(socket)
     }
@@ -55,7 +54,9 @@ impl Socket {
                     return Err(Error::Unauthorized(close.reason.to_string()));
                 }
                 Ok(Some(Ok(frame))) => {
-                    (self.alarm, self.pinged, self.retry) = (Instant::now() + self.quiet, false, FIRST_RETRY);
+                    self.alarm = Instant::now() + self.quiet;
+                    self.pinged = false;
+                    self.backoff.reset();
                     if let Message::Text(text) = frame {
                         return Ok(text);
                     }
@@ -72,8 +73,7 @@ impl Socket {
 
     fn hang_up(&mut self) {
         self.stream = None;
-        self.alarm = Instant::now() + self.retry;
-        self.retry = (self.retry * 2).min(LAST_RETRY);
+        self.alarm = Instant::now() + self.backoff.next_wait();
     }
 
     async fn connect(&mut self) -> Result<(), Error> {

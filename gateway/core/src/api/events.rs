@@ -20,7 +20,6 @@ use super::Shared;
 use super::auth::Caller;
 use crate::devices::MAX_FRAME;
 use crate::journal::{Delivery, Feed, Start};
-use crate::metrics;
 use semcast_io::http::{Accepted, ApiError, Query, Upgrade};
 use semcast_io::net::PING_EVERY;
 
@@ -41,8 +40,14 @@ pub async fn listen(
     }
     let feed = api.journal.feed(filter, start(&query, &headers)?, caller.audience()).await?;
     let cursor = [(SEQUENCE_HEADER, feed.cursor().to_string())];
-    let listener = Box::new(Listener { _connected: caller.connect()?, feed, caller, raw });
-    metrics::LISTENERS.inc();
+    let listener = Box::new(Listener {
+        _connected: caller.connect()?,
+        feed,
+        caller,
+        raw,
+        listeners: api.metrics.listeners.clone(),
+    });
+    api.metrics.listeners.inc();
     Ok(match upgrade {
         Some(upgrade) => {
             (cursor, upgrade.accept(&api.connections, MAX_FRAME, |socket| listener.push(socket))).into_response()
@@ -84,6 +89,7 @@ struct Listener {
     caller: Caller,
     /// Adds to each sEM the message that it came from.
     raw: bool,
+    listeners: prometheus::IntGauge,
     _connected: Option<OwnedSemaphorePermit>,
 }
 
@@ -136,6 +142,6 @@ impl Listener {
 
 impl Drop for Listener {
     fn drop(&mut self) {
-        metrics::LISTENERS.dec();
+        self.listeners.dec();
     }
 }

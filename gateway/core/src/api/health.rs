@@ -8,7 +8,6 @@ use serde::{Deserialize, Serialize};
 use super::Shared;
 use super::auth::Owner;
 use crate::journal::EARLIEST;
-use crate::metrics::degraded;
 
 #[derive(Serialize, Deserialize)]
 pub struct Health {
@@ -29,7 +28,7 @@ pub struct Trouble {
 pub async fn get(_: Owner, api: Shared) -> Json<Health> {
     let time = Timestamp::now();
     let trouble = |part: &str, name, problem| Trouble { part: part.into(), name, problem };
-    let own = degraded::all().into_iter().map(|(part, problem)| trouble(part, None, problem));
+    let own = api.metrics.degraded.all().into_iter().map(|(part, problem)| trouble(part, None, problem));
     let clock = (time < EARLIEST).then(|| {
         trouble("clock", None, "the clock is not set, so events have a wrong time and certificates are refused".into())
     });

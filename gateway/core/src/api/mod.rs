@@ -15,6 +15,7 @@ mod refusals;
 mod sources;
 mod tv;
 
+use crate::metrics::Metrics;
 use std::net::SocketAddr;
 use std::sync::Arc;
 
@@ -31,7 +32,6 @@ use tokio_util::task::TaskTracker;
 use crate::devices::Devices;
 use crate::hybridcast::Hybridcast;
 use crate::journal::Journal;
-use crate::metrics;
 use crate::outlets::Outlets;
 use crate::pipeline::Lane;
 use crate::pipeline::convert::Converter;
@@ -47,6 +47,7 @@ pub struct Api {
     pub sources: Arc<Roster>,
     pub outlets: Outlets,
     pub hybridcast: Hybridcast,
+    pub metrics: Arc<Metrics>,
     pub pages: Pages,
     pub address: SocketAddr,
     pub tests: Lane,
@@ -100,7 +101,10 @@ pub fn router(api: Arc<Api>) -> Router {
         .route("/stage", get(console::page))
         .route("/phone", get(console::page))
         .route("/console/{*path}", get(console::page))
-        .route("/metrics", get(async |_: auth::Owner| ([(CONTENT_TYPE, prometheus::TEXT_FORMAT)], metrics::text())))
+        .route(
+            "/metrics",
+            get(async |_: auth::Owner, api: Shared| ([(CONTENT_TYPE, prometheus::TEXT_FORMAT)], api.metrics.text())),
+        )
         .route("/healthz", get("ok\n"))
         .fallback(async || ApiError::new(StatusCode::NOT_FOUND, "no_such_route", "there is no such route"))
         .method_not_allowed_fallback(async || {

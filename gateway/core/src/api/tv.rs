@@ -19,7 +19,6 @@ use crate::message_body::{self, MAX_BODY};
 use crate::pipeline::Stored;
 use crate::sources::Report;
 use semcast_io::http::{Accepted, ApiError, Upgrade};
-use semcast_io::net::met_limit;
 
 /// Frames past this many unanswered ones are left unread, which slows the sender.
 const MAX_UNANSWERED: usize = 256;
@@ -47,7 +46,7 @@ async fn converse(api: Arc<Api>, caller: Caller, mut replies: broadcast::Receive
                 Ok(reply) => if !socket.send(reply).await {
                     return;
                 },
-                Err(_) => met_limit("reply_queue", "a TV's app reads too slowly, and misses replies"),
+                Err(_) => api.metrics.limits.met("reply_queue", "a TV's app reads too slowly, and misses replies"),
             },
             () = api.stop.cancelled(), if unanswered.is_empty() => return socket.close_for_stop().await,
             frame = socket.receive(), if unanswered.len() < MAX_UNANSWERED => {

@@ -9,6 +9,8 @@ mod settings;
 mod source_delay;
 mod tail;
 
+use crate::metrics::Metrics;
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
@@ -16,6 +18,7 @@ use async_nats::jetstream::{self, stream};
 use async_nats::{Client, ConnectOptions, Event};
 pub use log::{Appended, Failure, Log, RETRY, TIMEOUT};
 pub use progress::Progress;
+use semcast_sdk::Backoff;
 use semcast_sdk::link::random_hex;
 use settings::Login;
 pub use settings::{Flags, Settings, Table};
@@ -24,7 +27,6 @@ pub use tail::{Item, Step, Tail};
 use tokio::time::{Instant, sleep};
 use tracing::info;
 
-use crate::metrics::degraded;
 use crate::store::events::Retention;
 use semcast_io::net::tls;
 use semcast_io::secret::CODE_LIFETIME;
@@ -48,21 +50,27 @@ pub struct Cluster {
     /// Devices, and sources' delays.
     pub state: Log,
     pub codes: Log,
+    pub metrics: Arc<Metrics>,
     name: String,
 }
 
 impl Cluster {
     /// `None` if no server is set. Makes the streams that are missing.
-    pub async fn join(settings: &Settings, retention: Retention, gateway: &str) -> anyhow::Result<Option<Self>> {
+    pub async fn join(
+        settings: &Settings,
+        retention: Retention,
+        gateway: &str,
+        metrics: &Arc<Metrics>,
+    ) -> anyhow::Result<Option<Self>> {
         if settings.servers.is_empty() {
             return Ok(None);
         }
         let (servers, deadline) = (settings.servers.join(", "), Instant::now() + STARTING);
         let join = async {
-            let client = connect(settings, gateway).await?;
+            let client = connect(settings, gateway, metrics).await?;
             ensure!(client.server_info().jetstream, "JetStream is off; start nats-server with --jetstream");
             loop {
-                match Self::open(&client, settings, retention, gateway).await {
+                match Self::open(&client, settings, retention, gateway, metrics).await {
                     Err(_) if Instant::now() < deadline => sleep(RETRY).await,
                     outcome => return outcome,
                 }
@@ -78,7 +86,13 @@ impl Cluster {
         format!("{}.gateways.{topic}", self.name)
     }
 
-    async fn open(client: &Client, settings: &Settings, retention: Retention, gateway: &str) -> anyhow::Result<Self> {
+    async fn open(
+        client: &Client,
+        settings: &Settings,
+        retention: Retention,
+        gateway: &str,
+        metrics: &Arc<Metrics>,
+    ) -> anyhow::Result<Self> {
         let (mut context, name) = (jetstream::new(client.clone()), settings.name.clone());
         context.set_timeout(log::ANSWER_TIME);
         let num_replicas = settings.replicas.unwrap_or(if client.server_info().cluster.is_some() { 3 } else { 1 });
@@ -128,12 +142,13 @@ impl Cluster {
             events: Log::new(client, &events, format!("{name}.events.")),
             state: bucket("state", Duration::ZERO).await?,
             codes: bucket("codes", CODE_LIFETIME).await?,
+            metrics: metrics.clone(),
             name,
         })
     }
 }
 
-async fn connect(settings: &Settings, gateway: &str) -> anyhow::Result<Client> {
+async fn connect(settings: &Settings, gateway: &str, metrics: &Arc<Metrics>) -> anyhow::Result<Client> {
     semcast_sdk::install_crypto();
     let options = match settings.login.clone() {
         Some(Login::Token(token)) => ConnectOptions::with_token(token),
@@ -142,15 +157,21 @@ async fn connect(settings: &Settings, gateway: &str) -> anyhow::Result<Client> {
     };
     // Also of the servers that the first one names.
     let is_secure = settings.ca_file.is_some() || settings.servers.iter().any(|server| server.starts_with("tls:"));
+    let metrics = metrics.clone();
     let mut options = options
         .name(format!("semcast {gateway}"))
         .require_tls(is_secure)
         .ping_interval(PING_EVERY)
-        .reconnect_delay_callback(|tries| (RETRY * tries.saturating_sub(1).min(100) as u32).min(LAST_REDIAL))
-        .event_callback(async |event| match event {
-            Event::Connected => degraded::report("nats", None),
-            Event::Disconnected => degraded::report("nats", Some("no NATS server can be reached".into())),
-            _ => {}
+        .reconnect_delay_callback(|tries| match tries.checked_sub(2) {
+            Some(failures) => Backoff::new(RETRY, LAST_REDIAL).wait_after(failures),
+            None => Duration::ZERO,
+        })
+        .event_callback(move |event| {
+            std::future::ready(match event {
+                Event::Connected => metrics.degraded.report("nats", None),
+                Event::Disconnected => metrics.degraded.report("nats", Some("no NATS server can be reached".into())),
+                _ => {}
+            })
         });
     if let Some(path) = &settings.ca_file {
         options = options.tls_client_config(tls::client(Some(path))?);

@@ -1,5 +1,7 @@
 //! Reads a stream from its start and for ever, each message once and in order, whichever server dies.
 
+use crate::metrics::Metrics;
+use std::sync::Arc;
 use std::time::Duration;
 
 use async_nats::{HeaderMap, Message, Subscriber};
@@ -11,7 +13,6 @@ use tokio::time::{sleep, timeout};
 
 use super::log::checked;
 use super::{Failure, Log, RETRY};
-use crate::metrics::degraded;
 
 const HEARTBEAT: Duration = Duration::from_secs(1);
 /// After this, the consumer is taken to have died with its server.
@@ -21,6 +22,7 @@ pub struct Tail {
     log: Log,
     /// What the owner is told is degraded.
     part: &'static str,
+    metrics: Arc<Metrics>,
     position: u64,
     /// The stream's end when the consumer was made.
     backlog_through: u64,
@@ -54,8 +56,9 @@ impl Item {
 }
 
 impl Tail {
-    pub fn of(log: &Log, part: &'static str) -> impl Stream<Item = Step> + use<> {
-        let tail = Self { log: log.clone(), part, position: 0, backlog_through: 0, consumer: None };
+    pub fn of(log: &Log, part: &'static str, metrics: &Arc<Metrics>) -> impl Stream<Item = Step> + use<> {
+        let tail =
+            Self { log: log.clone(), part, metrics: metrics.clone(), position: 0, backlog_through: 0, consumer: None };
         stream::unfold(tail, async |mut tail| Some((tail.next().await, tail)))
     }
 
@@ -64,7 +67,7 @@ impl Tail {
             let Some(consumer) = &mut self.consumer else {
                 let started = self.start().await;
                 let problem = |failure| format!("nothing new comes from other gateways: {failure}");
-                degraded::report(self.part, started.as_ref().err().map(problem));
+                self.metrics.degraded.report(self.part, started.as_ref().err().map(problem));
                 match started {
                     Ok(true) => return Step::Skipped(self.position),
                     Ok(false) => {}

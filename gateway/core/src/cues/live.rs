@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use reqwest::header::HeaderMap;
+use semcast_sdk::Backoff;
 use semcast_signal::atsc::{LiveTriggers, Trigger};
 use semcast_timeline::interactive::Arrival;
 use tokio::sync::watch;
@@ -27,7 +28,8 @@ pub async fn follow(
     fetcher: Fetcher,
     desk: CueHandle,
 ) {
-    let (mut period, mut retry) = (server.poll_period.map(|period| period.unsigned_abs()), MIN_PERIOD);
+    let mut period = server.poll_period.map(|period| period.unsigned_abs());
+    let mut backoff = Backoff::new(MIN_PERIOD * 2, LAST_RETRY);
     // The number of the last cue, for a server that numbers them.
     let mut after: Option<u64> = None;
     loop {
@@ -71,13 +73,12 @@ pub async fn follow(
             Ok::<_, FetchError>(())
         };
         if let Err(error) = ask.await {
-            if retry == MIN_PERIOD {
+            if !backoff.has_failed() {
                 warn!(server = without_secrets(server.url.as_str()), %error, "live triggers cannot be had");
             }
-            retry = (retry * 2).min(LAST_RETRY);
-            sleep(retry).await;
+            sleep(backoff.next_wait()).await;
         } else {
-            retry = MIN_PERIOD;
+            backoff.reset();
         }
         sleep_until(asked + period.or(was_idle.then_some(IDLE_PERIOD)).unwrap_or_default().max(MIN_PERIOD)).await;
     }

@@ -8,6 +8,7 @@ use std::time::Duration;
 
 pub use content::Content;
 use runner::CueRunner;
+use semcast_sdk::Backoff;
 use semcast_sdk::data::App;
 use semcast_signal::ait::{self, Application, Scope, Tags};
 use semcast_signal::atsc::{MAX_TABLES, Tables, Trigger};
@@ -22,6 +23,7 @@ use semcast_io::fetch::{FetchError, Fetcher, within};
 
 /// For a table, an AIT or a content item.
 const TIMEOUT: Duration = Duration::from_secs(10);
+const AIT_RELOAD: Duration = Duration::from_mins(1);
 const QUEUE: usize = 64;
 
 #[derive(Clone, Debug, Default)]
@@ -110,17 +112,18 @@ impl CueHandle {
 
     /// Keeps the applications of an AIT that the owner named.
     pub async fn follow_ait(self, url: Url) {
-        let (fetcher, mut retry) = (self.fetcher.trusting(&url), Duration::from_secs(1));
+        let fetcher = self.fetcher.trusting(&url);
+        let mut backoff = Backoff::new(Duration::from_secs(2), AIT_RELOAD);
         loop {
             let wait = match self.read_ait(&url, Some(&fetcher)).await {
                 Ok(applications) => {
                     self.send(Command::Signal(AppSignal::Ait { table: url.as_str().into(), applications })).await;
-                    Duration::from_mins(1)
+                    backoff.reset();
+                    AIT_RELOAD
                 }
                 Err(error) => {
                     tracing::warn!(error = ?error.to_string(), "the configured AIT cannot be read");
-                    retry = (retry * 2).min(Duration::from_mins(1));
-                    retry
+                    backoff.next_wait()
                 }
             };
             tokio::time::sleep(wait).await;

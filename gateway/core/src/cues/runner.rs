@@ -63,7 +63,7 @@ impl CueRunner {
         let seed = if is_real { u64::from_be_bytes(secret::random()) } else { 0 };
         Self {
             engine: Engine::new(settings.capabilities.clone(), seed),
-            faults: Faults::new(lane.source()),
+            faults: Faults::new(&lane),
             lane,
             fetcher: desk.fetcher.clone(),
             content: desk.content.clone(),

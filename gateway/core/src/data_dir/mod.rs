@@ -2,14 +2,15 @@
 
 mod rescue;
 
+use crate::metrics::Metrics;
 use std::fs::{self, DirBuilder, File, OpenOptions, TryLockError};
 use std::io::{self, Write};
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::{Context, bail};
 
-use crate::metrics::degraded;
 use crate::store::Store;
 use semcast_io::secret;
 
@@ -58,13 +59,13 @@ impl DataDir {
     }
 
     /// Opens the database, after replacing it if it is damaged.
-    pub async fn store(&self) -> anyhow::Result<Store> {
+    pub async fn store(&self, metrics: &Metrics) -> anyhow::Result<Store> {
         let path = self.0.join(DATABASE);
         if let Some(damage) = rescue::damage(&path) {
             let told = format!("{} was found damaged ({})", path.display(), damage.replace('\n', " "));
             let old = rescue::replace(&path).await.with_context(|| format!("{told}, and cannot be replaced"))?;
             let outcome = "what could be read is kept, and a device that is missing has to pair again";
-            degraded::report("database", Some(format!("{told}; {outcome}; the old file is {}", old.display())));
+            metrics.degraded.report("database", Some(format!("{told}; {outcome}; the old file is {}", old.display())));
         }
         // SQLite gives its other files the mode of this one.
         create_private(&path).with_context(|| format!("cannot open {}", path.display()))?;
@@ -99,17 +100,18 @@ impl DataDir {
         self.write(ADDRESS, url)
     }
 
-    /// Takes what room there is for the ballast, now and whenever storing works again. Call it last in a start.
-    pub fn keep_ballast(&self) {
+    /// Takes what room there is for the ballast. The future does so again whenever storing works again. Call it last
+    /// in a start.
+    pub fn keep_ballast(&self, metrics: Arc<Metrics>) -> impl Future<Output = ()> + use<> {
         let path = self.0.join(BALLAST);
         let _ = top_up(&path);
-        tokio::spawn(async move {
+        async move {
             loop {
-                degraded::recovery().await;
+                metrics.degraded.recovery().await;
                 let path = path.clone();
                 let _ = tokio::task::spawn_blocking(move || top_up(&path)).await;
             }
-        });
+        }
     }
 
     fn read(&self, name: &str) -> io::Result<Option<String>> {

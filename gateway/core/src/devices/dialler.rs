@@ -7,7 +7,7 @@ use std::time::Duration;
 use futures_util::FutureExt;
 use futures_util::future::select_ok;
 use semcast_sdk::link::Frame;
-use semcast_sdk::{Filter, Sequence};
+use semcast_sdk::{Backoff, Filter, Sequence};
 use tokio::time::{Instant, sleep};
 use tracing::{info, warn};
 use url::{Position, Url};
@@ -17,7 +17,7 @@ use super::{Devices, Member, Nearby};
 use crate::journal::{Delivery, Start};
 use crate::store::devices::{self as table, Access, Link};
 use semcast_io::locked;
-use semcast_io::net::{Dialled, met_limit};
+use semcast_io::net::Dialled;
 
 const FIRST_REDIAL: Duration = Duration::from_millis(250);
 const LAST_REDIAL: Duration = Duration::from_secs(15);
@@ -58,15 +58,17 @@ impl Dialler {
 
     async fn dial(&mut self) {
         let (revoked, stop) = (self.member.revoked.clone(), self.devices.stop.clone());
-        let mut redial = FIRST_REDIAL;
+        let mut backoff = Backoff::new(FIRST_REDIAL, LAST_REDIAL);
         while let Some(Some(found)) = revoked.run_until_cancelled(stop.run_until_cancelled(self.find())).await {
             let started = Instant::now();
             if let Err(error) = async { self.push(found?).await }.await {
                 self.report(Some(format!("{error:#}")));
             }
-            redial = if started.elapsed() > LAST_REDIAL { FIRST_REDIAL } else { redial };
+            if started.elapsed() > LAST_REDIAL {
+                backoff.reset();
+            }
             tokio::select! {
-                () = sleep(redial) => redial = (redial * 2).min(LAST_REDIAL),
+                () = sleep(backoff.next_wait()) => {}
                 () = moved(&mut self.nearby, &self.link) => sleep(FIRST_REDIAL).await,
                 () = stop.cancelled() => {}
             }
@@ -96,7 +98,9 @@ impl Dialler {
     }
 
     async fn first_to_prove(&self, urls: Vec<String>) -> anyhow::Result<Proven> {
-        let challenge = |url| handshake::challenge(url, &self.devices.gateway_id, &self.link.secret).boxed();
+        let challenge = |url| {
+            handshake::challenge(url, &self.devices.gateway_id, &self.link.secret, &self.devices.metrics.limits).boxed()
+        };
         Ok(select_ok(urls.into_iter().map(challenge)).await?.0)
     }
 
@@ -153,7 +157,7 @@ impl Dialler {
             }
             Ok(Frame::Ack { .. }) => {}
             Ok(Frame::Reply { data }) => drop(self.devices.replies.send(Some(&self.member), data)),
-            _ => met_limit("bad_frame", "a device sent a frame that is neither ack nor reply"),
+            _ => self.devices.metrics.limits.met("bad_frame", "a device sent a frame that is neither ack nor reply"),
         }
         tokio::task::coop::consume_budget().await;
     }

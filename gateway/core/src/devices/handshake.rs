@@ -9,7 +9,7 @@ use tokio::time::timeout;
 
 use super::MAX_FRAME;
 use crate::events;
-use semcast_io::net::{self, Dialled};
+use semcast_io::net::{self, Dialled, LimitCounts};
 
 const TIMEOUT: Duration = Duration::from_secs(5);
 
@@ -27,9 +27,9 @@ pub struct Proven {
     welcome: Frame,
 }
 
-pub async fn pair(url: &str, gateway: &str, secret: &str) -> anyhow::Result<Introduction> {
+pub async fn pair(url: &str, gateway: &str, secret: &str, limits: &LimitCounts) -> anyhow::Result<Introduction> {
     in_time(async {
-        let (mut socket, _) = net::dial(url, MAX_FRAME).await?;
+        let (mut socket, _) = net::dial(url, MAX_FRAME, limits).await?;
         let offer = Frame::Pair { gateway: gateway.into(), secret: secret.into() };
         let answer = ask(&mut socket, &offer).await.context("it did not pair; if it was paired before, reset it")?;
         let Frame::Paired { id, name } = answer else { bail!("it does not answer as a semcast device") };
@@ -39,9 +39,9 @@ pub async fn pair(url: &str, gateway: &str, secret: &str) -> anyhow::Result<Intr
     .await
 }
 
-pub async fn challenge(url: String, gateway: &str, secret: &str) -> anyhow::Result<Proven> {
+pub async fn challenge(url: String, gateway: &str, secret: &str, limits: &LimitCounts) -> anyhow::Result<Proven> {
     in_time(async {
-        let (mut socket, address) = net::dial(&url, MAX_FRAME).await?;
+        let (mut socket, address) = net::dial(&url, MAX_FRAME, limits).await?;
         let (own_nonce, address) = (random_hex(16), address.to_string());
         let hello = Frame::Hello { gateway: gateway.into(), nonce: own_nonce.clone(), address: address.clone() };
         let Frame::Proof { nonce, proof, after } = ask(&mut socket, &hello).await? else { bail!("it gave no proof") };

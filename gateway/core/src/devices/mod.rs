@@ -13,6 +13,7 @@ mod relay;
 mod replies;
 mod shared;
 
+use crate::metrics::Metrics;
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -35,7 +36,7 @@ use tracing::info;
 
 use crate::cluster::Cluster;
 use crate::journal::Journal;
-use crate::metrics::degraded;
+use crate::services::Services;
 use crate::store::devices::{self as table, Access, Row};
 use crate::store::{Store, StoreError};
 use semcast_io::locked;
@@ -54,6 +55,7 @@ pub struct Devices {
     /// In a cluster, that of the cluster.
     pub gateway_id: String,
     pub replies: Replies,
+    pub metrics: Arc<Metrics>,
     store: Store,
     /// In a cluster, this keeps devices and codes in place of the store.
     shared: Option<Shared>,
@@ -75,22 +77,16 @@ struct Members {
 
 impl Devices {
     /// Starts to dial the devices that were approved before.
-    pub async fn open(
-        own_id: String,
-        cluster: Option<&Cluster>,
-        store: Store,
-        journal: Journal,
-        nearby: Nearby,
-        tasks: TaskTracker,
-        stop: CancellationToken,
-    ) -> Result<Arc<Self>, StoreError> {
+    pub async fn open(services: &Services, cluster: Option<&Cluster>, nearby: Nearby) -> Result<Arc<Self>, StoreError> {
+        let Services { gateway_id: own_id, store, journal, metrics, tasks, stop, .. } = services.clone();
         let gateway_id = cluster.map_or(own_id, |cluster| cluster.id.clone());
         let (relay, outgoing) = cluster.map(Relay::new).unzip();
         let shared = cluster.zip(relay.clone()).map(|(cluster, relay)| Shared::new(cluster, relay));
-        let (replies, (codes, members, changing)) = (Replies::new(relay), Default::default());
+        let (replies, (codes, members, changing)) = (Replies::new(relay, metrics.limits.clone()), Default::default());
         let devices = Arc::new(Self {
             gateway_id,
             replies,
+            metrics,
             store,
             shared,
             journal,
@@ -103,15 +99,18 @@ impl Devices {
         });
         if let Some(outgoing) = outgoing {
             let devices = devices.clone();
-            tokio::spawn(async move {
+            tokio::spawn(devices.stop.clone().run_until_cancelled_owned(async move {
                 let shared = devices.shared.as_ref()?;
                 tokio::join!(shared.follow(&devices), shared.relay.run(&devices, outgoing)).1
-            });
+            }));
         } else {
             for row in devices.store.run(|db| table::all(db)).await? {
                 match row {
                     Some(row) => _ = devices.admit(Member::new(row, Sequence::START, String::new())),
-                    None => degraded::report("database", Some("a device is damaged, and has to pair again".into())),
+                    None => devices
+                        .metrics
+                        .degraded
+                        .report("database", Some("a device is damaged, and has to pair again".into())),
                 }
             }
         }

@@ -7,7 +7,7 @@ use semcast_sdk::discovery::{Browser, Change, Discovery, Sighting};
 use sha2::{Digest, Sha256};
 use tokio::sync::watch;
 
-use semcast_io::net::met_limit;
+use semcast_io::net::LimitCounts;
 
 const MAX_RECORDS: usize = 256;
 
@@ -26,10 +26,10 @@ pub struct Nearby {
 
 impl Nearby {
     /// Without `discovery`, nothing is ever found.
-    pub fn new(discovery: Option<(&Arc<Discovery>, Browser)>) -> Self {
+    pub fn new(discovery: Option<(&Arc<Discovery>, Browser)>, limits: &LimitCounts) -> Self {
         let (sender, records) = watch::channel(Vec::new());
         let Some((discovery, browser)) = discovery else { return Self { records, discovery: Default::default() } };
-        tokio::spawn(watch_network(browser, sender));
+        tokio::spawn(watch_network(browser, sender, limits.clone()));
         Self { records, discovery: Arc::downgrade(discovery) }
     }
 
@@ -63,13 +63,13 @@ impl Record {
     }
 }
 
-async fn watch_network(mut browser: Browser, records: watch::Sender<Vec<Record>>) {
+async fn watch_network(mut browser: Browser, records: watch::Sender<Vec<Record>>, limits: LimitCounts) {
     while let Some(change) = browser.next().await {
         let (name, sighting) = match change {
             Change::Seen(name, sighting) => (name, Some(sighting)),
             Change::Gone(name) => (name, None),
             Change::Unusable(name) => {
-                met_limit("mdns_record", &format!("{name} has no usable address, port or path"));
+                limits.met("mdns_record", &format!("{name} has no usable address, port or path"));
                 (name, None)
             }
         };
@@ -77,7 +77,7 @@ async fn watch_network(mut browser: Browser, records: watch::Sender<Vec<Record>>
             records.retain(|record| record.full_name != name);
             records.extend(sighting.map(|sighting| Record { full_name: name, sighting }));
             if records.len() > MAX_RECORDS {
-                met_limit("mdns_records", "too many devices are advertised; the oldest is forgotten");
+                limits.met("mdns_records", "too many devices are advertised; the oldest is forgotten");
                 records.remove(0);
             }
         });

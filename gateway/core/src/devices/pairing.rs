@@ -77,7 +77,9 @@ impl Devices {
         seen: Option<&Sighting>,
     ) -> Result<Device, DeviceError> {
         let secret = random_hex(32);
-        let said = handshake::pair(&url, &self.gateway_id, &secret).await.map_err(DeviceError::Unreachable)?;
+        let said = handshake::pair(&url, &self.gateway_id, &secret, &self.metrics.limits)
+            .await
+            .map_err(DeviceError::Unreachable)?;
         let name = name.unwrap_or_else(|| fitted_name(said.name.as_deref().unwrap_or_default()));
         let (advertised_id, host) = (seen.map(|seen| seen.id.clone()).or(said.id), seen.map(|seen| seen.host.clone()));
         // It took a new secret, so it was reset, and its old entry can never work again.

@@ -15,7 +15,6 @@ use super::Devices;
 use super::peers::{BEAT_EVERY, Beat, Peers};
 use crate::cluster::Cluster;
 use crate::events;
-use semcast_io::net::met_limit;
 
 const QUEUE: usize = 1024;
 const SURVEY_TIME: Duration = Duration::from_secs(1);
@@ -42,7 +41,10 @@ impl Relay {
     /// Gives the number of apps on other gateways that get it.
     pub fn pass_on(&self, reply: Utf8Bytes) -> usize {
         if self.replies.try_send(reply).is_err() {
-            met_limit("reply_relay", "replies come faster than NATS takes them, and miss other gateways");
+            self.cluster
+                .metrics
+                .limits
+                .met("reply_relay", "replies come faster than NATS takes them, and miss other gateways");
             return 0;
         }
         self.peers.borrow().receivers()

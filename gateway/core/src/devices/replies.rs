@@ -1,5 +1,6 @@
 //! What devices send back to the TV's app. Replies are not kept: only an app that is connected gets them.
 
+use semcast_io::net::LimitCounts;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -13,7 +14,6 @@ use super::relay::Relay;
 use super::{DeviceError, Member};
 use crate::events;
 use semcast_io::locked;
-use semcast_io::net::met_limit;
 
 pub const MAX_REPLY: usize = 4 << 10;
 pub const REPLIES_A_SECOND: u32 = 5;
@@ -23,11 +23,12 @@ const QUEUE: usize = 1024;
 pub struct Replies {
     apps: broadcast::Sender<Utf8Bytes>,
     relay: Option<Arc<Relay>>,
+    limits: LimitCounts,
 }
 
 impl Replies {
-    pub(super) fn new(relay: Option<Arc<Relay>>) -> Self {
-        Self { apps: broadcast::Sender::new(QUEUE), relay }
+    pub(super) fn new(relay: Option<Arc<Relay>>, limits: LimitCounts) -> Self {
+        Self { apps: broadcast::Sender::new(QUEUE), relay, limits }
     }
 
     /// Gives the number of apps that get it. `from` is `None` for the owner.
@@ -53,7 +54,7 @@ impl Replies {
             (data.to_string().len() > MAX_REPLY).then_some(DeviceError::ReplyTooLarge)
         };
         if let Some(refusal) = refusal {
-            met_limit("replies", &refusal.to_string());
+            self.limits.met("replies", &refusal.to_string());
             return Err(refusal);
         }
         let frame: TvFrame = TvFrame::Reply(Reply { device, name, data });

@@ -43,7 +43,7 @@ impl Shared {
     }
 
     pub async fn follow(&self, devices: &Arc<Devices>) {
-        let mut steps = pin!(Tail::of(&self.cluster.state, "nats_devices"));
+        let mut steps = pin!(Tail::of(&self.cluster.state, "nats_devices", &self.cluster.metrics));
         while let Some(step) = steps.next().await {
             self.progress.advance(match step {
                 Step::Skipped(sequence) => sequence,

@@ -17,6 +17,7 @@ mod tests;
 mod twins;
 mod writer;
 
+use crate::metrics::Metrics;
 use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Duration;
@@ -79,8 +80,12 @@ pub type Receipt = oneshot::Sender<Result<Arc<Entry>, StoreError>>;
 
 impl Journal {
     /// The task, and after it every feed, ends once the last sink is dropped and its events are stored.
-    pub async fn open(store: Store, retention: Retention) -> Result<(Self, Sink, JoinHandle<()>), StoreError> {
-        let (writer, tail) = Writer::open(store.clone(), retention).await?;
+    pub async fn open(
+        store: Store,
+        retention: Retention,
+        metrics: Arc<Metrics>,
+    ) -> Result<(Self, Sink, JoinHandle<()>), StoreError> {
+        let (writer, tail) = Writer::open(store.clone(), retention, metrics).await?;
         let (sink, queue) = mpsc::channel(QUEUE);
         Ok((Self { store, tail, clock: writer.clock(), replica: None }, sink, tokio::spawn(writer.run(queue))))
     }
@@ -88,7 +93,7 @@ impl Journal {
     /// The same for a cluster's journal, once all of it is copied.
     pub async fn join(cluster: &Cluster, retention: Retention) -> anyhow::Result<(Self, Sink, JoinHandle<()>)> {
         let (store, replica) = (Store::in_memory()?, Replica::new(cluster));
-        let (writer, tail) = Writer::open(store.clone(), retention).await?;
+        let (writer, tail) = Writer::open(store.clone(), retention, cluster.metrics.clone()).await?;
         let (clock, (sink, queue)) = (writer.clock(), mpsc::channel(QUEUE));
         let (publisher, copier) = (Publisher::new(replica.clone(), clock), replica.clone());
         let task = tokio::spawn(async move {

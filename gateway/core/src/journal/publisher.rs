@@ -1,5 +1,6 @@
 //! Puts this gateway's events into the cluster's journal, one at a time, so that no retry can change their order.
 
+use crate::metrics::Metrics;
 use std::collections::VecDeque;
 use std::sync::Arc;
 
@@ -16,7 +17,6 @@ use super::twins::{self, Mark};
 use super::writer::record_of;
 use super::{Entry, Receipt, Submission};
 use crate::cluster::{Appended, Failure, RETRY, TIMEOUT};
-use crate::metrics::{self, degraded};
 use crate::store::events::Record;
 use semcast_io::locked;
 
@@ -47,7 +47,7 @@ impl Publisher {
     pub async fn run(mut self, mut queue: mpsc::Receiver<Submission>) {
         loop {
             let Some(first) = self.held.pop_front() else {
-                degraded::report("journal", None);
+                self.replica.cluster.metrics.degraded.report("journal", None);
                 let Some(submission) = queue.recv().await else { return };
                 self.hold(submission);
                 continue;
@@ -57,13 +57,17 @@ impl Publisher {
                     let record = Record { sequence: Sequence(sequence), ..first.record };
                     first.receipt.map(|receipt| receipt.send(Ok(Arc::new(Entry::new(record, self.clock)))));
                 }
-                Ok(None) => metrics::TWINS.inc(),
+                Ok(None) => self.replica.cluster.metrics.duplicates.inc(),
                 Err(failure @ Failure::Refused(_)) => {
                     warn!(%failure, "an event is dropped");
-                    first.give_up(&failure);
+                    first.give_up(&failure, &self.replica.cluster.metrics);
                 }
                 Err(failure) => {
-                    degraded::report("journal", Some(format!("events are held back: {failure}")));
+                    self.replica
+                        .cluster
+                        .metrics
+                        .degraded
+                        .report("journal", Some(format!("events are held back: {failure}")));
                     self.held.push_front(first);
                     sleep(RETRY).await;
                     std::iter::from_fn(|| queue.try_recv().ok()).for_each(|submission| self.hold(submission));
@@ -87,7 +91,7 @@ impl Publisher {
             bytes += held.record.size();
             let is_overdue = held.receipt.is_some() && held.since.elapsed() >= TIMEOUT;
             if is_overdue || kept.len() == MAX_HELD || bytes > MAX_HELD_BYTES {
-                held.give_up(failure);
+                held.give_up(failure, &self.replica.cluster.metrics);
             } else {
                 kept.push_front(held);
             }
@@ -127,8 +131,8 @@ impl Publisher {
 }
 
 impl Held {
-    fn give_up(self, failure: &Failure) {
-        metrics::EVENTS_NOT_STORED.inc();
+    fn give_up(self, failure: &Failure, metrics: &Metrics) {
+        metrics.events_not_stored.inc();
         self.receipt.map(|receipt| receipt.send(Err(failure.clone().into())));
     }
 }

@@ -57,7 +57,7 @@ impl Replica {
     }
 
     pub async fn copy_into(&self, mut writer: Writer) {
-        let mut steps = pin!(Tail::of(&self.cluster.events, "nats_events").ready_chunks(QUEUE));
+        let mut steps = pin!(Tail::of(&self.cluster.events, "nats_events", &self.cluster.metrics).ready_chunks(QUEUE));
         let mut pruning = writer.pruning();
         loop {
             let batch = tokio::select! {

@@ -22,7 +22,7 @@ async fn drain(mut feed: Feed) -> Vec<Delivery> {
 #[tokio::test]
 async fn an_event_that_was_not_stored_goes_out_live_and_is_a_gap_after_a_restart() {
     let store = Store::in_memory().unwrap();
-    let (journal, sink, _) = Journal::open(store.clone(), Retention::default()).await.unwrap();
+    let (journal, sink, _) = Journal::open(store.clone(), Retention::default(), Metrics::new()).await.unwrap();
     let live = journal.feed(Filter::default(), Start::Last(0), None).await.unwrap();
     let first = submit(&sink, 1).await.unwrap();
     store.run(|db| db.pragma_update(None, "query_only", true)).await.unwrap();
@@ -32,14 +32,15 @@ async fn an_event_that_was_not_stored_goes_out_live_and_is_a_gap_after_a_restart
     drop(sink);
     assert!(matches!(&drain(live).await[..], [Delivery::Live(_), Delivery::Live(_), Delivery::Live(_)]));
 
-    let (journal, ..) = Journal::open(store, Retention::default()).await.unwrap();
+    let (journal, ..) = Journal::open(store, Retention::default(), Metrics::new()).await.unwrap();
     let replay = drain(journal.feed(Filter::default(), Start::After(first), None).await.unwrap()).await;
     assert!(matches!(&replay[..], [Delivery::Gap(gap), Delivery::Replayed(_)] if (gap.from.0, gap.to.0) == (2, 2)));
 }
 
 #[tokio::test]
 async fn a_cursor_from_another_journal_gets_a_gap_and_then_live_events() {
-    let (journal, sink, _) = Journal::open(Store::in_memory().unwrap(), Retention::default()).await.unwrap();
+    let (journal, sink, _) =
+        Journal::open(Store::in_memory().unwrap(), Retention::default(), Metrics::new()).await.unwrap();
     let feed = journal.feed(Filter::default(), Start::After(Sequence(u64::MAX)), None).await.unwrap();
     submit(&sink, 1).await.unwrap();
     drop(sink);
@@ -48,7 +49,8 @@ async fn a_cursor_from_another_journal_gets_a_gap_and_then_live_events() {
 
 #[tokio::test(start_paused = true)]
 async fn a_delay_holds_each_event_for_that_long_and_follows_a_change() {
-    let (journal, sink, _) = Journal::open(Store::in_memory().unwrap(), Retention::default()).await.unwrap();
+    let (journal, sink, _) =
+        Journal::open(Store::in_memory().unwrap(), Retention::default(), Metrics::new()).await.unwrap();
     let audience = watch::Sender::new(Audience { delay: Duration::from_mins(5), ..Audience::default() });
     let mut feed = journal.feed(Filter::default(), Start::Last(0), Some(audience.subscribe())).await.unwrap();
     submit(&sink, 1).await.unwrap();
@@ -66,7 +68,7 @@ async fn resumes_exactly(runs: Vec<Vec<usize>>, max_size: u64, resume_at: prop::
     let (store, retention) = (Store::in_memory().unwrap(), Retention { max_size, ..Retention::default() });
     let (mut given, mut listener) = (Vec::new(), None);
     for (run, sizes) in runs.iter().enumerate() {
-        let (journal, sink, writer) = Journal::open(store.clone(), retention).await.unwrap();
+        let (journal, sink, writer) = Journal::open(store.clone(), retention, Metrics::new()).await.unwrap();
         for (index, &size) in sizes.iter().enumerate() {
             given.push(submit(&sink, size).await.unwrap());
             if run == runs.len() - 1 && index == sizes.len() / 2 {

@@ -1,5 +1,6 @@
 //! Gives each event its sequence, stores it, and only then lets listeners see it.
 
+use crate::metrics::Metrics;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -11,7 +12,6 @@ use tracing::{error, warn};
 
 use super::{AgeClock, EARLIEST, Entry, QUEUE, Recent, Submission, Tail};
 use crate::events::{self, Draft};
-use crate::metrics::{self, degraded};
 use crate::store::events::{self as table, Record, Retention};
 use crate::store::{Store, StoreError};
 
@@ -24,6 +24,7 @@ const JUMP: SignedDuration = SignedDuration::from_secs(2);
 
 pub(super) struct Writer {
     store: Store,
+    metrics: Arc<Metrics>,
     retention: Retention,
     tail: Arc<Tail>,
     reserved_through: Sequence,
@@ -35,7 +36,11 @@ pub(super) struct Writer {
 }
 
 impl Writer {
-    pub async fn open(store: Store, retention: Retention) -> Result<(Self, Arc<Tail>), StoreError> {
+    pub async fn open(
+        store: Store,
+        retention: Retention,
+        metrics: Arc<Metrics>,
+    ) -> Result<(Self, Arc<Tail>), StoreError> {
         let extent = store.run(|db| table::extent(db)).await?;
         let (reserved_through, bytes) = (extent.reserved_through, extent.bytes);
         let next = Sequence(reserved_through.0 + 1);
@@ -44,6 +49,7 @@ impl Writer {
         let clock_offset = extent.clock_offset;
         let mut writer = Self {
             store,
+            metrics,
             retention,
             tail: tail.clone(),
             reserved_through,
@@ -95,7 +101,7 @@ impl Writer {
                 recent.dropped_through = records.first().map_or(through, |first| first.previous);
             }
             for record in records {
-                metrics::EVENTS.with_label_values(&[&record.kind]).inc();
+                self.metrics.events.with_label_values(&[&record.kind]).inc();
                 recent.push(Arc::new(Entry::new(record, self.clock)));
             }
             recent.skip_to(through);
@@ -114,8 +120,10 @@ impl Writer {
         if let Err(error) = self.reserve(last).await
             && last > self.reserved_through
         {
-            degraded::report("journal", Some(format!("events are dropped, since they cannot be numbered: {error}")));
-            metrics::EVENTS_NOT_STORED.inc_by(batch.len() as u64);
+            self.metrics
+                .degraded
+                .report("journal", Some(format!("events are dropped, since they cannot be numbered: {error}")));
+            self.metrics.events_not_stored.inc_by(batch.len() as u64);
             batch.into_iter().filter_map(|one| one.receipt).for_each(|receipt| drop(receipt.send(Err(error.clone()))));
             return;
         }
@@ -134,7 +142,7 @@ impl Writer {
         self.tail.announce(|recent| entries.iter().for_each(|entry| recent.push(entry.clone())));
         // Senders wake after listeners, to whom the moment matters more.
         for (entry, receipt) in entries.into_iter().zip(receipts) {
-            metrics::EVENTS.with_label_values(&[&entry.kind]).inc();
+            self.metrics.events.with_label_values(&[&entry.kind]).inc();
             if let Some(receipt) = receipt {
                 let _ = receipt.send(stored.clone().map(|()| entry));
             }
@@ -145,17 +153,18 @@ impl Writer {
         let copy = records.to_vec();
         let stored = self.store.run(move |db| table::append(db, &copy)).await;
         match (&stored, std::mem::replace(&mut self.is_failing, stored.is_err())) {
-            (Err(error), false) => {
-                degraded::report("journal", Some(format!("events are delivered live, but not stored: {error}")))
-            }
-            (Ok(()), true) => degraded::report("journal", None),
+            (Err(error), false) => self
+                .metrics
+                .degraded
+                .report("journal", Some(format!("events are delivered live, but not stored: {error}"))),
+            (Ok(()), true) => self.metrics.degraded.report("journal", None),
             _ => {}
         }
         match stored {
             Ok(()) => self.bytes += records.iter().map(|record| record.size() as u64).sum::<u64>(),
-            Err(_) => metrics::EVENTS_NOT_STORED.inc_by(records.len() as u64),
+            Err(_) => self.metrics.events_not_stored.inc_by(records.len() as u64),
         }
-        metrics::JOURNAL_BYTES.set(self.bytes.cast_signed());
+        self.metrics.journal_bytes.set(self.bytes.cast_signed());
         stored
     }
 
@@ -197,7 +206,7 @@ impl Writer {
             Err(error) if !self.is_failing => error!(%error, "old events cannot be dropped"),
             _ => {}
         }
-        metrics::JOURNAL_BYTES.set(self.bytes.cast_signed());
+        self.metrics.journal_bytes.set(self.bytes.cast_signed());
     }
 }
 

@@ -3,37 +3,45 @@
 use std::collections::BTreeMap;
 use std::sync::Mutex;
 
+use prometheus::IntGaugeVec;
+use semcast_io::locked;
 use tokio::sync::Notify;
 use tracing::{error, info};
 
-use super::DEGRADED;
-use semcast_io::locked;
+pub struct Degraded {
+    problems: Mutex<BTreeMap<&'static str, String>>,
+    recovered: Notify,
+    gauges: IntGaugeVec,
+}
 
-static PROBLEMS: Mutex<BTreeMap<&str, String>> = Mutex::new(BTreeMap::new());
-static RECOVERED: Notify = Notify::const_new();
-
-/// `None` once the part works.
-pub fn report(part: &'static str, problem: Option<String>) {
-    let mut problems = locked(&PROBLEMS);
-    DEGRADED.with_label_values(&[part]).set(problem.is_some().into());
-    match problem {
-        Some(problem) if problems.get(part) != Some(&problem) => {
-            error!(part, ?problem, "degraded");
-            problems.insert(part, problem);
-        }
-        None if problems.remove(part).is_some() => {
-            info!(part, "working again");
-            RECOVERED.notify_one();
-        }
-        _ => {}
+impl Degraded {
+    pub(super) fn new(gauges: IntGaugeVec) -> Self {
+        Self { problems: Mutex::default(), recovered: Notify::new(), gauges }
     }
-}
 
-/// Resolves when a part works again. For one waiter.
-pub async fn recovery() {
-    RECOVERED.notified().await;
-}
+    /// `None` once the part works.
+    pub fn report(&self, part: &'static str, problem: Option<String>) {
+        let mut problems = locked(&self.problems);
+        self.gauges.with_label_values(&[part]).set(problem.is_some().into());
+        match problem {
+            Some(problem) if problems.get(part) != Some(&problem) => {
+                error!(part, ?problem, "degraded");
+                problems.insert(part, problem);
+            }
+            None if problems.remove(part).is_some() => {
+                info!(part, "working again");
+                self.recovered.notify_one();
+            }
+            _ => {}
+        }
+    }
 
-pub fn all() -> BTreeMap<&'static str, String> {
-    locked(&PROBLEMS).clone()
+    /// Resolves when a part works again. For one waiter.
+    pub async fn recovery(&self) {
+        self.recovered.notified().await;
+    }
+
+    pub fn all(&self) -> BTreeMap<&'static str, String> {
+        locked(&self.problems).clone()
+    }
 }

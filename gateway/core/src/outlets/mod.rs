@@ -9,6 +9,7 @@ mod spec;
 mod topics;
 mod webhook;
 
+pub use crate::services::Services as Context;
 use std::sync::Arc;
 
 use anyhow::{Context as _, ensure};
@@ -17,25 +18,6 @@ pub use queue::{Health, Queue};
 use semcast_sdk::OutletInfo;
 use spec::Kind;
 pub use spec::{MqttTable, OutletSpec, RosbridgeTable, STALE_AFTER, WebhookTable, checked_stale_after};
-use tokio_util::sync::CancellationToken;
-use tokio_util::task::TaskTracker;
-
-use crate::journal::Journal;
-use crate::pipeline::convert::Converter;
-use crate::store::Store;
-use semcast_io::fetch::Fetcher;
-
-/// What outlets work with.
-#[derive(Clone)]
-pub struct Context {
-    pub gateway_id: String,
-    pub journal: Journal,
-    pub store: Store,
-    pub converter: Arc<Converter>,
-    pub fetcher: Fetcher,
-    pub tasks: TaskTracker,
-    pub stop: CancellationToken,
-}
 
 pub struct Outlets(Vec<Arc<Health>>);
 
@@ -59,7 +41,7 @@ impl Outlets {
                     outlet.with_context(|| format!("outlet {name}"))?.run(queue).boxed()
                 }
                 Kind::Webhook { key } => webhook::run(url.clone(), key, context.fetcher.trusting(&url), queue).boxed(),
-                Kind::Rosbridge { topic } => rosbridge::run(url, topic, queue).boxed(),
+                Kind::Rosbridge { topic } => rosbridge::run(url, topic, context.metrics.limits.clone(), queue).boxed(),
             };
             context.tasks.spawn(task);
         }

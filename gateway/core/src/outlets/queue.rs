@@ -1,10 +1,11 @@
 //! The events that wait for one outlet, and how it is doing.
 
+use crate::metrics::Metrics;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use semcast_sdk::data::SourceState;
-use semcast_sdk::{Filter, OutletInfo};
+use semcast_sdk::{Backoff, Filter, OutletInfo};
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep_until, timeout};
 use tokio_util::sync::CancellationToken;
@@ -12,7 +13,6 @@ use tracing::{info, warn};
 
 use super::{Context, OutletSpec};
 use crate::journal::{Audience, Delivery, Entry, Feed, Journal, Start};
-use crate::metrics;
 use crate::store::StoreError;
 use semcast_io::fetch::without_secrets;
 use semcast_io::locked;
@@ -27,13 +27,16 @@ pub struct Queue {
     journal: Journal,
     audience: Audience,
     stale_after: Duration,
-    retry: Duration,
+    backoff: Backoff,
     stop: CancellationToken,
     /// Taken from the feed during a pause, and not yet stale.
     held: Option<(Arc<Entry>, Instant)>,
 }
 
-pub struct Health(Mutex<OutletInfo>);
+pub struct Health {
+    info: Mutex<OutletInfo>,
+    metrics: Arc<Metrics>,
+}
 
 impl Queue {
     pub async fn open(name: &str, spec: &OutletSpec, context: &Context) -> Result<Self, StoreError> {
@@ -42,8 +45,10 @@ impl Queue {
         origin.set_path("");
         let (kind, target) = (spec.kind.name().into(), without_secrets(origin.as_str()).trim_end_matches('/').into());
         let (filter, delay_ms) = (spec.filter.clone(), spec.delay_ms);
-        let health =
-            Health::new(OutletInfo { name: name.into(), kind, target, delay_ms, filter, ..OutletInfo::default() });
+        let health = Health::new(
+            OutletInfo { name: name.into(), kind, target, delay_ms, filter, ..OutletInfo::default() },
+            &context.metrics,
+        );
         Self::starting(Start::After(context.journal.head()), health, spec.stale_after, context).await
     }
 
@@ -60,7 +65,16 @@ impl Queue {
     ) -> Result<Self, StoreError> {
         let (audience, journal, stop) = (health.audience(), context.journal.clone(), context.stop.clone());
         let feed = journal.feed(Filter::default(), start, Some(watch::channel(audience.clone()).1)).await?;
-        Ok(Self { health, feed, journal, audience, stale_after, retry: FIRST_RETRY, stop, held: None })
+        Ok(Self {
+            health,
+            feed,
+            journal,
+            audience,
+            stale_after,
+            backoff: Backoff::new(FIRST_RETRY, LAST_RETRY),
+            stop,
+            held: None,
+        })
     }
 
     /// The next event that is due, and when it will be stale. Dropping the future loses nothing.
@@ -91,14 +105,13 @@ impl Queue {
 
     pub fn worked(&mut self) {
         self.health.report(None);
-        self.retry = FIRST_RETRY;
+        self.backoff.reset();
     }
 
     /// Gives how long to wait before the next try.
     pub fn failed(&mut self, problem: impl std::fmt::Display) -> Duration {
         self.health.report(Some(format!("{problem:#}")));
-        let next = (self.retry * 2).min(LAST_RETRY);
-        std::mem::replace(&mut self.retry, next)
+        self.backoff.next_wait()
     }
 
     /// Counts what goes stale meanwhile. `None` once the gateway is stopping.
@@ -115,8 +128,8 @@ impl Queue {
 }
 
 impl Health {
-    pub fn new(info: OutletInfo) -> Arc<Self> {
-        Arc::new(Self(Mutex::new(info)))
+    pub fn new(info: OutletInfo, metrics: &Arc<Metrics>) -> Arc<Self> {
+        Arc::new(Self { info: Mutex::new(info), metrics: metrics.clone() })
     }
 
     pub fn audience(&self) -> Audience {
@@ -126,25 +139,25 @@ impl Health {
     }
 
     pub fn describe(&self) -> OutletInfo {
-        locked(&self.0).clone()
+        locked(&self.info).clone()
     }
 
     pub fn count(&self, is_sent: bool) {
-        let info = &mut *locked(&self.0);
+        let info = &mut *locked(&self.info);
         let (count, result) = if is_sent { (&mut info.sent, "sent") } else { (&mut info.dropped, "dropped") };
         *count += 1;
-        metrics::OUTLET_EVENTS.with_label_values(&[&info.name, result]).inc();
+        self.metrics.outlet_events.with_label_values(&[&info.name, result]).inc();
     }
 
     pub fn report(&self, problem: Option<String>) {
-        let info = &mut *locked(&self.0);
+        let info = &mut *locked(&self.info);
         let (outlet, state) = (&info.name, if problem.is_none() { SourceState::Up } else { SourceState::Down });
         match &problem {
             _ if info.state == Some(state) && info.problem == problem => return,
             None => info!(outlet, "the outlet is up"),
             Some(problem) => warn!(outlet, ?problem, "the outlet is down"),
         }
-        metrics::OUTLETS_UP.with_label_values(&[outlet]).set(problem.is_none().into());
+        self.metrics.outlets_up.with_label_values(&[outlet]).set(problem.is_none().into());
         (info.state, info.problem) = (Some(state), problem);
     }
 }

@@ -14,8 +14,8 @@ use semcast_io::net;
 const TIMEOUT: Duration = Duration::from_secs(5);
 const MAX_FRAME: usize = 256 << 10;
 
-pub async fn run(url: Url, topic: String, mut queue: Queue) {
-    while let Err(error) = publish(&url, &topic, &mut queue).await {
+pub async fn run(url: Url, topic: String, limits: net::LimitCounts, mut queue: Queue) {
+    while let Err(error) = publish(&url, &topic, &limits, &mut queue).await {
         let wait = queue.failed(error);
         if queue.pause(wait).await.is_none() {
             return;
@@ -23,8 +23,9 @@ pub async fn run(url: Url, topic: String, mut queue: Queue) {
     }
 }
 
-async fn publish(url: &Url, topic: &str, queue: &mut Queue) -> anyhow::Result<()> {
-    let (mut socket, _) = timeout(TIMEOUT, net::dial(url.as_str(), MAX_FRAME)).await.ok().context("no answer")??;
+async fn publish(url: &Url, topic: &str, limits: &net::LimitCounts, queue: &mut Queue) -> anyhow::Result<()> {
+    let (mut socket, _) =
+        timeout(TIMEOUT, net::dial(url.as_str(), MAX_FRAME, limits)).await.ok().context("no answer")??;
     let advertise = json!({"op": "advertise", "topic": topic, "type": "std_msgs/String"});
     ensure!(socket.send(advertise.to_string()).await, "the robot hung up");
     queue.worked();

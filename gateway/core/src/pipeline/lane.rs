@@ -1,5 +1,6 @@
 //! Carries one source's messages through conversion to the journal, in order.
 
+use crate::metrics::Metrics;
 use std::sync::Arc;
 
 use jiff::Timestamp;
@@ -12,7 +13,6 @@ use tracing::warn;
 
 use crate::events::{self, Draft};
 use crate::journal::{Entry, Receipt, Sink, Submission};
-use crate::metrics;
 use crate::pipeline::convert::{Conversion, Converter, Quota};
 use crate::position::{Position, PositionTracker};
 use crate::store::StoreError;
@@ -27,6 +27,7 @@ const RUNAWAYS_BEFORE_WARY: u32 = 3;
 pub struct Lanes {
     pub converter: Arc<Converter>,
     pub sink: Sink,
+    pub metrics: Arc<Metrics>,
     /// Once cancelled, lanes take nothing new, finish what they hold, and drop the sink.
     pub stop: CancellationToken,
 }
@@ -34,6 +35,7 @@ pub struct Lanes {
 #[derive(Clone)]
 pub struct Lane {
     pub tracker: PositionTracker,
+    pub metrics: Arc<Metrics>,
     source: Arc<str>,
     converter: Arc<Converter>,
     quota: Arc<Quota>,
@@ -68,6 +70,7 @@ impl Lanes {
         tokio::spawn(self.clone().run(source.into(), jobs));
         Lane {
             tracker: PositionTracker::default(),
+            metrics: self.metrics.clone(),
             source: source.into(),
             converter: self.converter.clone(),
             quota: Arc::default(),
@@ -94,7 +97,7 @@ impl Lanes {
                 Some(Job::Event(submission)) => *submission,
                 Some(Job::Message { accepted, fired, receipt, position }) => {
                     let submission = self.convert(&source, *accepted, &mut runaways).await;
-                    metrics::CONVERSION_SECONDS.observe(fired.elapsed().as_secs_f64());
+                    self.metrics.conversion_seconds.observe(fired.elapsed().as_secs_f64());
                     Submission { fired, receipt, position, ..submission }
                 }
             };
@@ -132,7 +135,7 @@ impl Lanes {
                 let Failure { reason, detail } = &failure;
                 *runaways += u32::from(matches!(reason, Reason::ScriptTimeout | Reason::ScriptMemory));
                 warn!(source, reason = reason.code(), ?detail, "a message was not converted");
-                metrics::FAILURES.with_label_values(&[reason.code()]).inc();
+                self.metrics.failures.with_label_values(&[reason.code()]).inc();
                 Submission::new(events::message(source, message, Some(failure)))
             }
         }

@@ -4,7 +4,6 @@ use semcast_sdk::data::{Source, SourceState};
 use tracing::{info, warn};
 
 use crate::events;
-use crate::metrics;
 use crate::pipeline::Lane;
 use semcast_io::input::Interruption;
 
@@ -64,7 +63,7 @@ impl Status {
             Some(detail) if reason != "ended" => warn!(source, reason, ?detail, "the source is {word}"),
             _ => info!(source, reason, "the source is {word}"),
         }
-        metrics::SOURCES_UP.with_label_values(&[source]).set((state == SourceState::Up).into());
+        lane.metrics.sources_up.with_label_values(&[source]).set((state == SourceState::Up).into());
         lane.announce(events::source(source, &Source { state, reason: reason.into(), detail })).await;
     }
 }

@@ -33,7 +33,7 @@ const STEADY: Duration = Duration::from_secs(10);
 /// Plays a source on the real clock: a file once, and a network source for ever.
 pub async fn follow(input: Input, mut player: Player, echoes: Echoes) {
     player.echoes = echoes;
-    let mut redial = FIRST_REDIAL;
+    let mut backoff = semcast_sdk::Backoff::new(FIRST_REDIAL, LAST_REDIAL);
     loop {
         let started = Instant::now();
         let played = player.play(&input).await;
@@ -45,9 +45,8 @@ pub async fn follow(input: Input, mut player: Player, echoes: Echoes) {
         player.status.down(interruption).await;
         // Nothing is dialled for UDP, and datagrams that come meanwhile would be lost.
         if started.elapsed() >= STEADY || matches!(input, Input::Udp { .. }) {
-            redial = FIRST_REDIAL;
+            backoff.reset();
         }
-        sleep(redial).await;
-        redial = (redial * 2).min(LAST_REDIAL);
+        sleep(backoff.next_wait()).await;
     }
 }

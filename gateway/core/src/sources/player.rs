@@ -52,7 +52,7 @@ impl Player {
         };
         Self {
             status: Status::new(is_real.then(|| lane.clone())),
-            faults: Faults::new(lane.source()),
+            faults: Faults::new(&lane),
             echoes: Echoes::default(),
             follow: spec.service.map_or(if is_real { Follow::First } else { Follow::All }, Follow::Only),
             reading: spec.reading,

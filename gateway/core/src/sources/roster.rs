@@ -1,7 +1,8 @@
 //! The sources that are followed, as the owner sees and changes them.
 
+use crate::metrics::Metrics;
 use std::collections::BTreeMap;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use semcast_sdk::data::Source;
@@ -13,7 +14,6 @@ use super::{Report, Reports, SourceSpec};
 use crate::cues::CueHandle;
 use crate::events::source_path;
 use crate::journal::Journal;
-use crate::metrics;
 use crate::store::devices as table;
 use crate::store::{Store, StoreError};
 use semcast_io::locked;
@@ -21,6 +21,7 @@ use semcast_io::locked;
 pub struct Roster {
     store: Store,
     journal: Journal,
+    metrics: Arc<Metrics>,
     sources: Mutex<BTreeMap<String, Enrolled>>,
     /// Also those of the API's own sources.
     desks: Mutex<BTreeMap<String, CueHandle>>,
@@ -34,8 +35,8 @@ struct Enrolled {
 }
 
 impl Roster {
-    pub fn new(store: Store, journal: Journal) -> Self {
-        Self { store, journal, sources: Mutex::default(), desks: Mutex::default() }
+    pub fn new(store: Store, journal: Journal, metrics: Arc<Metrics>) -> Self {
+        Self { store, journal, metrics, sources: Mutex::default(), desks: Mutex::default() }
     }
 
     /// Gives the source's delay: the config's, or else the one last set through the API.
@@ -85,7 +86,7 @@ impl Roster {
             let told = told.and_then(|entry| serde_json::from_value::<Source>(entry.parse()?.data).ok());
             let (state, reason, detail) =
                 told.map(|told| (Some(told.state), Some(told.reason), told.detail)).unwrap_or_default();
-            let (delay_ms, faults) = (delay.borrow().as_millis() as u32, metrics::stream_faults(name));
+            let (delay_ms, faults) = (delay.borrow().as_millis() as u32, self.metrics.stream_faults(name));
             SourceInfo { name: name.clone(), input: input.clone(), delay_ms, state, reason, detail, faults }
         };
         locked(&self.sources).iter().map(describe).collect()

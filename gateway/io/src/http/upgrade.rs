@@ -15,7 +15,7 @@ use tokio_tungstenite::tungstenite::protocol::Role;
 use tokio_util::task::TaskTracker;
 
 use super::ApiError;
-use crate::net::{Socket, socket_config};
+use crate::net::{LimitCounts, Peer, Socket, socket_config};
 
 const SUBPROTOCOL: &str = "cloudevents.json";
 
@@ -25,6 +25,7 @@ pub struct Upgrade {
     pending: OnUpgrade,
     accept_key: String,
     offers_subprotocol: bool,
+    limits: LimitCounts,
 }
 
 impl Upgrade {
@@ -38,7 +39,7 @@ impl Upgrade {
             let Ok(stream) = self.pending.await else { return };
             let opening =
                 WebSocketStream::from_raw_socket(TokioIo::new(stream), Role::Server, Some(socket_config(max_frame)));
-            let socket = Socket::new(Box::pin(opening).await);
+            let socket = Socket::new(Box::pin(opening).await, &self.limits);
             converse(socket).await;
         });
         let headers = [(CONNECTION, "upgrade"), (UPGRADE, "websocket"), (SEC_WEBSOCKET_ACCEPT, &self.accept_key)];
@@ -59,7 +60,8 @@ impl Upgrade {
         let (key, pending) = key
             .zip(parts.extensions.remove())
             .ok_or_else(|| ApiError::bad_request("not a WebSocket handshake of version 13"))?;
-        Ok(Some(Self { pending, accept_key: derive_accept_key(key.as_bytes()), offers_subprotocol }))
+        let limits = parts.extensions.get::<Peer>().map(|peer| peer.limits.clone()).unwrap_or_default();
+        Ok(Some(Self { pending, accept_key: derive_accept_key(key.as_bytes()), offers_subprotocol, limits }))
     }
 }
 

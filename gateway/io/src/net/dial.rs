@@ -7,12 +7,12 @@ use tokio::net::TcpStream;
 use tokio_tungstenite::{MaybeTlsStream, client_async_tls_with_config};
 use url::Url;
 
-use super::{SEND_BUFFER, Socket, StallGuard, socket_config};
+use super::{LimitCounts, SEND_BUFFER, Socket, StallGuard, socket_config};
 
 pub type Dialled = Socket<MaybeTlsStream<StallGuard>>;
 
 /// Also gives the address that answered. The caller sets the deadline.
-pub async fn dial(url: &str, max_frame: usize) -> anyhow::Result<(Dialled, SocketAddr)> {
+pub async fn dial(url: &str, max_frame: usize, limits: &LimitCounts) -> anyhow::Result<(Dialled, SocketAddr)> {
     let url = Url::parse(url).context("the URL is not valid")?;
     ensure!(matches!(url.scheme(), "ws" | "wss"), "the URL does not start with ws:// or wss://");
     let host = url.host_str().unwrap_or_default().trim_matches(['[', ']']);
@@ -21,6 +21,6 @@ pub async fn dial(url: &str, max_frame: usize) -> anyhow::Result<(Dialled, Socke
     socket2::SockRef::from(&stream).set_send_buffer_size(SEND_BUFFER as usize)?;
     let (address, config) = (stream.peer_addr()?, Some(socket_config(max_frame)));
     semcast_sdk::install_crypto();
-    let opened = client_async_tls_with_config(url.as_str(), StallGuard::new(stream, None), config, None).await;
-    Ok((Socket::new(opened.map_err(|error| anyhow::anyhow!("{error}"))?.0), address))
+    let opened = client_async_tls_with_config(url.as_str(), StallGuard::new(stream, None, limits), config, None).await;
+    Ok((Socket::new(opened.map_err(|error| anyhow::anyhow!("{error}"))?.0, limits), address))
 }

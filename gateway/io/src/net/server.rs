@@ -13,21 +13,16 @@ use hyper::server::conn::http1;
 use hyper::service::{Service, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
-use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::{sleep, timeout};
-use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
-use tracing::warn;
 
-use super::{Admission, AnonymousConnections, SEND_BUFFER, StallGuard, met_limit, tls};
+use super::{Admission, AnonymousConnections, LimitCounts, SEND_BUFFER, StallGuard, tls};
 
-const MAX_CONNECTIONS: u64 = 16_384;
-/// Descriptors that connections leave for the database, sources and fetches.
-const RESERVED_FILES: u64 = 256;
+pub const MAX_CONNECTIONS: usize = 16_384;
 const BACKLOG: u32 = 4096;
 const HEADER_TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_HEADERS: usize = 32 << 10;
@@ -37,13 +32,15 @@ const MAX_HEADERS: usize = 32 << 10;
 pub struct Peer {
     pub admission: Arc<Admission>,
     pub is_secure: bool,
+    pub limits: LimitCounts,
 }
 
 #[derive(Clone)]
-struct Server {
-    router: Router,
-    tls: Option<TlsAcceptor>,
-    stop: CancellationToken,
+pub struct Server {
+    pub router: Router,
+    pub tls: tls::Acceptor,
+    pub limits: LimitCounts,
+    pub stop: CancellationToken,
 }
 
 pub fn bind(address: SocketAddr) -> io::Result<TcpListener> {
@@ -54,58 +51,58 @@ pub fn bind(address: SocketAddr) -> io::Result<TcpListener> {
     socket.listen(BACKLOG)
 }
 
-/// Until `stop`. Whoever stops it can wait on `connections`.
-pub async fn serve(
-    listener: TcpListener,
-    tls: Option<TlsAcceptor>,
-    router: Router,
-    connections: TaskTracker,
-    stop: CancellationToken,
-) {
-    let (places, anonymous) = (Arc::new(Semaphore::new(connection_limit())), AnonymousConnections::default());
-    let server = Server { router, tls, stop: stop.clone() };
-    while let Some(accepted) = stop.run_until_cancelled(listener.accept()).await {
-        match accepted {
-            Ok((stream, from)) => {
-                if let Some(place) = find_place(&places, &anonymous).await {
-                    connections.spawn(server.clone().attend(stream, place, anonymous.enter(from.ip())));
+impl Server {
+    /// Serves until `stop`. Whoever stops it can wait on `connections`.
+    pub async fn serve(self, listener: TcpListener, max_connections: usize, connections: TaskTracker) {
+        let permits = Arc::new(Semaphore::new(max_connections));
+        let anonymous = AnonymousConnections::default();
+        while let Some(accepted) = self.stop.run_until_cancelled(listener.accept()).await {
+            match accepted {
+                Ok((stream, from)) => {
+                    if let Some(permit) = self.make_room(&permits, &anonymous).await {
+                        connections.spawn(self.clone().attend(stream, permit, anonymous.enter(from.ip())));
+                    }
                 }
-            }
-            Err(error) => {
-                met_limit("accept", &error.to_string());
-                sleep(Duration::from_millis(100)).await;
+                Err(error) => {
+                    self.limits.met("accept", &error.to_string());
+                    sleep(Duration::from_millis(100)).await;
+                }
             }
         }
     }
-}
 
-async fn find_place(places: &Arc<Semaphore>, anonymous: &AnonymousConnections) -> Option<OwnedSemaphorePermit> {
-    if places.available_permits() == 0 {
-        let Some(evicted) = anonymous.evict() else {
-            met_limit("connections", "the gateway has its most connections, and refuses another");
-            return None;
-        };
-        met_limit("connections", &format!("the gateway is full; {evicted} loses a connection that showed no token"));
+    async fn make_room(
+        &self,
+        permits: &Arc<Semaphore>,
+        anonymous: &AnonymousConnections,
+    ) -> Option<OwnedSemaphorePermit> {
+        if permits.available_permits() == 0 {
+            let Some(evicted) = anonymous.evict() else {
+                self.limits.met("connections", "the gateway has its most connections, and refuses another");
+                return None;
+            };
+            let detail = format!("the gateway is full; {evicted} loses a connection that showed no token");
+            self.limits.met("connections", &detail);
+        }
+        timeout(Duration::from_millis(100), permits.clone().acquire_owned()).await.ok()?.ok()
     }
-    timeout(Duration::from_millis(100), places.clone().acquire_owned()).await.ok()?.ok()
-}
 
-impl Server {
-    async fn attend(self, stream: TcpStream, place: OwnedSemaphorePermit, admission: Admission) -> Option<()> {
+    async fn attend(self, stream: TcpStream, permit: OwnedSemaphorePermit, admission: Admission) -> Option<()> {
         let (evicted, admission) = (admission.evicted.clone(), Arc::new(admission));
         let conversation = async {
             // Until it speaks, a connection costs no buffers.
             let mut first = [0];
             let spoken = self.stop.run_until_cancelled(timeout(HEADER_TIMEOUT, stream.peek(&mut first))).await?;
-            spoken.inspect_err(|_| met_limit("silence", "it connected and sent nothing")).ok()?.ok()?;
+            spoken.inspect_err(|_| self.limits.met("silence", "it connected and sent nothing")).ok()?.ok()?;
             stream.set_nodelay(true).ok()?;
-            let stream = StallGuard::new(stream, Some(place));
-            match self.tls.as_ref().filter(|_| first == [tls::HANDSHAKE]) {
+            let stream = StallGuard::new(stream, Some(permit), &self.limits);
+            let limits = self.limits.clone();
+            match self.tls.for_first_byte(first[0]) {
                 Some(tls) => {
                     let stream = Box::pin(timeout(HEADER_TIMEOUT, tls.accept(stream))).await.ok()?.ok()?;
-                    Box::pin(self.converse(Box::new(stream), Peer { admission, is_secure: true })).await;
+                    Box::pin(self.converse(Box::new(stream), Peer { admission, is_secure: true, limits })).await;
                 }
-                None => Box::pin(self.converse(stream, Peer { admission, is_secure: false })).await,
+                None => Box::pin(self.converse(stream, Peer { admission, is_secure: false, limits })).await,
             }
             Some(())
         };
@@ -127,18 +124,4 @@ impl Server {
             let _ = connection.await;
         }
     }
-}
-
-/// Raises the limit on open files as far as it needs to and may.
-fn connection_limit() -> usize {
-    let wanted = MAX_CONNECTIONS + RESERVED_FILES;
-    let (mut files, ceiling) = getrlimit(Resource::RLIMIT_NOFILE).unwrap_or((1024, 1024));
-    if files < wanted && setrlimit(Resource::RLIMIT_NOFILE, wanted.min(ceiling), ceiling).is_ok() {
-        files = wanted.min(ceiling);
-    }
-    let limit = files.saturating_sub(RESERVED_FILES).clamp(16, MAX_CONNECTIONS);
-    if limit < MAX_CONNECTIONS {
-        warn!(limit, "the system's limit on open files allows only this many connections");
-    }
-    limit as usize
 }

@@ -13,7 +13,7 @@ use tokio_tungstenite::tungstenite::protocol::frame::coding::CloseCode;
 use tokio_tungstenite::tungstenite::protocol::{CloseFrame, WebSocketConfig};
 use tokio_tungstenite::tungstenite::{Error, Message, Utf8Bytes};
 
-use super::met_limit;
+use super::LimitCounts;
 
 /// A peer is pinged this often, and closed if it has not answered by the next time.
 pub const PING_EVERY: Duration = Duration::from_secs(30);
@@ -30,11 +30,12 @@ pub struct Socket<S> {
     socket: Box<WebSocketStream<S>>,
     ping: Pin<Box<Sleep>>,
     has_answered: bool,
+    limits: LimitCounts,
 }
 
 impl<S: AsyncRead + AsyncWrite + Unpin> Socket<S> {
-    pub fn new(socket: WebSocketStream<S>) -> Self {
-        Self { socket: Box::new(socket), ping: Box::pin(sleep(PING_EVERY)), has_answered: true }
+    pub fn new(socket: WebSocketStream<S>, limits: &LimitCounts) -> Self {
+        Self { socket: Box::new(socket), ping: Box::pin(sleep(PING_EVERY)), has_answered: true, limits: limits.clone() }
     }
 
     /// Whether the peer is still there.
@@ -50,7 +51,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Socket<S> {
                 frame = self.socket.next() => frame?,
                 () = &mut self.ping => {
                     if !self.has_answered {
-                        met_limit("ping", "it answered no ping, and is closed");
+                        self.limits.met("ping", "it answered no ping, and is closed");
                         return None;
                     }
                     Box::pin(self.ping_within(PING_EVERY)).await;
@@ -64,7 +65,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Socket<S> {
                 // Frames that are already buffered cost no read, and so would never let other tasks run.
                 Ok(_) => tokio::task::coop::consume_budget().await,
                 Err(Error::Capacity(error)) => {
-                    met_limit("frame_size", &error.to_string());
+                    self.limits.met("frame_size", &error.to_string());
                     self.close(CloseCode::Size, &error.to_string()).await;
                     return None;
                 }

@@ -10,7 +10,7 @@ use tokio::net::TcpStream;
 use tokio::sync::OwnedSemaphorePermit;
 use tokio::time::{Sleep, sleep};
 
-use super::met_limit;
+use super::LimitCounts;
 
 /// How long a write may make no progress. A listener that is closed resumes from the journal.
 const STALL: Duration = Duration::from_secs(5);
@@ -18,13 +18,14 @@ const STALL: Duration = Duration::from_secs(5);
 pub struct StallGuard {
     stream: TcpStream,
     stalled: Option<Pin<Box<Sleep>>>,
+    limits: LimitCounts,
     /// Held here, it follows the connection through an upgrade.
-    _place: Option<OwnedSemaphorePermit>,
+    _permit: Option<OwnedSemaphorePermit>,
 }
 
 impl StallGuard {
-    pub fn new(stream: TcpStream, place: Option<OwnedSemaphorePermit>) -> Self {
-        Self { stream, stalled: None, _place: place }
+    pub fn new(stream: TcpStream, permit: Option<OwnedSemaphorePermit>, limits: &LimitCounts) -> Self {
+        Self { stream, stalled: None, limits: limits.clone(), _permit: permit }
     }
 
     fn watch(&mut self, context: &mut Context<'_>, written: Poll<io::Result<usize>>) -> Poll<io::Result<usize>> {
@@ -33,7 +34,7 @@ impl StallGuard {
             return written;
         }
         self.stalled.get_or_insert_with(|| Box::pin(sleep(STALL))).as_mut().poll(context).map(|()| {
-            met_limit("not_reading", "it stopped reading, and is closed");
+            self.limits.met("not_reading", "it stopped reading, and is closed");
             // Closing would leave the system holding what the peer will never take.
             let _ = socket2::SockRef::from(&self.stream).set_linger(Some(Duration::ZERO));
             Err(io::ErrorKind::TimedOut.into())

@@ -1,7 +1,7 @@
 //! TLS from certificate files.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use anyhow::{Context, ensure};
 use rustls::crypto::CryptoProvider;
@@ -12,17 +12,40 @@ use semcast_sem::text;
 use serde::Deserialize;
 use tokio_rustls::TlsAcceptor;
 
-/// The first byte of a TLS connection, with which no HTTP request starts.
-pub const HANDSHAKE: u8 = 0x16;
+use crate::locked;
 
-#[derive(Clone, Debug, Deserialize)]
+/// The first byte of a TLS connection, with which no HTTP request starts.
+const HANDSHAKE: u8 = 0x16;
+
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Files {
     pub cert: PathBuf,
     pub key: PathBuf,
 }
 
-pub fn acceptor(Files { cert, key }: &Files) -> anyhow::Result<TlsAcceptor> {
+/// A server's certificate, which can be replaced while it runs. Clones share it. The default speaks no TLS.
+#[derive(Clone, Default)]
+pub struct Acceptor(Arc<Mutex<Option<TlsAcceptor>>>);
+
+impl Acceptor {
+    pub fn read(files: Option<&Files>) -> anyhow::Result<Self> {
+        Ok(Self(Arc::new(Mutex::new(files.map(acceptor).transpose()?))))
+    }
+
+    /// Connections that are open go on with the old certificate.
+    pub fn replace(&self, new: &Self) {
+        let new = locked(&new.0).clone();
+        *locked(&self.0) = new;
+    }
+
+    /// `None` if a connection that starts with this byte is plain HTTP.
+    pub(super) fn for_first_byte(&self, first: u8) -> Option<TlsAcceptor> {
+        (first == HANDSHAKE).then(|| locked(&self.0).clone()).flatten()
+    }
+}
+
+fn acceptor(Files { cert, key }: &Files) -> anyhow::Result<TlsAcceptor> {
     let (chain, private) = (certificates(cert)?, PrivateKeyDer::from_pem_slice(&read(key)?).ok());
     let private = private.with_context(|| format!("{} holds no PEM private key without a password", key.display()))?;
     let builder = ServerConfig::builder_with_provider(provider()?).with_safe_default_protocol_versions()?;

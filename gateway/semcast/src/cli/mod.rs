@@ -10,6 +10,7 @@ mod hybridcast;
 mod listen;
 mod logging;
 mod mux;
+mod open_files;
 mod origin;
 mod pair;
 mod reference;

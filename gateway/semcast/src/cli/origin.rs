@@ -16,7 +16,7 @@ use tokio_util::task::TaskTracker;
 use tracing::info;
 use tracing::level_filters::LevelFilter;
 
-use super::{WrongUsage, logging, stop_request};
+use super::{WrongUsage, logging, open_files, stop_request};
 use semcast_gateway::data_dir::DataDir;
 use semcast_io::net::{self, tls};
 use semcast_io::secret::TokenHash;
@@ -84,7 +84,7 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
         return Err(WrongUsage("--data-dir is the folder that is served; choose another".into()).into());
     }
     let files = options.tls_cert.zip(options.tls_key).map(|(cert, key)| tls::Files { cert, key });
-    let tls = files.as_ref().map(tls::acceptor).transpose()?;
+    let tls = tls::Acceptor::read(files.as_ref())?;
     let listener = net::bind(options.listen).with_context(|| format!("cannot listen on {}", options.listen))?;
     let state = DataDir::new(Some(options.data_dir.unwrap_or_else(|| folder.join(STATE))))?;
     let _claim = state.claim().context("the origin needs a data folder of its own, which --data-dir can name")?;
@@ -104,7 +104,8 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
         recognition::Settings { ingest: options.ingest, relative_activations: options.relative_activations };
     let extra = recognition::router(&origin, &folder, recognition).await?;
     let router = origin::router(origin.clone(), extra);
-    tokio::spawn(net::serve(listener, tls, router, connections.clone(), origin.stop.clone()));
+    let server = net::Server { router, tls, limits: net::LimitCounts::default(), stop: origin.stop.clone() };
+    tokio::spawn(server.serve(listener, open_files::connection_limit(), connections.clone()));
     let url = format!("http://{}", net::as_seen_from_lan(address));
     state.set_address(&url)?;
     if given.is_none() {

@@ -65,12 +65,14 @@ impl Scan {
         let mut settings = Settings::default();
         fetch.apply(&mut settings);
         let fetcher = Fetcher::new(settings.guard);
-        let downloader = Downloader { fetcher: fetcher.clone(), deadline: settings.fetch_timeout };
+        let metrics = semcast_gateway::metrics::Metrics::new();
+        let downloader =
+            Downloader { fetcher: fetcher.clone(), deadline: settings.fetch_timeout, metrics: metrics.clone() };
         let converter = Arc::new(Converter::new(Store::in_memory()?, downloader, &settings.bindings).await?);
         let (sink, finished) = mpsc::channel(READ_AHEAD);
         let (name, mut spec) = SourceSpec::name_all(vec![SourceSpec::of(input.clone())]).map_err(WrongUsage)?.remove(0);
         reading.apply(&mut spec)?;
-        let mut lane = Lanes { converter, sink, stop: CancellationToken::new() }.open(&name, READ_AHEAD);
+        let mut lane = Lanes { converter, sink, metrics, stop: CancellationToken::new() }.open(&name, READ_AHEAD);
         lane.tracker = tracker.clone();
         let player = Player::new(lane, &spec, &fetcher, Clock::Virtual(progress.clone()));
         Ok(Self { player, finished, service: spec.service, tally: Tally::new(spec.recognition.is_on()) })

@@ -103,6 +103,7 @@ impl Options {
     fn into_settings(self) -> anyhow::Result<Settings> {
         let mut settings = self.config.as_deref().map(Settings::read).transpose()?.unwrap_or_default();
         settings.listen = self.listen.unwrap_or(settings.listen);
+        settings.max_connections = super::open_files::connection_limit();
         settings.data_dir = self.data_dir.or(settings.data_dir);
         settings.sources.extend(self.source);
         settings.sources.iter_mut().try_for_each(|source| self.reading.apply(source))?;

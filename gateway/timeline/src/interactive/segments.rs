@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeSet, HashSet, VecDeque};
 
+use backon::{BackoffBuilder, ExponentialBuilder};
 use jiff::SignedDuration;
 use semcast_signal::MediaTime;
 use semcast_signal::atsc::{Activation, Amt, Dialect, EventRef, Tpt};
@@ -99,7 +100,9 @@ impl Segment {
     }
 
     pub fn fail(&mut self, now: MediaTime) {
-        self.fetch_at = Some(now + (FIRST_RETRY * (1 << self.failures.min(6))).min(LAST_RETRY));
+        let waits = ExponentialBuilder::new().with_min_delay(FIRST_RETRY.unsigned_abs()).with_max_times(6);
+        let wait = waits.build().nth(self.failures as usize).and_then(|wait| wait.try_into().ok());
+        self.fetch_at = Some(now + wait.unwrap_or(LAST_RETRY));
         self.failures += 1;
     }
 

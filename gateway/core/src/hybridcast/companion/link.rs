@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use anyhow::{Context, ensure};
 use futures_util::{Stream, StreamExt, stream};
+use semcast_sdk::Backoff;
 use semcast_sdk::hybridcast::{Channel, FollowedTv};
 use tokio::time::{Instant, sleep};
 
@@ -14,7 +15,6 @@ use super::{Choice, Companion, Translator, Tv};
 use crate::devices::Devices;
 use crate::hybridcast::frames::Frame;
 use semcast_io::locked;
-use semcast_io::net::met_limit;
 
 const FIRST_REDIAL: Duration = Duration::from_millis(500);
 /// A TV is off for most of the day, and is to be followed soon after it is turned on.
@@ -30,7 +30,7 @@ impl Companion {
         devices: &Devices,
         translator: &mut Translator,
     ) -> Infallible {
-        let mut redial = FIRST_REDIAL;
+        let mut backoff = Backoff::new(FIRST_REDIAL, LAST_REDIAL);
         loop {
             let started = Instant::now();
             let Err(problem) = self.converse(choice, devices, translator).await;
@@ -39,10 +39,9 @@ impl Companion {
             self.update(|now| (now.connected, now.channel, now.problem) = (false, None, Some(problem.clone())));
             translator.down(if was_connected { "ended" } else { "unreachable" }, problem).await;
             if was_connected && started.elapsed() >= LAST_REDIAL {
-                redial = FIRST_REDIAL;
+                backoff.reset();
             }
-            sleep(redial).await;
-            redial = (redial * 2).min(LAST_REDIAL);
+            sleep(backoff.next_wait()).await;
         }
     }
 
@@ -55,7 +54,7 @@ impl Companion {
         let tv = Arc::new(self.locate(choice).await?);
         *locked(&self.located) = Some(tv.clone());
         self.update(|now| now.tv = tv.about.clone());
-        let mut socket = tv.connect().await?;
+        let mut socket = tv.connect(&devices.metrics.limits).await?;
         let (mut replies, mut channels) = (devices.replies.subscribe(), pin!(channels(&tv)));
         self.update(|now| (now.connected, now.problem) = (true, None));
         translator.up().await;
@@ -69,7 +68,7 @@ impl Companion {
                 },
                 reply = replies.recv() => match reply {
                     Ok(reply) => ensure!(socket.send(Frame::ToTv(reply.to_string()).to_json()).await, HUNG_UP),
-                    Err(_) => met_limit("reply_queue", "the TV reads too slowly, and misses replies"),
+                    Err(_) => devices.metrics.limits.met("reply_queue", "the TV reads too slowly, and misses replies"),
                 },
                 Some(asked) = channels.next() => match asked {
                     Ok(channel) => {

@@ -14,9 +14,7 @@ use crate::events;
 use crate::hybridcast::frames::Offer;
 use crate::hybridcast::{NAME, OFF_AIR, label};
 use crate::message_body;
-use crate::metrics;
 use crate::pipeline::Lane;
-use semcast_io::net::met_limit;
 
 /// The scheme of a message that was another gateway's event.
 const RELAYED: &str = "semcast";
@@ -49,7 +47,11 @@ impl Translator {
     pub async fn text(&self, text: String) {
         let Some(message) = message(text) else { return };
         if message.bytes.len() > MAX_PRIVATE_DATA {
-            return met_limit("hybridcast_text", &format!("the TV's text is over {} KiB", MAX_PRIVATE_DATA >> 10));
+            return self
+                .lane
+                .metrics
+                .limits
+                .met("hybridcast_text", &format!("the TV's text is over {} KiB", MAX_PRIVATE_DATA >> 10));
         }
         if let Some(accepted) = self.lane.accept(message) {
             self.lane.fire(accepted).await;
@@ -102,7 +104,7 @@ impl Translator {
             Some(detail) => warn!(source = NAME, reason, ?detail, "the source is down"),
             None => info!(source = NAME, reason, "the source is up"),
         }
-        metrics::SOURCES_UP.with_label_values(&[NAME]).set((state == SourceState::Up).into());
+        self.lane.metrics.sources_up.with_label_values(&[NAME]).set((state == SourceState::Up).into());
         self.lane.announce(events::source(NAME, &Source { state, reason: reason.into(), detail })).await;
     }
 }

@@ -18,7 +18,7 @@ use crate::hybridcast::SUBPROTOCOL;
 use crate::hybridcast::documents::Document;
 use crate::message_body::MAX_BODY;
 use semcast_io::fetch::{FetchError, Fetcher, Guard, read_body, within, without_secrets};
-use semcast_io::net::{Socket, StallGuard, socket_config};
+use semcast_io::net::{LimitCounts, Socket, StallGuard, socket_config};
 
 pub const TIMEOUT: Duration = Duration::from_secs(5);
 /// Of a document or a list of channels.
@@ -63,7 +63,7 @@ impl Tv {
         self.socket.host_str()
     }
 
-    pub async fn connect(&self) -> anyhow::Result<Socket<StallGuard>> {
+    pub async fn connect(&self, limits: &LimitCounts) -> anyhow::Result<Socket<StallGuard>> {
         let mut request = self.socket.as_str().into_client_request()?;
         request.headers_mut().insert(SEC_WEBSOCKET_PROTOCOL, HeaderValue::from_static(SUBPROTOCOL));
         request.headers_mut().insert("user-agent", HeaderValue::from_static("semcast"));
@@ -71,10 +71,11 @@ impl Tv {
         let open = async {
             let stream = TcpStream::connect((host, self.socket.port().unwrap_or(80))).await?;
             stream.set_nodelay(true)?;
-            client_async_with_config(request, StallGuard::new(stream, None), Some(socket_config(MAX_BODY))).await
+            client_async_with_config(request, StallGuard::new(stream, None, limits), Some(socket_config(MAX_BODY)))
+                .await
         };
         match timeout(TIMEOUT, open).await.map_err(|_| anyhow!("its WebSocket gives no answer in {TIMEOUT:?}"))? {
-            Ok((socket, _)) => Ok(Socket::new(socket)),
+            Ok((socket, _)) => Ok(Socket::new(socket, limits)),
             Err(Error::Http(answer)) if answer.status() == StatusCode::UNAUTHORIZED => bail!(NOT_ADMITTED),
             Err(error) => bail!("its WebSocket does not open: {error}"),
         }

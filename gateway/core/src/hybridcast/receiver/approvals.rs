@@ -1,5 +1,6 @@
 //! The addresses that are served, and those that wait to be.
 
+use semcast_io::net::LimitCounts;
 use std::collections::BTreeMap;
 use std::net::IpAddr;
 use std::sync::{Arc, Mutex};
@@ -16,7 +17,6 @@ use crate::devices::{Allowance, DeviceError, checked_name, fitted_name};
 use crate::store::hybridcast::{self as table, Approval};
 use crate::store::{Store, StoreError};
 use semcast_io::locked;
-use semcast_io::net::met_limit;
 
 const MAX_APPROVED: usize = 256;
 const MAX_WAITING: usize = 32;
@@ -25,6 +25,7 @@ const MAX_SOCKETS: usize = 16;
 
 pub struct Approvals {
     store: Store,
+    limits: LimitCounts,
     approved: Mutex<BTreeMap<IpAddr, Arc<Approved>>>,
     waiting: Mutex<Waiting>,
     /// Changes are made one at a time, so that the database and the list agree.
@@ -43,10 +44,10 @@ pub struct Approved {
 struct Waiting(BTreeMap<IpAddr, (String, Instant)>);
 
 impl Approvals {
-    pub(super) async fn open(store: Store) -> Result<Self, StoreError> {
+    pub(super) async fn open(store: Store, limits: LimitCounts) -> Result<Self, StoreError> {
         let rows = store.run(|db| table::approvals(db)).await?;
         let approved = Mutex::new(rows.into_iter().map(|row| (row.address, Approved::new(row))).collect());
-        Ok(Self { store, approved, waiting: Mutex::default(), changing: tokio::sync::Mutex::default() })
+        Ok(Self { store, limits, approved, waiting: Mutex::default(), changing: tokio::sync::Mutex::default() })
     }
 
     /// An address that is not approved is listed as waiting.
@@ -54,7 +55,7 @@ impl Approvals {
         let approved = locked(&self.approved).get(&address).filter(|one| !one.revoked.is_cancelled()).cloned();
         if approved.is_none() {
             locked(&self.waiting).knock(address, fitted_name(user_agent), Instant::now());
-            met_limit("hybridcast_approval", &format!("{address} waits for `semcast hybridcast approve`"));
+            self.limits.met("hybridcast_approval", &format!("{address} waits for `semcast hybridcast approve`"));
         }
         approved
     }
@@ -117,9 +118,9 @@ impl Approved {
     }
 
     /// It counts as connected while this is held.
-    pub fn connect(&self) -> Option<OwnedSemaphorePermit> {
+    pub fn connect(&self, limits: &LimitCounts) -> Option<OwnedSemaphorePermit> {
         let refused =
-            |_: &_| met_limit("hybridcast_sockets", &format!("an address has its {MAX_SOCKETS} sockets open"));
+            |_: &_| limits.met("hybridcast_sockets", &format!("an address has its {MAX_SOCKETS} sockets open"));
         self.sockets.clone().try_acquire_owned().inspect_err(refused).ok()
     }
 

@@ -53,16 +53,20 @@ impl Receiver {
         devices: &Arc<Devices>,
         sources: &Arc<Roster>,
     ) -> Result<Self, StoreError> {
-        let health = Health::new(OutletInfo {
-            name: NAME.into(),
-            kind: NAME.into(),
-            target: "approved companion apps".into(),
-            delay_ms: settings.delay_ms,
-            filter: settings.filter.clone(),
-            ..OutletInfo::default()
-        });
+        let health = Health::new(
+            OutletInfo {
+                name: NAME.into(),
+                kind: NAME.into(),
+                target: "approved companion apps".into(),
+                delay_ms: settings.delay_ms,
+                filter: settings.filter.clone(),
+                ..OutletInfo::default()
+            },
+            &context.metrics,
+        );
         health.report(None);
-        let (approvals, (tuned, task)) = (Approvals::open(context.store.clone()).await?, Default::default());
+        let (approvals, (tuned, task)) =
+            (Approvals::open(context.store.clone(), context.metrics.limits.clone()).await?, Default::default());
         let (context, devices, sources) = (context.clone(), devices.clone(), sources.clone());
         Ok(Self { approvals, health, settings: settings.clone(), udn, context, devices, sources, tuned, task })
     }

@@ -1,5 +1,6 @@
 //! Answers SSDP searches.
 
+use semcast_io::net::LimitCounts;
 use std::collections::HashMap;
 use std::io;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
@@ -15,7 +16,6 @@ use tracing::warn;
 use super::{DESCRIPTION, Receiver};
 use crate::hybridcast::documents::DEVICE_TYPE;
 use crate::hybridcast::ssdp::{self, DIAL, GROUP, MAX_DATAGRAM};
-use semcast_io::net::met_limit;
 
 /// Counts start again, and new networks are joined, this often.
 const ROUND: Duration = Duration::from_secs(5);
@@ -26,6 +26,7 @@ const MAX_SEEKERS_A_ROUND: usize = 256;
 struct Round {
     networks: Vec<Ipv4Net>,
     searches: HashMap<Ipv4Addr, u32>,
+    limits: LimitCounts,
 }
 
 impl Receiver {
@@ -41,14 +42,15 @@ impl Receiver {
 
     async fn respond(&self, listener: SocketAddr) -> io::Result<()> {
         let (socket, mut rounds, mut datagram) = (bind()?, interval(ROUND), vec![0; MAX_DATAGRAM]);
-        let mut round = Round::new(Vec::new());
+        let limits = &self.context.metrics.limits;
+        let mut round = Round::new(Vec::new(), limits);
         self.health.report(None);
         loop {
             let (size, from) = tokio::select! {
                 biased;
                 _ = rounds.tick() => {
                     let is_served = |own: &Ipv4Net| listener.ip().is_unspecified() || listener.ip() == own.addr();
-                    round = Round::new(ssdp::networks().into_iter().filter(is_served).collect());
+                    round = Round::new(ssdp::networks().into_iter().filter(is_served).collect(), limits);
                     // It fails where the group is joined already.
                     round.networks.iter().for_each(|own| drop(socket.join_multicast_v4(*GROUP.ip(), own.addr())));
                     continue;
@@ -69,8 +71,8 @@ impl Receiver {
 }
 
 impl Round {
-    fn new(networks: Vec<Ipv4Net>) -> Self {
-        Self { networks, searches: HashMap::new() }
+    fn new(networks: Vec<Ipv4Net>, limits: &LimitCounts) -> Self {
+        Self { networks, searches: HashMap::new(), limits: limits.clone() }
     }
 
     /// The gateway's address on the seeker's network, if it is to be answered.
@@ -79,7 +81,7 @@ impl Round {
         let own = self.networks.iter().find(|network| network.contains(&seeker))?.addr();
         let count = self.searches.get(&seeker).copied().unwrap_or(0);
         if count == MAX_SEARCHES_A_ROUND || count == 0 && self.searches.len() == MAX_SEEKERS_A_ROUND {
-            met_limit("ssdp", &format!("{seeker} searches, and too many searches have been answered"));
+            self.limits.met("ssdp", &format!("{seeker} searches, and too many searches have been answered"));
             return None;
         }
         self.searches.insert(seeker, count + 1);
@@ -107,7 +109,7 @@ mod tests {
     proptest! {
         #[test]
         fn only_neighbours_are_answered_and_a_flood_costs_only_itself(flood in 0..60u32, stranger in 11..=255u8) {
-            let mut round = Round::new(vec!["10.0.0.1/24".parse()?, "10.0.1.7/24".parse()?]);
+            let mut round = Round::new(vec!["10.0.0.1/24".parse()?, "10.0.1.7/24".parse()?], &LimitCounts::default());
             let answered = (0..flood).filter_map(|_| round.admit([10, 0, 0, 9].into())).count();
             prop_assert_eq!(answered as u32, flood.min(MAX_SEARCHES_A_ROUND));
             prop_assert_eq!(round.admit([10, 0, 1, 2].into()), Some([10, 0, 1, 7].into()));

@@ -25,7 +25,8 @@ struct Conversation {
 
 pub async fn connect(guest: Guest, headers: HeaderMap, upgrade: Option<Upgrade>) -> Result<Response, Refusal> {
     let upgrade = upgrade.ok_or(Refusal::BAD_REQUEST)?;
-    let (place, receiver) = (guest.approved.connect().ok_or(Refusal::REFUSED)?, &guest.receiver);
+    let (place, receiver) =
+        (guest.approved.connect(&guest.receiver.context.metrics.limits).ok_or(Refusal::REFUSED)?, &guest.receiver);
     let queue = Queue::join(receiver.health.clone(), receiver.settings.stale_after, &receiver.context).await?;
     let mut response = upgrade.accept(&receiver.context.tasks.clone(), MAX_FRAME, async move |socket| {
         Conversation { guest, offered: None }.run(socket, queue).await;

@@ -16,7 +16,6 @@ use super::rest::Refusal;
 use crate::cues::{Command, Target};
 use crate::events::API_SOURCE;
 use semcast_io::locked;
-use semcast_io::net::met_limit;
 
 const TUNING_FAILED: &str = "Tuning Failed";
 const AIT_FAILED: &str = "AIT Processing Error";
@@ -100,7 +99,10 @@ impl Receiver {
         let source = if is_tuning { Some(self.tune(&screen, resource).ok_or(TUNING_FAILED)?) } else { None };
         let Some((url, ids)) = app else { return Ok(()) };
         self.launch(source.as_deref(), &url, ids).await.map_err(|error| {
-            met_limit("hybridcast_ait", &format!("a companion app's application was not started: {error:#}"));
+            self.context
+                .metrics
+                .limits
+                .met("hybridcast_ait", &format!("a companion app's application was not started: {error:#}"));
             AIT_FAILED
         })
     }

@@ -18,7 +18,6 @@ use tokio::time::{Instant, timeout};
 use tracing::{debug, warn};
 
 use super::{Downloader, Quota};
-use crate::metrics;
 use crate::store::definitions::{self as table, File};
 use crate::store::{Store, StoreError};
 use semcast_io::locked;
@@ -138,7 +137,7 @@ impl Definitions {
     /// Starts at once, and goes on whether or not anyone waits.
     pub(super) fn look_up(self: &Arc<Self>, location: &Location, quota: &Arc<Quota>) -> Lookup {
         if let Some(definition) = self.in_memory(location) {
-            metrics::DEFINITION_READS.with_label_values(&["memory"]).inc();
+            self.downloader.metrics.definition_reads.with_label_values(&["memory"]).inc();
             return ready(Ok(definition)).boxed().shared();
         }
         let mut lookups = locked(&self.lookups);
@@ -179,7 +178,7 @@ impl Definitions {
         let wanted = location.clone();
         match self.store.run(move |db| table::find(db, &wanted, Timestamp::now())).await {
             Ok(Some(file)) => {
-                metrics::DEFINITION_READS.with_label_values(&["disk"]).inc();
+                self.downloader.metrics.definition_reads.with_label_values(&["disk"]).inc();
                 let url = file.location.url.as_deref().unwrap_or_default();
                 return self.hold(Script::new(&[&location.name, url], &file.source), &file);
             }

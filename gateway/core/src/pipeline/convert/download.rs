@@ -1,6 +1,8 @@
 //! Fetches a definition file, and names what went wrong as a device will see it.
 
+use crate::metrics::Metrics;
 use std::pin::pin;
+use std::sync::Arc;
 use std::time::Duration;
 
 use reqwest::StatusCode;
@@ -10,7 +12,6 @@ use tokio::sync::SemaphorePermit;
 use tokio::time::timeout;
 
 use super::Quota;
-use crate::metrics;
 use semcast_io::fetch::{FetchError, Fetcher, without_secrets};
 
 #[derive(Clone)]
@@ -18,6 +19,7 @@ pub struct Downloader {
     pub fetcher: Fetcher,
     /// How long a message waits for its definition, from its arrival.
     pub deadline: Duration,
+    pub metrics: Arc<Metrics>,
 }
 
 impl Downloader {
@@ -33,7 +35,7 @@ impl Downloader {
         url: &str,
         quota: &'a Quota,
     ) -> Result<(Script, Option<SemaphorePermit<'a>>), Failure> {
-        metrics::DEFINITION_READS.with_label_values(&["network"]).inc();
+        self.metrics.definition_reads.with_label_values(&["network"]).inc();
         let mut fetch = pin!(self.fetcher.get(url, MAX_DEFINITION));
         let in_time = async {
             let slot = quota.fetches.acquire().await.ok();

@@ -21,7 +21,7 @@ use semcast_io::locked;
 
 /// However often a manifest asks to be reloaded.
 const MIN_RELOAD: Duration = Duration::from_millis(250);
-const MAX_RETRY: Duration = Duration::from_secs(8);
+const RETRY: semcast_sdk::Backoff = semcast_sdk::Backoff::new(MIN_RELOAD, Duration::from_secs(8));
 /// How often it looks whether a segment has come due, while it has any to expect.
 const LOOK_EVERY: Duration = Duration::from_millis(200);
 /// On joining, segments this far back are read for messages that are still in force.
@@ -103,9 +103,10 @@ impl<'a> Loader<'a> {
                 (self.tracks, self.from) = (HashMap::new(), position + -LOOK_BACK);
                 self.list(true);
             }
-            let pace = self.manifest.reload_after().map(|pace| {
-                if failures > 0 { pace.min(MIN_RELOAD * (1 << failures.min(5))).min(MAX_RETRY) } else { pace }
-            });
+            let pace = self
+                .manifest
+                .reload_after()
+                .map(|pace| if failures > 0 { pace.min(RETRY.wait_after(failures)) } else { pace });
             let reload_at = pace.map(|pace| {
                 loaded + if self.is_outdated { MIN_RELOAD } else { pace.clamp(MIN_RELOAD, Duration::from_hours(1)) }
             });
