@@ -27,7 +27,10 @@ pub mod ts;
 pub mod xml;
 
 pub use bytes::Malformed;
-pub use demux::{AppSignal, Demux, Fault, FaultKind, Follow, Programme, ServiceSummary, Signal, Summary};
+pub use demux::{
+    AppSignal, CaptionTrigger, Demux, Fault, FaultKind, Follow, Interruption, Item, Programme, ServiceSummary, Signal,
+    Summary,
+};
 pub use dvb::TextTable;
 pub use message::{Carrier, Destination, Identity, Label, Message, When};
 pub use region::{Reading, Region, Standard};

@@ -107,6 +107,21 @@ pub enum Carrier {
 }
 
 impl Carrier {
+    pub const ALL: [Self; 12] = [
+        Self::Api,
+        Self::Arib,
+        Self::Dvb,
+        Self::Mpd,
+        Self::Emsg,
+        Self::Id3,
+        Self::DateRange,
+        Self::Cue,
+        Self::Scte35,
+        Self::Trigger,
+        Self::Watermark,
+        Self::Hybridcast,
+    ];
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Api => "api",

@@ -76,11 +76,10 @@ impl Breaks {
     }
 
     pub fn poll(&mut self, now: MediaTime) -> Option<Change> {
-        if let Some(jump) = self.now.replace(now).map(|last| now - last).filter(|&step| step < -MAX_SPAN / 60) {
-            // The clock restarted, and the break goes on on the new one.
-            self.open.iter_mut().for_each(|open| open.since = open.since + jump);
-            (self.began, self.closed) = (self.began + jump, self.closed + jump);
+        if let Some(jump) = self.now.map(|last| now - last).filter(|&step| step < -MAX_SPAN / 60) {
+            self.shift(jump);
         }
+        self.now = Some(now);
         self.expire(now);
         self.has_news = false;
         let starts = !self.open.is_empty();
@@ -93,6 +92,19 @@ impl Breaks {
             at: if starts { self.began } else { self.closed },
             duration: end.map(|end| end - self.began),
         })
+    }
+
+    /// The clock restarted `by` this far from where it was, and the break goes on on the new one.
+    pub fn shift(&mut self, by: SignedDuration) {
+        self.open.iter_mut().for_each(|open| open.since = open.since + by);
+        self.began = self.began + by;
+        self.closed = self.closed + by;
+        self.now = self.now.map(|now| now + by);
+    }
+
+    /// Whether a break is on that only a later signal can end.
+    pub fn is_open_ended(&self) -> bool {
+        self.open.iter().any(|open| open.duration.is_none())
     }
 
     /// Whether all that was applied has been polled.

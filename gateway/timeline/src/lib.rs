@@ -13,7 +13,7 @@ mod seen;
 mod timeline;
 
 pub use breaks::{Breaks, Change};
-pub use playhead::Playhead;
+pub use playhead::{Playhead, Precision, Seek};
 pub use playout::{Fired, LEAD, Playout};
 pub use schedule::Schedule;
-pub use timeline::{Due, MAX_WAIT, MAX_WAIT_FOR_REFERENCE, MAX_WAITING, Timeline, Timing};
+pub use timeline::{ClockStep, Due, MAX_WAIT, MAX_WAIT_FOR_REFERENCE, MAX_WAITING, Timeline, Timing};

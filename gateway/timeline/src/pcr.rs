@@ -8,6 +8,8 @@ use semcast_signal::{MediaTime, Stamp};
 const MAX_STEP: i64 = 10 * Stamp::HZ;
 /// Multiplexers also flag a discontinuity where the clock runs on.
 const MAX_FLAGGED_STEP: i64 = Stamp::HZ;
+/// The longest wait that outlasts a restart of the clock. The end of a break may be sent minutes ahead.
+const MAX_CARRIED: i64 = 600 * Stamp::HZ;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct PcrClock {
@@ -64,6 +66,20 @@ impl PcrClock {
             believed.handle(pcr, false);
         }
         believed.now()
+    }
+
+    /// The time before any doubt arose.
+    pub fn last_believed(&self) -> Option<MediaTime> {
+        self.ticks.map(MediaTime::from_ticks)
+    }
+
+    /// The stamp on the `new` clock of something that waited when this one ended. If it was soon due here, and is
+    /// not due sooner there, it was meant for this clock and keeps the wait that it had left.
+    pub fn carry_over(&self, pts: Stamp, new: &Self) -> Stamp {
+        let Some((old, new)) = self.ticks.zip(new.ticks) else { return pts };
+        let left = pts.since(stamp(old));
+        let is_for_old = (0..=MAX_CARRIED).contains(&left) && !(0..left).contains(&pts.since(stamp(new)));
+        if is_for_old { stamp(new + left) } else { pts }
     }
 
     pub fn is_doubtful(&self) -> bool {

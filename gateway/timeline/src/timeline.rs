@@ -47,6 +47,16 @@ pub enum Timing {
     NoRoom,
 }
 
+/// What a clock reference did to its service's clock.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ClockStep {
+    /// The playing time since the last one, which is nothing across a jump.
+    pub played: Duration,
+    /// If another clock began: from the old one's last reading to the new one's.
+    pub restarted_by: Option<SignedDuration>,
+}
+
 #[derive(Debug)]
 struct Service<T> {
     clock: ServiceClock,
@@ -71,15 +81,30 @@ impl<T> Default for Timeline<T> {
 impl<T> Timeline<T> {
     /// Gives the playing time since the service's last PCR, which is nothing across a jump.
     pub fn handle_pcr(&mut self, service: u16, pcr: Stamp, discontinuous: bool) -> Duration {
+        self.step_clock(service, pcr, discontinuous).played
+    }
+
+    /// The same, and says whether the clock restarted.
+    pub fn step_clock(&mut self, service: u16, pcr: Stamp, discontinuous: bool) -> ClockStep {
         let (service, due) = self.service(Some(service));
-        let was_doubtful = service.clock.pcr.is_doubtful();
+        let before = service.clock.pcr;
         let step = service.clock.handle_pcr(pcr, discontinuous);
+        let after = service.clock.pcr;
         match step {
-            Step::Restarted => service.revise(due, |waiting| waiting.since = None),
-            Step::Ran(_) if !was_doubtful => service.release(due),
+            Step::Restarted => service.revise(due, |waiting| {
+                waiting.since = None;
+                if let When::Pts(pts) = &mut waiting.when {
+                    *pts = before.carry_over(*pts, &after);
+                }
+            }),
+            Step::Ran(_) if !before.is_doubtful() => service.release(due),
             _ => service.revise(due, |_| {}),
         }
-        if let Step::Ran(played) = step { played } else { Duration::ZERO }
+        let jump = after.now().zip(before.last_believed()).map(|(after, before)| after - before);
+        ClockStep {
+            played: if let Step::Ran(played) = step { played } else { Duration::ZERO },
+            restarted_by: jump.filter(|_| step == Step::Restarted),
+        }
     }
 
     pub fn handle_npt_reference(&mut self, service: Option<u16>, reference: NptReference) {

@@ -2,12 +2,12 @@
 
 use std::collections::VecDeque;
 
+use semcast_timeline::{Precision, Seek};
+
 use super::Sight;
 
 /// Times that are stated at least this often are expected to keep coming.
 const TRUST: f64 = 2.0;
-/// A presentation time that is further than this from the one expected follows a seek or a pause.
-const JUMP: f64 = 0.25;
 /// Times have whole milliseconds, and pictures do not.
 const ROUNDING: f64 = 0.002;
 /// How long after the last picture began it is still on screen.
@@ -46,14 +46,15 @@ impl<T> Timed<T> {
     pub fn see(&mut self, time: f64, at: f64) -> Option<Jump> {
         let mut jump = None;
         if let Some((before, seen)) = self.last {
-            let skew = time - (before + at - seen);
+            // A time that is behind the expected one, and not behind the last, follows a pause.
+            let seek = Seek::of_seconds(time - (before + at - seen), Precision::Marked);
             if time < before {
                 self.waiting.clear();
                 jump = Some(Jump::Back);
-            } else if skew > JUMP {
+            } else if seek == Some(Seek::Forward) {
                 self.waiting.retain(|&(due, ..)| due + ROUNDING >= time);
                 jump = Some(Jump::Forward);
-            } else if skew >= -JUMP {
+            } else if seek.is_none() {
                 self.is_regular = at - seen <= TRUST;
                 self.release(time);
             }

@@ -2,10 +2,10 @@
 
 use std::collections::VecDeque;
 
+use semcast_timeline::{Precision, Seek};
+
 use super::{Cause, Change, Loss, Place, Sight, What};
 
-/// A smaller step, such as a player's stutter, is a correction and no seek.
-pub(super) const SMALLEST_SEEK: f64 = 0.4;
 /// A programme that goes on this near to where it stopped was paused.
 const RESUMES_WITHIN: f64 = 1.5;
 /// One that is joined this near to its start is watched from its start.
@@ -42,7 +42,7 @@ impl Passage {
     }
 
     pub fn is_continued_by(&self, other: &Self) -> bool {
-        self.locator == other.locator && (self.offset - other.offset).abs() < SMALLEST_SEEK
+        self.locator == other.locator && Seek::of_seconds(other.offset - self.offset, Precision::Recognised).is_none()
     }
 
     /// Whether `other`, which began at `onset`, takes up where this one stopped.

@@ -116,6 +116,23 @@ pub fn periods<'a>(root: &'a Element<'a>) -> Vec<Period<'a>> {
     periods
 }
 
+/// How far a manifest lists its segments one by one: the start of its last Period, and the end of its longest
+/// `SegmentTimeline` there, in that timeline's ticks. `None` if it has none, or if one goes on by itself.
+pub fn listed_through(text: &str) -> Option<(MediaTime, i128)> {
+    let root = root(text.contains("SegmentTimeline").then_some(text)?).ok()?;
+    let period = periods(&root).pop()?;
+    let sets = period.element.all("AdaptationSet");
+    let levels = sets.flat_map(|set| set.all("Representation").chain([set])).chain([period.element]);
+    let timelines = levels.flat_map(|level| &level.children).filter_map(|child| child.child("SegmentTimeline"));
+    let end_of = |timeline: &Element<'_>| {
+        timeline.all("S").try_fold(0i128, |end, run| {
+            let count = i128::from(run.get("r").map_or(Some(0), |_| run.number::<u32>("r"))?) + 1;
+            Some(run.number::<u64>("t").map_or(end, i128::from) + i128::from(run.number::<u64>("d")?) * count)
+        })
+    };
+    Some((period.start, timelines.map(end_of).collect::<Option<Vec<_>>>()?.into_iter().max()?))
+}
+
 pub fn base_url(outer: &Url, element: &Element<'_>) -> Result<Url, String> {
     element.child("BaseURL").map_or_else(|| Ok(outer.clone()), |base| resolve(outer, &base.text))
 }

@@ -1,8 +1,10 @@
 //! From the bytes of a broadcast to its messages, programmes and clocks.
 
 mod applications;
+mod continuity;
 mod cues;
 mod guide;
+mod item;
 mod messages;
 mod multiplex;
 mod pids;
@@ -10,7 +12,11 @@ mod services;
 mod signal;
 mod stream_events;
 
+use std::time::Duration;
+
 pub use applications::AppSignal;
+pub use continuity::Interruption;
+pub use item::{CaptionTrigger, Item};
 use multiplex::{Location, Multiplex};
 pub use services::Follow;
 pub use signal::{Fault, FaultKind, Programme, ServiceSummary, Signal, Summary};
@@ -20,7 +26,7 @@ use crate::ts::{BareSections, Framer, Framing, Packet, Piece};
 
 /// Reads a multiplex.
 ///
-/// Give it the input in chunks of any size through [`push`](Self::push), then call [`finish`](Self::finish).
+/// Give it the input in chunks of any size through [`read`](Self::read), then call [`read_end`](Self::read_end).
 /// Damage comes out as [`Signal::Fault`] and never stops it. Its memory does not grow with the input.
 #[derive(Debug)]
 pub struct Demux {
@@ -54,19 +60,49 @@ impl Demux {
         self
     }
 
+    /// For a signal that is on air, where a programme may be sent twice. When another broadcast begins,
+    /// [`Signal::Retuned`] says so, and its messages are no repeats of the last one's.
     #[must_use]
-    pub fn push(&mut self, bytes: &[u8]) -> Vec<Signal> {
+    pub fn live(mut self) -> Self {
+        self.multiplex.is_live = true;
+        self
+    }
+
+    #[must_use]
+    pub fn read(&mut self, bytes: &[u8]) -> Vec<Item> {
         self.cut(bytes, false);
-        std::mem::take(&mut self.multiplex.out)
+        self.multiplex.take_items()
     }
 
     /// The input has ended: gives what was held back for more of it.
     #[must_use]
-    pub fn finish(&mut self) -> Vec<Signal> {
+    pub fn read_end(&mut self) -> Vec<Item> {
         self.cut(&[], true);
         self.multiplex.finish();
         self.multiplex.flush_video();
-        std::mem::take(&mut self.multiplex.out)
+        self.multiplex.take_items()
+    }
+
+    /// As [`read`](Self::read), but with only signals. A trigger is a silent message.
+    #[must_use]
+    pub fn push(&mut self, bytes: &[u8]) -> Vec<Signal> {
+        self.read(bytes).into_iter().filter_map(Item::into_signal).collect()
+    }
+
+    /// The same for [`read_end`](Self::read_end).
+    #[must_use]
+    pub fn finish(&mut self) -> Vec<Signal> {
+        self.read_end().into_iter().filter_map(Item::into_signal).collect()
+    }
+
+    /// A [live](Self::live) input gave nothing for this long. The next clock reference shows whether it goes on.
+    pub fn silence(&mut self, lasted: Duration) {
+        self.multiplex.silence(lasted);
+    }
+
+    /// Has the tables of applications given again when they next come round.
+    pub fn forget_applications(&mut self) {
+        self.multiplex.forget_applications();
     }
 
     /// Starts on a new connection to the same source. Messages and programmes already given are not given again.
@@ -100,5 +136,6 @@ impl Demux {
                 Piece::Skipped { offset, length } => multiplex.fault(bare(offset), FaultKind::NoSection { length }),
             }),
         }
+        multiplex.release_held();
     }
 }

@@ -1,6 +1,7 @@
 //! Routes the packets and sections of a multiplex to what reads them.
 
 use std::collections::{BTreeSet, VecDeque};
+use std::time::Duration;
 
 use super::applications::{self, Applications};
 use super::cues::Cues;
@@ -9,15 +10,16 @@ use super::messages::{Context, DataStream, Messages};
 use super::pids::{Pids, Role};
 use super::services::{Change, Follow, Services};
 use super::stream_events::StreamEvents;
-use super::{Fault, FaultKind, ServiceSummary, Signal, Summary};
+use super::{CaptionTrigger, Fault, FaultKind, Interruption, Item, ServiceSummary, Signal, Summary};
 use crate::arib::{Listing, Sit, StreamName, service_names, time};
 use crate::carousel::{Carousel, Piece};
-use crate::ts::{Assembled, Packet, Pat, Pmt, Section, crc};
-use crate::{Carrier, Label, Message, ait, atsc};
-use crate::{When, id3, scte35};
+use crate::ts::{Assembled, PACKET_SIZE, Packet, Pat, Pmt, Section, crc, pes};
+use crate::{When, ait, atsc, id3, scte35};
 
 /// Event sections held while the PMTs are on their way. That many with no table at all show a stream without any.
 const MAX_EARLY_SECTIONS: usize = 64;
+/// Packets of messages held after an interruption, until the clock shows whether they are repeats.
+const MAX_HELD_PACKETS: usize = 256;
 
 /// Where a section ended in the input, and its PID unless it came bare.
 #[derive(Clone, Copy, Debug)]
@@ -43,7 +45,13 @@ pub(super) struct Multiplex {
     without_tables: bool,
     following: Option<u16>,
     reported_not_followed: BTreeSet<u16>,
-    pub out: Vec<Signal>,
+    pub is_live: bool,
+    /// Since the last clock reference.
+    interruption: Option<Interruption>,
+    held: Vec<(u64, [u8; PACKET_SIZE])>,
+    /// What is read and not yet taken. Signals in `out` come after all of `items`.
+    items: Vec<Item>,
+    out: Vec<Signal>,
 }
 
 impl Multiplex {
@@ -63,6 +71,10 @@ impl Multiplex {
             without_tables: false,
             following: None,
             reported_not_followed: BTreeSet::new(),
+            is_live: false,
+            interruption: None,
+            held: Vec::new(),
+            items: Vec::new(),
             out: Vec::new(),
         }
     }
@@ -75,14 +87,65 @@ impl Multiplex {
             return self.fault(place, FaultKind::DamagedPacket);
         }
         if let Some(pcr) = packet.pcr() {
+            let interruption = self.interruption.take();
+            let known = *self.pids.slot(pid);
+            if interruption
+                .zip(known.last_pcr)
+                .is_some_and(|(one, last)| one.ends_broadcast(known.first_pcr, last, pcr))
+            {
+                self.apply(Change::Channel);
+            }
             let slot = self.pids.slot(pid);
             slot.last_pcr = Some(pcr);
+            slot.first_pcr.get_or_insert(pcr);
             if slot.is_clock {
                 let discontinuous = packet.is_discontinuous();
                 let services = self.services.followed().filter(|pmt| pmt.pcr_pid == pid);
                 self.out.extend(services.map(|pmt| Signal::Pcr { service: pmt.service, pcr, discontinuous }));
             }
+            self.release_held();
         }
+        let has_messages = matches!(self.pids.slot(pid).role, Some(Role::Events | Role::Tags));
+        if self.interruption.is_some() && has_messages && self.held.len() < MAX_HELD_PACKETS {
+            return self.held.push((offset, *packet.0));
+        }
+        if has_messages {
+            self.release_held();
+        }
+        self.handle_payload(place, packet);
+    }
+
+    /// No packet waits longer than for the end of its chunk.
+    pub fn release_held(&mut self) {
+        for (offset, bytes) in std::mem::take(&mut self.held) {
+            let packet = Packet(&bytes);
+            self.handle_payload(Location { offset, pid: Some(packet.pid()) }, packet);
+        }
+    }
+
+    pub fn silence(&mut self, lasted: Duration) {
+        let before = if let Some(Interruption::Silence(before)) = self.interruption { before } else { Duration::ZERO };
+        self.interruption = self.is_live.then_some(Interruption::Silence(before.saturating_add(lasted)));
+    }
+
+    pub fn forget_applications(&mut self) {
+        self.carousel = Carousel::default();
+        self.applications = Applications::default();
+    }
+
+    pub fn take_items(&mut self) -> Vec<Item> {
+        self.items.extend(self.out.drain(..).map(Item::Signal));
+        std::mem::take(&mut self.items)
+    }
+
+    fn give(&mut self, item: Item) {
+        self.items.extend(self.out.drain(..).map(Item::Signal));
+        self.items.push(item);
+    }
+
+    #[inline]
+    fn handle_payload(&mut self, place: Location, packet: Packet<'_>) {
+        let pid = packet.pid();
         let slot = self.pids.slot(pid);
         if packet.is_scrambled() {
             slot.scrambled += 1;
@@ -124,6 +187,9 @@ impl Multiplex {
     }
 
     pub fn fault(&mut self, place: Location, kind: FaultKind) {
+        if self.is_live && matches!(kind, FaultKind::CounterGap { .. }) {
+            self.interruption.get_or_insert(Interruption::CounterGap);
+        }
         self.out.push(Signal::Fault(Fault { offset: place.offset, pid: place.pid, kind }));
     }
 
@@ -225,7 +291,7 @@ impl Multiplex {
         self.out.extend(sit.time.and_then(|time| self.guide.region().instant(time)).map(Signal::TimeOfDay));
     }
 
-    /// `None` at the end of the input. A trigger goes out as a silent message, so that it waits for its picture.
+    /// `None` at the end of the input.
     fn handle_video(&mut self, pid: u16, packet: Option<Packet<'_>>) {
         let Some(video) = self.pids.videos.get_mut(&pid) else { return };
         let pictures = match packet {
@@ -233,18 +299,21 @@ impl Multiplex {
             None => video.pictures.finish(video.stream_type),
         };
         self.pids.slots[usize::from(pid)].is_collecting = video.pictures.is_collecting();
-        for (pts, triplets) in pictures {
-            for (text, is_direct) in video.captions.push(pts, &triplets) {
-                let labels = is_direct.then_some(("direct", Label::Number(1))).into_iter().collect();
-                let message = Message {
-                    service: Some(video.service),
-                    is_silent: true,
-                    labels,
-                    ..Message::new(Carrier::Trigger, text.into())
-                };
-                self.out.push(Signal::Message(message.into(), When::Pts(pts)));
-            }
+        let service = video.service;
+        let mut found = Vec::new();
+        if !video.has_begun {
+            let header =
+                packet.filter(|packet| packet.starts_unit()).and_then(Packet::payload).and_then(pes::Header::parse);
+            found.extend(header.and_then(|header| header.pts).map(|pts| Item::FirstPicture { service, pts }));
+            video.has_begun = !found.is_empty();
         }
+        for (pts, triplets) in pictures {
+            let triggers = video.captions.push(pts, &triplets).into_iter();
+            found.extend(
+                triggers.map(|(text, is_direct)| Item::Trigger(CaptionTrigger { service, text, is_direct, pts })),
+            );
+        }
+        found.into_iter().for_each(|item| self.give(item));
     }
 
     /// No more pictures will come before those that are held.

@@ -58,6 +58,7 @@ pub(super) struct Slot {
     pub is_clock: bool,
     /// The packets that go on with a picture are wanted.
     pub is_collecting: bool,
+    pub first_pcr: Option<Stamp>,
     pub last_pcr: Option<Stamp>,
     pub scrambled: u64,
     pub scrambling_reported: bool,
@@ -67,6 +68,8 @@ pub(super) struct Slot {
 pub(super) struct Video {
     pub service: u16,
     pub stream_type: u8,
+    /// Its first picture has been given.
+    pub has_begun: bool,
     pub pictures: Pictures,
     pub captions: Captions,
 }

@@ -28,7 +28,7 @@ pub enum Signal {
     App(Option<u16>, super::AppSignal),
     /// An earlier message came again with another time.
     Retimed(Identity, When),
-    /// The stream is now another channel; nothing that the last one said still holds.
+    /// The stream is now another channel, or another broadcast on the same one; nothing that the last one said still holds.
     Retuned,
     /// The one service to follow was chosen.
     Following(u16),

@@ -8,14 +8,18 @@ use elements::DATA;
 pub use elements::{Delivery, app_element, event_element, live_element};
 use jiff::SignedDuration;
 use quick_xml::escape::escape;
-use semcast_signal::atsc::{Dialect, EventRef, LiveTriggers, MAX_TABLES};
+use semcast_signal::atsc::{
+    Action, Activation, Amt, App, Dialect, Event, EventRef, LiveTriggers, MAX_TABLES, Tables, Tpt,
+};
 use url::Url;
 
 use crate::Sheet;
+use crate::sheet::Cue;
 
 /// How long after a cue someone who joins still gets it, unless its maker says otherwise.
 pub const WINDOW: SignedDuration = SignedDuration::from_secs(2);
 const APP: u16 = 1;
+const APP_NAME: &str = "Cues";
 /// For the headers of a multipart reply.
 const WRAPPING: usize = 1 << 10;
 const DECLARATION: &str = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n";
@@ -49,6 +53,29 @@ pub fn write(sheet: &Sheet, options: &Options) -> Result<Written, TooLarge> {
     let written = Written { tpt: tpt(sheet, options), amt: options.has_amt.then(|| amt(sheet, options)) };
     let size = written.tpt.len() + written.amt.as_ref().map_or(0, String::len);
     if size + WRAPPING > MAX_TABLES { Err(TooLarge(size)) } else { Ok(written) }
+}
+
+/// The tables of a sheet that is played where it is read, so that they need no XML. They hold what [`write()`] would
+/// give for an AMT with no page and no window.
+pub fn build(sheet: &Sheet, locator: &str) -> Tables {
+    let event = |(index, cue): (usize, &Cue)| Event {
+        id: event_of(index).event,
+        action: Action::StreamEvent,
+        destination: None,
+        diffusion: None,
+        data: vec![(None, cue.inline_em().into())],
+    };
+    let activation = |(at, index)| {
+        let start = SignedDuration::from_millis(millis(at) as i64);
+        Activation { target: event_of(index), start, end: start }
+    };
+    let events = sheet.cues.iter().enumerate().map(event).collect();
+    let app = App { id: APP, name: Some(APP_NAME.into()), events, ..App::default() };
+    let tpt =
+        Tpt { id: locator.into(), dialect: Dialect::Application, version: Some(0), apps: vec![app], ..Tpt::default() };
+    let activations = sheet.timed().into_iter().map(activation).collect();
+    let amt = Amt { segment: locator.into(), activations, ..Amt::default() };
+    Tables { tpts: vec![tpt], amts: vec![amt], ..Tables::default() }
 }
 
 /// The event of the sheet's cue with this index.
@@ -92,7 +119,7 @@ fn tpt(sheet: &Sheet, options: &Options) -> String {
         sheet.cues.iter().enumerate().map(|(index, cue)| {
             event_element(*dialect, event_of(index).event, &cue.inline_em(), options.app.is_some())
         });
-    xml + &app_element(*dialect, APP, "Cues", &page.chain(events).collect::<String>()) + "</TPT>\n"
+    xml + &app_element(*dialect, APP, APP_NAME, &page.chain(events).collect::<String>()) + "</TPT>\n"
 }
 
 fn amt(sheet: &Sheet, options: &Options) -> String {
@@ -121,12 +148,20 @@ fn millis(time: SignedDuration) -> i128 {
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
-    use semcast_signal::atsc::Tables;
     use serde_json::{Value, json};
 
     use super::*;
 
     proptest! {
+        #[test]
+        fn built_tables_are_those_that_are_written(cues in prop::collection::vec((0.0..9000.0f64, "[a-z<&]{1,9}"), 1..9)) {
+            let lines: Vec<_> = cues.iter().map(|(time, event)| json!({"time": time, "event": event}).to_string()).collect();
+            let sheet = Sheet::parse(lines.join("\n").as_bytes(), None).unwrap();
+            let options = Options { locator: "tv.test/a".into(), dialect: Dialect::Application, has_amt: true, ..Options::default() };
+            let read = Tables::parse(write(&sheet, &options).unwrap().joined().as_bytes(), None).unwrap();
+            prop_assert_eq!(format!("{:?}", build(&sheet, "tv.test/a")), format!("{read:?}"));
+        }
+
         #[test]
         fn tables_read_back_in_both_dialects(is_tdo: bool, note in "(?s).{0,20}|]]>&amp;</data>", millis in 0..9_000_000i64) {
             let line = json!({"time": millis as f64 / 1000.0, "event": "goal", "note": note});

@@ -1,5 +1,7 @@
 //! What an event of a table does when it fires.
 
+use std::time::Duration;
+
 use jiff::SignedDuration;
 use semcast_signal::ait::Scope;
 use semcast_signal::atsc::{self, Action, Event, EventRef, Tpt, Trigger};
@@ -134,7 +136,7 @@ impl Engine {
     /// After the changes that led to it, so that an application is there for its data.
     fn tell(&mut self, message: Message, missing: Option<Missing>) {
         self.flush_changes();
-        self.effects.push_back(Effect::Message(message.into(), missing));
+        self.effects.push_back((Effect::Message(message.into(), missing), Duration::ZERO));
     }
 }
 

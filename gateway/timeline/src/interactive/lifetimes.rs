@@ -150,6 +150,17 @@ impl Lifetimes {
         (self.tables, self.programme, self.carousels) = Default::default();
     }
 
+    /// What a caller started stays, since that caller can stop it.
+    pub(super) fn lose_signal(&mut self, is_kept: impl Fn(&str) -> bool) {
+        let ends = |app: &App| match &app.owner {
+            Owner::Caller => false,
+            Owner::Ait(table) => !is_kept(table),
+            Owner::Segment(_) | Owner::Direct => true,
+        };
+        self.release(ends, "lost");
+        self.tables.retain(|table, _| is_kept(table));
+    }
+
     /// Moves it to `state` where that is a legal step, and otherwise leaves it.
     pub(super) fn enter(&mut self, app: App, state: State, cause: &'static str) {
         let before = self.apps.get(&app.id).map_or(State::Released, |known| known.state);

@@ -9,6 +9,7 @@ mod playback;
 mod segments;
 
 use std::collections::VecDeque;
+use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
 use lifetimes::Owner;
@@ -19,12 +20,10 @@ use semcast_signal::atsc::{Dialect, Digits, EventRef, LiveTriggers, Tables, Trig
 use semcast_signal::{MediaTime, Message};
 use url::Url;
 
-use crate::Schedule;
+use crate::{Playhead, Precision, Schedule, Seek};
 
 /// How long an activation waits for its table.
 const TABLE_TIMEOUT: SignedDuration = SignedDuration::from_secs(30);
-/// A time base that is further than this from the clock is a jump, which skips what lies between.
-const JUMP: SignedDuration = SignedDuration::from_secs(2);
 /// What was due this long before its table came still fires.
 const FETCH_GRACE: SignedDuration = SignedDuration::from_secs(5);
 /// On air, an activation without a time is a repeat this soon after itself.
@@ -69,8 +68,7 @@ pub struct Engine {
     /// The present one first, and then by how lately they were named.
     segments: VecDeque<Segment>,
     has_segment: bool,
-    /// The last time base, when it came, and the locator whose table gives its radix.
-    base: Option<(Digits, MediaTime, String)>,
+    base: Option<TimeBase>,
     /// Where recognition keeps the clock, the moment at which it stops.
     runs_until: Option<MediaTime>,
     /// Since when the clock has run without a jump.
@@ -81,7 +79,17 @@ pub struct Engine {
     relative: Schedule<EventRef>,
     last_relative: VecDeque<(EventRef, MediaTime)>,
     diffused: Schedule<(EventRef, Option<SignedDuration>)>,
-    effects: VecDeque<Effect>,
+    /// Each with how long after its moment it came.
+    effects: VecDeque<(Effect, Duration)>,
+}
+
+/// The last position that was given. It is kept as written, since only its locator's table tells its radix.
+#[derive(Debug)]
+struct TimeBase {
+    digits: Digits,
+    at: MediaTime,
+    rate: f64,
+    locator: String,
 }
 
 impl Engine {
@@ -95,11 +103,11 @@ impl Engine {
         if arrival == Arrival::Direct {
             return self.execute_directly(trigger);
         }
-        let clock_before = self.clock(now);
+        let before = self.playhead();
         let time = trigger.media_time.as_ref().and_then(|digits| digits.read(self.dialect()));
         let stays = self.present().is_some_and(|present| {
             present.brought_by.as_ref() == Some(&trigger.locator)
-                && time.is_none_or(|time| time + JUMP >= present.begin)
+                && time.is_none_or(|time| Seek::of(time - present.begin, Precision::Reported) != Some(Seek::Back))
         });
         // A table that does not say how long it holds is fetched again when its segment comes back.
         let is_old =
@@ -123,8 +131,9 @@ impl Engine {
         // A live server knows the time on air, and recognition the time in the room.
         let may_set_clock = self.runs_until.is_none() || arrival != Arrival::OnAir;
         if let Some(digits) = trigger.media_time.clone().filter(|digits| may_set_clock && is_readable(digits)) {
-            (self.base, self.runs_until) = (Some((digits, now, trigger.locator.clone())), None);
-            if self.clock(now).zip(clock_before).is_none_or(|(after, before)| (after - before).abs() > JUMP) {
+            self.base = Some(TimeBase { digits, at: now, rate: 1.0, locator: trigger.locator.clone() });
+            self.runs_until = None;
+            if self.playhead().zip(before).is_none_or(|(after, before)| before.seek_to(after.start(), now).is_some()) {
                 (self.watched_since, self.segments[0].revised_at) = (now, None);
                 self.segments[0].rewind();
             }
@@ -163,7 +172,36 @@ impl Engine {
         self.forget_relative();
     }
 
+    /// The signal has been gone for long. Its applications end, but for those of the AITs that `is_kept`.
+    pub fn lose_signal(&mut self, is_kept: impl Fn(&str) -> bool) {
+        self.lifetimes.lose_signal(is_kept);
+        self.has_segment = false;
+        self.base = None;
+        self.pending.clear();
+        self.diffused = Schedule::default();
+        self.forget_relative();
+    }
+
+    /// The viewer has sought in a recording, and its next time base will say where to.
+    pub fn handle_seek(&mut self, seek: Seek) {
+        self.base = None;
+        self.pending.clear();
+        self.last_untimed.clear();
+        self.forget_relative();
+        for segment in &mut self.segments {
+            segment.timed.clear();
+            if seek == Seek::Back {
+                segment.replay_from(SignedDuration::MIN);
+            }
+        }
+    }
+
     pub fn poll(&mut self, now: MediaTime) -> Option<Effect> {
+        self.poll_with_lateness(now).map(|(effect, _)| effect)
+    }
+
+    /// Also gives how long ago the viewer saw its moment. That is zero for what is still in force.
+    pub fn poll_with_lateness(&mut self, now: MediaTime) -> Option<(Effect, Duration)> {
         if self.effects.is_empty() {
             self.advance(now);
         }
@@ -176,8 +214,9 @@ impl Engine {
             .and_then(Segment::next_time)
             .into_iter()
             .chain(self.next_segment().map(|index| self.segments[index].begin));
-        let on_clock = times.min().zip(self.clock(now)).map(|(time, clock)| now + (time - clock));
-        let on_clock = on_clock.filter(|&due| self.runs_until.is_none_or(|until| due <= until));
+        let on_clock = times.min().zip(self.playhead()).and_then(|(time, playhead)| {
+            Some(now + playhead.time_until(MediaTime::default() + time, now)?.try_into().ok()?)
+        });
         let tables = self.segments.iter().flat_map(|segment| [segment.fetch_at, segment.expires]);
         tables
             .chain([
@@ -192,11 +231,17 @@ impl Engine {
 
     /// The media clock. Another segment's time base counts only for one that says where on that clock it begins.
     pub fn clock(&self, now: MediaTime) -> Option<SignedDuration> {
-        let ((digits, at, locator), present) = (self.base.as_ref()?, self.present()?);
+        Some(self.playhead()?.position_at(now) - MediaTime::default())
+    }
+
+    fn playhead(&self) -> Option<Playhead> {
+        let TimeBase { digits, at, rate, locator } = self.base.as_ref()?;
+        let present = self.present()?;
         let dialect =
             self.segments.iter().find(|segment| segment.locator == *locator).and_then(|segment| segment.dialect);
-        let reading = digits.read(dialect.unwrap_or_default())? + (now.min(self.runs_until.unwrap_or(now)) - *at);
-        (present.locator == *locator || present.begin.is_positive()).then_some(reading)
+        let position = MediaTime::default() + digits.read(dialect.unwrap_or_default())?;
+        let playhead = Playhead::at(position, *at, *rate).until(self.runs_until.unwrap_or(MediaTime::MAX));
+        (present.locator == *locator || present.begin.is_positive()).then_some(playhead)
     }
 
     /// The present segment's server of live triggers.
@@ -227,7 +272,7 @@ impl Engine {
             if segment.fetch_at.take_if(|at| *at <= now).is_some() && is_wanted {
                 segment.asked_for = segment.asked_for.filter(|_| index == 0);
                 segment.is_fetching = true;
-                self.effects.push_back(Effect::Fetch(segment.locator.clone()));
+                self.effects.push_back((Effect::Fetch(segment.locator.clone()), Duration::ZERO));
             }
         }
         self.take_pending(now);
@@ -235,20 +280,41 @@ impl Engine {
             let (clock, next) = (self.clock(now), self.next_segment());
             let boundary = next.map(|index| self.segments[index].begin).filter(|&begin| Some(begin) <= clock);
             while let Some(((time, target), is_new)) = boundary.or(clock).and_then(|until| self.pop_due(until, now)) {
-                if is_new { self.fire(target, Some(time), now) } else { self.act(target, Some(time), false) }
+                let lateness = self.lateness((time, target), now);
+                self.late_by(lateness, |engine| {
+                    if is_new { engine.fire(target, Some(time), now) } else { engine.act(target, Some(time), false) }
+                });
             }
             let Some(index) = next.filter(|_| boundary.is_some()) else { break };
             let watched_since = self.watched_since;
             self.enter_segment(&self.segments[index].locator.clone(), now);
             self.watched_since = watched_since;
         }
-        while let Some(target) = self.relative.pop_due(now) {
-            self.fire(target, None, now);
+        while let Some((due, target)) = self.relative.next_due().zip(self.relative.pop_due(now)) {
+            self.late_by((now - due).unsigned_abs(), |engine| engine.fire(target, None, now));
         }
-        while let Some((target, time)) = self.diffused.pop_due(now) {
-            self.act(target, time, true);
+        while let Some((due, (target, time))) = self.diffused.next_due().zip(self.diffused.pop_due(now)) {
+            self.late_by((now - due).unsigned_abs(), |engine| engine.act(target, time, true));
         }
         self.flush_changes();
+    }
+
+    /// An activation from before the viewer joined was not held up by anything.
+    fn lateness(&self, key @ (time, _): Key, now: MediaTime) -> Duration {
+        let Some((playhead, segment)) = self.playhead().zip(self.present()) else { return Duration::ZERO };
+        let position = MediaTime::default() + time;
+        let was_watched = position >= playhead.position_at(self.watched_since);
+        let lateness = playhead.time_since(position, now);
+        let is_in_force = segment.end_of(key).is_some_and(|end| (end - time).unsigned_abs() >= lateness);
+        if was_watched && !is_in_force { lateness } else { Duration::ZERO }
+    }
+
+    fn late_by(&mut self, lateness: Duration, act: impl FnOnce(&mut Self)) {
+        self.flush_changes();
+        let before = self.effects.len();
+        act(self);
+        self.flush_changes();
+        self.effects.range_mut(before..).for_each(|(_, late)| *late = lateness);
     }
 
     fn pop_due(&mut self, until: SignedDuration, now: MediaTime) -> Option<(Key, bool)> {
@@ -308,7 +374,7 @@ impl Engine {
             let usable = tpt.apps.iter().filter(|app| self.is_usable(&tpt, app));
             let content: Vec<_> = usable.flat_map(|app| app.content.iter().cloned()).take(MAX_PENDING).collect();
             if self.segments[index].tpt.as_ref().is_none_or(|old| old.version != tpt.version) {
-                self.effects.extend(content.into_iter().map(Effect::Prefetch));
+                self.effects.extend(content.into_iter().map(|url| (Effect::Prefetch(url), Duration::ZERO)));
             }
             let is_present = index == 0 && self.has_segment;
             let segment = &mut self.segments[index];
@@ -385,6 +451,6 @@ impl Engine {
     }
 
     fn flush_changes(&mut self) {
-        self.effects.extend(self.lifetimes.changes.drain(..).map(Effect::App));
+        self.effects.extend(self.lifetimes.changes.drain(..).map(|app| (Effect::App(app), Duration::ZERO)));
     }
 }

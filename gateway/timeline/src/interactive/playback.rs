@@ -1,10 +1,11 @@
-//! A media clock that recognition keeps: it runs only as far as the content is known to play.
+//! A media clock that recognition or a player keeps: it runs only as far as the content is known to play.
 
 use jiff::SignedDuration;
 use semcast_signal::MediaTime;
 use semcast_signal::atsc::{Digits, EventRef, Trigger};
 
-use super::{Arrival, Engine, JUMP, MAX_PENDING, Owner, Schedule};
+use super::{Arrival, Engine, MAX_PENDING, Owner, TimeBase};
+use crate::{Playhead, Precision, Schedule, Seek};
 
 /// A position is known to about this, so an entry that close before it was not skipped.
 const PRECISION: SignedDuration = SignedDuration::from_millis(50);
@@ -26,6 +27,11 @@ pub enum Playback {
 impl Engine {
     /// `at` is the moment that `playback` speaks of, which may be past.
     pub fn handle_playback(&mut self, playback: Playback, at: MediaTime, now: MediaTime) {
+        self.handle_playback_at_rate(playback, 1.0, at, now);
+    }
+
+    /// The same for content that plays at `rate` times its usual speed, which is above zero.
+    pub fn handle_playback_at_rate(&mut self, playback: Playback, rate: f64, at: MediaTime, now: MediaTime) {
         self.advance(now);
         if let Some(clock) = self.clock(now) {
             self.segments[0].played_to = clock;
@@ -36,10 +42,11 @@ impl Engine {
                 let trigger =
                     Trigger { locator: locator.clone(), media_time: Some(time.clone()), ..Trigger::default() };
                 self.handle_trigger(trigger, Arrival::Recognised(position), now);
-                (self.base, self.runs_until, self.watched_since) =
-                    (Some((time, at, locator)), Some(at), at + -PRECISION);
+                self.base = Some(TimeBase { digits: time, at, rate, locator });
+                self.runs_until = Some(at);
+                self.watched_since = at + -PRECISION;
                 let segment = &mut self.segments[0];
-                if position + JUMP < segment.played_to {
+                if Seek::of(position - segment.played_to, Precision::Reported) == Some(Seek::Back) {
                     segment.replay_from(position);
                 }
                 segment.timed.retain(|&(time, _)| time + PRECISION >= position);
@@ -48,11 +55,16 @@ impl Engine {
                 self.pending.retain(|(_, arrival, _)| !matches!(arrival, Arrival::Recognised(_)));
             }
             Playback::Playing { position, lasts } => {
-                let joined = self.clock(self.watched_since);
-                if let Some((time, since, _)) = self.base.as_mut().filter(|_| self.runs_until.is_some()) {
-                    (*time, *since, self.runs_until) = (Digits::exact(position), at, Some(at + lasts));
+                let joined = self.clock(self.watched_since).map(|joined| MediaTime::default() + joined);
+                if let Some(base) = self.base.as_mut().filter(|_| self.runs_until.is_some()) {
+                    base.digits = Digits::exact(position);
+                    base.at = at;
+                    base.rate = rate;
+                    self.runs_until = Some(at + lasts);
                     // The clock is set anew, but the place from which the viewer has watched stays.
-                    self.watched_since = joined.map_or(self.watched_since, |joined| at + (joined - position));
+                    let playhead = Playhead::at(MediaTime::default() + position, at, rate);
+                    self.watched_since =
+                        joined.and_then(|joined| playhead.moment_of(joined)).unwrap_or(self.watched_since);
                 }
             }
             Playback::Lost => (self.base, self.runs_until) = (None, Some(at)),

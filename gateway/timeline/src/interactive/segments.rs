@@ -203,6 +203,11 @@ impl Segment {
         }
     }
 
+    /// Up to when the AMT keeps this activation in force.
+    pub fn end_of(&self, key: Key) -> Option<SignedDuration> {
+        self.entries_of(key).map(|entry| entry.end).max()
+    }
+
     /// The AMT's entries with this time and target.
     fn entries_of(&self, (time, target): Key) -> impl Iterator<Item = &Activation> {
         let not_later = &self.all_activations[self.all_activations.partition_point(|entry| entry.start > time)..];
