@@ -44,6 +44,7 @@ pub struct Gateway {
     fetch_timeout: Duration,
     apps: cues::Settings,
     writer: JoinHandle<()>,
+    store: crate::store::Store,
     _discovery: Option<Arc<Discovery>>,
     _claim: Claim,
 }
@@ -128,6 +129,7 @@ impl Gateway {
             fetch_timeout,
             apps: settings.apps.clone(),
             writer,
+            store: store.clone(),
             _discovery: discovery,
             _claim: claim,
         };
@@ -204,6 +206,7 @@ impl Gateway {
         let _ = timeout(self.fetch_timeout + GRACE, self.writer).await;
         self.api.connections.close();
         let _ = timeout(GRACE, self.api.connections.wait()).await;
+        self.store.close().await;
     }
 }
 

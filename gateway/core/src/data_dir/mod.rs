@@ -28,6 +28,7 @@ pub struct DataDir(PathBuf);
 pub struct Claim {
     _lock: File,
     address: PathBuf,
+    ballast: PathBuf,
 }
 
 impl DataDir {
@@ -51,7 +52,7 @@ impl DataDir {
         match lock.try_lock() {
             Ok(()) => {
                 let _ = fs::remove_file(self.0.join(BALLAST));
-                Ok(Claim { _lock: lock, address: self.0.join(ADDRESS) })
+                Ok(Claim { _lock: lock, address: self.0.join(ADDRESS), ballast: self.0.join(BALLAST) })
             }
             Err(TryLockError::WouldBlock) => bail!("another gateway is using the data folder {}", self.0.display()),
             Err(TryLockError::Error(error)) => Err(error).context("cannot lock the data folder"),
@@ -137,6 +138,10 @@ impl DataDir {
 impl Drop for Claim {
     fn drop(&mut self) {
         let _ = fs::remove_file(&self.address);
+        // On a full disk, the next start needs the room that this stop has freed.
+        if self.ballast.exists() {
+            let _ = top_up(&self.ballast);
+        }
     }
 }
 

@@ -1,5 +1,6 @@
 //! The one SQLite file, on a thread of its own so that a slow disk never stops delivery.
 
+mod checkpoint;
 pub mod definitions;
 pub mod devices;
 pub mod events;
@@ -7,7 +8,7 @@ pub mod hybridcast;
 mod migrations;
 pub mod subjects;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::mpsc;
 
 use anyhow::Context;
@@ -23,9 +24,15 @@ const CHECKPOINT_PAGES: u32 = 1000;
 
 type Job = Box<dyn FnOnce(&mut Connection) + Send>;
 
+enum Request {
+    Run(Job),
+    /// The sender is dropped once the database is closed.
+    Close(oneshot::Sender<()>),
+}
+
 /// Jobs run one at a time, in order. Each caller waits for its own, which bounds the queue.
 #[derive(Clone)]
-pub struct Store(mpsc::Sender<Job>);
+pub struct Store(mpsc::Sender<Request>);
 
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("the database failed: {0}")]
@@ -33,12 +40,12 @@ pub struct StoreError(pub String);
 
 impl Store {
     pub fn open(path: &Path) -> anyhow::Result<Self> {
-        let opened = Connection::open(path).map_err(Into::into).and_then(Self::start);
+        let opened = Connection::open(path).map_err(Into::into).and_then(|db| Self::start(db, Some(path.into())));
         opened.with_context(|| format!("cannot open the database {}", path.display()))
     }
 
     pub fn in_memory() -> anyhow::Result<Self> {
-        Self::start(Connection::open_in_memory()?)
+        Self::start(Connection::open_in_memory()?, None)
     }
 
     pub async fn run<T: Send + 'static>(
@@ -47,8 +54,8 @@ impl Store {
     ) -> Result<T, StoreError> {
         let (answer, answered) = oneshot::channel();
         // A thread that has ended drops the job, which shows below.
-        let _ = self.0.send(Box::new(move |db| drop(answer.send(job(db)))));
-        let result = answered.await.map_err(|_| StoreError("its thread has ended".into()))?;
+        let _ = self.0.send(Request::Run(Box::new(move |db| drop(answer.send(job(db))))));
+        let result = answered.await.map_err(|_| StoreError("it is closed".into()))?;
         result.map_err(|error| StoreError(error.to_string()))
     }
 
@@ -58,18 +65,38 @@ impl Store {
         self.run(move |db| db.pragma_update(None, "wal_autocheckpoint", pages)).await
     }
 
-    fn start(mut db: Connection) -> anyhow::Result<Self> {
+    /// Finishes the jobs that wait, moves the write-ahead log into the database's file, and closes it for every clone.
+    /// Later jobs fail. Without room for that move the log stays, and nothing is lost.
+    pub async fn close(&self) {
+        let (done, closed) = oneshot::channel();
+        let _ = self.0.send(Request::Close(done));
+        let _ = closed.await;
+    }
+
+    fn start(mut db: Connection, path: Option<PathBuf>) -> anyhow::Result<Self> {
         // With WAL, NORMAL survives a killed process, and syncs only at checkpoints.
         db.execute_batch(
             "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA cache_size = -512;
              PRAGMA journal_size_limit = 4194304; PRAGMA temp_store = MEMORY;",
         )?;
         migrations::apply(&mut db)?;
-        let (jobs, queue) = mpsc::channel::<Job>();
-        std::thread::Builder::new()
-            .name("store".into())
-            .spawn(move || queue.into_iter().for_each(|job| job(&mut db)))?;
-        Ok(Self(jobs))
+        let (requests, queue) = mpsc::channel();
+        std::thread::Builder::new().name("store".into()).spawn(move || serve(db, path, queue))?;
+        Ok(Self(requests))
+    }
+}
+
+fn serve(mut db: Connection, path: Option<PathBuf>, queue: mpsc::Receiver<Request>) {
+    for request in &queue {
+        match request {
+            Request::Run(job) => job(&mut db),
+            Request::Close(_done) => {
+                if let Some(path) = path {
+                    checkpoint::close(db, &path);
+                }
+                return;
+            }
+        }
     }
 }
 
@@ -93,4 +120,25 @@ fn to_json(value: &impl Serialize) -> rusqlite::Result<String> {
 fn from_json<T: DeserializeOwned>(row: &Row, column: usize) -> rusqlite::Result<T> {
     serde_json::from_str(&row.get::<_, String>(column)?)
         .map_err(|error| rusqlite::Error::FromSqlConversionFailure(column, Type::Text, error.into()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn a_closed_store_is_one_whole_file_though_a_clone_lives() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("test.db");
+        let store = Store::open(&path).unwrap();
+        let clone = store.clone();
+        store.run(|db| subjects::add(db, &["goal".into()])).await.unwrap();
+        store.close().await;
+
+        assert_eq!(folder.path().read_dir().unwrap().count(), 1);
+        assert_eq!(subjects::all(&Connection::open(&path).unwrap()).unwrap(), ["goal"]);
+        let late = clone.run(|db| subjects::all(db)).await;
+        assert_eq!(late.unwrap_err().to_string(), "the database failed: it is closed");
+        clone.close().await;
+    }
 }
