@@ -1,20 +1,28 @@
 //! The folder in which a gateway keeps everything, readable by its owner alone.
 
+mod backup;
+mod backup_file;
+mod leap;
 mod rescue;
+mod restore;
 
 use crate::metrics::Metrics;
 use std::fs::{self, DirBuilder, File, OpenOptions, TryLockError};
 use std::io::{self, Write};
-use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, lchown};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, bail};
+pub use backup_file::Backup;
+pub use restore::IfUsed;
 
 use crate::store::Store;
 use semcast_io::secret;
 
 const DATABASE: &str = "semcast.db";
+const WAL: &str = "semcast.db-wal";
+const SHM: &str = "semcast.db-shm";
 const OWNER_TOKEN: &str = "owner-token";
 const ADDRESS: &str = "address";
 const LOCK: &str = "lock";
@@ -44,19 +52,14 @@ impl DataDir {
 
     /// Makes the folder if need be, and keeps any other gateway out of it.
     pub fn claim(&self) -> anyhow::Result<Claim> {
-        let open = || {
-            DirBuilder::new().recursive(true).mode(0o700).create(&self.0)?;
-            create_private(&self.0.join(LOCK))
-        };
-        let lock = open().with_context(|| format!("cannot use the data folder {}", self.0.display()))?;
-        match lock.try_lock() {
-            Ok(()) => {
-                let _ = fs::remove_file(self.0.join(BALLAST));
-                Ok(Claim { _lock: lock, address: self.0.join(ADDRESS), ballast: self.0.join(BALLAST) })
-            }
-            Err(TryLockError::WouldBlock) => bail!("another gateway is using the data folder {}", self.0.display()),
-            Err(TryLockError::Error(error)) => Err(error).context("cannot lock the data folder"),
-        }
+        let lock = self.lock()?;
+        let ballast = self.0.join(BALLAST);
+        let _ = fs::remove_file(&ballast);
+        Ok(Claim { _lock: lock, address: self.0.join(ADDRESS), ballast })
+    }
+
+    pub fn has_database(&self) -> io::Result<bool> {
+        self.0.join(DATABASE).try_exists()
     }
 
     /// Opens the database, after replacing it if it is damaged.
@@ -112,6 +115,37 @@ impl DataDir {
                 let path = path.clone();
                 let _ = tokio::task::spawn_blocking(move || top_up(&path)).await;
             }
+        }
+    }
+
+    fn lock(&self) -> anyhow::Result<File> {
+        let open = || {
+            DirBuilder::new().recursive(true).mode(0o700).create(&self.0)?;
+            create_private(&self.0.join(LOCK))
+        };
+        let lock = open().with_context(|| format!("cannot use the data folder {}", self.0.display()))?;
+        match lock.try_lock() {
+            Ok(()) => Ok(lock),
+            Err(TryLockError::WouldBlock) => bail!("another gateway is using the data folder {}", self.0.display()),
+            Err(TryLockError::Error(error)) => Err(error).context("cannot lock the data folder"),
+        }
+    }
+
+    fn is_locked(&self) -> io::Result<bool> {
+        match File::open(self.0.join(LOCK)).map(|lock| lock.try_lock_shared()) {
+            Ok(Ok(())) => Ok(false),
+            Ok(Err(TryLockError::WouldBlock)) => Ok(true),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(false),
+            Ok(Err(TryLockError::Error(error))) | Err(error) => Err(error),
+        }
+    }
+
+    /// A service could not open what root has made in its folder. Any other user cannot give a file away, and keeps it.
+    fn give_to_owner(&self, path: &Path) -> io::Result<()> {
+        let owner = self.0.join(DATABASE).metadata().or_else(|_| self.0.metadata())?;
+        match lchown(path, Some(owner.uid()), Some(owner.gid())) {
+            Err(error) if error.kind() == io::ErrorKind::PermissionDenied => Ok(()),
+            result => result,
         }
     }
 

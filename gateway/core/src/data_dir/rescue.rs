@@ -3,16 +3,12 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use jiff::Timestamp;
 use rusqlite::config::DbConfig;
 use rusqlite::types::Value;
 use rusqlite::{Connection, ErrorCode, params_from_iter};
 
-use super::create_private;
+use super::{create_private, leap};
 use crate::store::Store;
-
-/// Past any sequence that a journal reaches by counting, for when the clock is not set.
-const LEAST_LEAP: i64 = 1_000_000_000_000_000;
 
 /// What is wrong with the file's structure. Any other failure is left for whoever opens it.
 pub(super) fn damage(path: &Path) -> Option<String> {
@@ -64,9 +60,7 @@ fn fill(db: &mut Connection, damaged: &Path) -> rusqlite::Result<()> {
         }
     }
     // Nobody knows which sequences were given out, so they leap ahead, and listeners are told of a gap.
-    let leap = Timestamp::now().as_microsecond().max(LEAST_LEAP);
-    new.execute("UPDATE journal SET reserved_through = max(reserved_through, ?1)", [leap])?;
-    new.execute("UPDATE journal SET lost_through = reserved_through", [])?;
+    leap::apply(&new, 0)?;
     new.commit()
 }
 

@@ -1,6 +1,7 @@
 //! The command line.
 
 mod acr;
+mod backup;
 mod check;
 mod definitions;
 mod demo;
@@ -15,6 +16,7 @@ mod origin;
 mod pair;
 mod reference;
 mod remote;
+mod restore;
 mod scan;
 mod send;
 mod serve;
@@ -62,6 +64,10 @@ enum Command {
     Devices(devices::Options),
     /// List, preload or remove the definition files that a running gateway keeps
     Definitions(definitions::Options),
+    /// Write all that a gateway keeps into one file, even while it runs
+    Backup(backup::Options),
+    /// Bring a backup back into a data folder
+    Restore(restore::Options),
     /// Say why nothing arrives, and what to do about it
     Doctor(doctor::Options),
     /// Check a definition, EM, TPT, AMT, AIT or cue sheet, and show the place of each fault
@@ -144,6 +150,8 @@ impl Command {
                 Self::Pair(options) => pair::run(options).await,
                 Self::Devices(options) => devices::run(options).await,
                 Self::Definitions(options) => definitions::run(options).await,
+                Self::Backup(options) => backup::run(options),
+                Self::Restore(options) => restore::run(options).await,
                 Self::Doctor(options) => doctor::run(options).await,
                 Self::Check(options) => check::run(options).await,
                 Self::Mux(options) => mux::run(*options).await,

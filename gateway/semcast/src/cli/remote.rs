@@ -1,4 +1,4 @@
-//! How a command finds a running gateway.
+//! How a command finds a running gateway, or a gateway's data folder.
 
 use std::path::PathBuf;
 
@@ -32,6 +32,32 @@ pub struct Remote {
     pub no_discovery: bool,
 }
 
+/// The data folder of a gateway on this machine, which need not be running.
+#[derive(Args)]
+pub struct LocalFolder {
+    /// The gateway's data folder [default: ~/.local/share/semcast, or else /var/lib/semcast]
+    #[arg(long, value_name = "DIR", env = "SEMCAST_DATA_DIR")]
+    data_dir: Option<PathBuf>,
+}
+
+impl LocalFolder {
+    pub fn find(&self) -> anyhow::Result<DataDir> {
+        let own = DataDir::new(self.data_dir.clone());
+        let system = DataDir::new(Some(SYSTEM_FOLDER.into()))?;
+        if self.data_dir.is_none() && is_system_meant(own.as_ref().ok(), &system) { Ok(system) } else { own }
+    }
+}
+
+/// A running gateway goes before a stopped one, and the user's own before the system's.
+fn is_system_meant(own: Option<&DataDir>, system: &DataDir) -> bool {
+    let has_own_data = own.is_some_and(|own| own.has_database().unwrap_or(false));
+    !own.is_some_and(is_running) && (is_running(system) || !has_own_data && system.path().exists())
+}
+
+fn is_running(folder: &DataDir) -> bool {
+    matches!(folder.address(), Ok(Some(_)))
+}
+
 impl Remote {
     pub async fn client(&self) -> anyhow::Result<Client> {
         let address = self.address().await?;
@@ -60,9 +86,9 @@ impl Remote {
     /// Where this user runs no gateway and the system does, that one is meant.
     fn folder(&self) -> anyhow::Result<DataDir> {
         let own = DataDir::new(self.data_dir.clone());
-        let is_running = own.as_ref().is_ok_and(|own| matches!(own.address(), Ok(Some(_))));
+        let runs_own = own.as_ref().is_ok_and(is_running);
         let system = DataDir::new(Some(SYSTEM_FOLDER.into()))?;
-        let is_system = self.data_dir.is_none() && !is_running && !matches!(system.address(), Ok(None));
+        let is_system = self.data_dir.is_none() && !runs_own && !matches!(system.address(), Ok(None));
         if is_system { Ok(system) } else { own }
     }
 
@@ -77,5 +103,29 @@ impl Remote {
         token.with_context(|| {
             format!("no token in {}; start `semcast serve`, or pass --data-dir or --token", path.display())
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::fs;
+
+    use super::*;
+
+    #[test]
+    fn a_stopped_service_is_meant_unless_the_user_has_a_gateway() {
+        let top = tempfile::tempdir().unwrap();
+        let [own, system] = ["own", "system"].map(|name| DataDir::new(Some(top.path().join(name))).unwrap());
+        let is_system = || is_system_meant(Some(&own), &system);
+        assert!(!is_system());
+        fs::create_dir(system.path()).unwrap();
+        assert!(is_system());
+        fs::create_dir(own.path()).unwrap();
+        fs::write(own.path().join("semcast.db"), "").unwrap();
+        assert!(!is_system());
+        system.set_address("http://127.0.0.1:1").unwrap();
+        assert!(is_system());
+        own.set_address("http://127.0.0.1:2").unwrap();
+        assert!(!is_system());
     }
 }

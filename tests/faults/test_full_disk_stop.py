@@ -1,8 +1,10 @@
-"""A clean stop on a disk that has no room for its checkpoint."""
+"""A clean stop, and a backup after it, on a disk that has no room."""
 
 import os
+import subprocess
 
-from harness import PATIENCE
+import pytest
+from harness import BINARY, ENV, PATIENCE, semcast
 from test_disk import PAGE, disk, journal  # noqa: F401
 
 
@@ -36,3 +38,15 @@ def test_restarts_on_a_full_disk_do_not_use_up_the_ballast(serve, disk):  # noqa
         disk.fill()
         gateway.start()
         assert gateway.client(phone["token"]).get("/v1/me").is_success
+
+
+@pytest.mark.parametrize("fault", [lambda one: one.fill(), lambda one: one.remount("ro")], ids=["full", "read-only"])
+def test_a_stopped_gateway_is_backed_up_from_a_disk_that_takes_no_write(serve, disk, tmp_path, fault):  # noqa: F811
+    gateway = serve("--offline", launcher=disk.inside, files=disk.files)
+    phone = gateway.pair()
+    stop(gateway)
+    fault(disk)
+    command = [*disk.inside, BINARY, "backup", tmp_path / "backup", "--data-dir", disk.folder]
+    subprocess.run(command, check=True, env=ENV, timeout=PATIENCE)
+    assert semcast("restore", tmp_path / "backup", "--data-dir", tmp_path / "data1").returncode == 0
+    assert serve("--offline").client(phone["token"]).get("/v1/me").is_success
