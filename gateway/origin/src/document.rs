@@ -5,7 +5,7 @@ use std::sync::Mutex;
 use bytes::Bytes;
 
 use super::Base;
-use super::edition::digest;
+use super::revision::digest;
 use semcast_io::locked;
 
 const XML: &str = "application/xml; charset=utf-8";
@@ -19,7 +19,7 @@ pub struct Document {
 
 /// The document last written. A new version has every viewer ask at once, under the same address.
 #[derive(Default)]
-pub struct Kept(Mutex<Option<(Base, Option<Document>)>>);
+pub struct DocumentCache(Mutex<Option<(Base, Option<Document>)>>);
 
 impl Document {
     pub fn script(text: String) -> Self {
@@ -40,7 +40,7 @@ impl Document {
     }
 }
 
-impl Kept {
+impl DocumentCache {
     pub fn get(&self, base: &Base, write: impl FnOnce() -> Option<Document>) -> Option<Document> {
         let mut kept = locked(&self.0);
         kept.take_if(|(under, _)| under != base);

@@ -9,8 +9,8 @@ use serde::Serialize;
 use tracing::{info, warn};
 
 use super::Origin;
-use super::edition::Edition;
-use super::send::{Change, MAX_PROGRAMMES, no_such_programme};
+use super::publisher::{Change, MAX_PROGRAMMES, no_such_programme};
+use super::revision::Revision;
 use semcast_io::http::ApiError;
 
 const LOOK_EVERY: Duration = Duration::from_secs(2);
@@ -23,13 +23,13 @@ pub type Drafts = BTreeMap<String, Draft>;
 #[derive(Clone)]
 pub struct Draft {
     stamp: String,
-    pub files: Files,
+    pub files: DraftState,
     pub faults: Vec<String>,
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Files {
+pub enum DraftState {
     Published,
     Changed,
     Faulty,
@@ -39,7 +39,7 @@ pub enum Files {
 impl Origin {
     pub(super) async fn watch_drafts(self: Arc<Self>) {
         while self.stop.run_until_cancelled(tokio::time::sleep(LOOK_EVERY)).await.is_some() {
-            for name in self.board().programmes.keys() {
+            for name in self.snapshot().programmes.keys() {
                 self.review(name).await;
             }
         }
@@ -62,7 +62,7 @@ impl Origin {
         let owned = name.to_owned();
         let sources = self.on_disk(move |origin| origin.folder.sources(&owned)).await;
         let (stamp, mut drafts) = (sources.stamp(), self.drafts.lock().await);
-        let published = self.board().programmes.get(name).map(|programme| programme.edition.digest.clone());
+        let published = self.snapshot().programmes.get(name).map(|programme| programme.revision.digest.clone());
         if sources.is_empty() && published.is_none() {
             drafts.remove(name);
             return;
@@ -71,17 +71,18 @@ impl Origin {
             return;
         }
         let (files, faults) = if sources.is_empty() {
-            (Files::Removed, Vec::new())
+            (DraftState::Removed, Vec::new())
         } else {
-            match (self.on_disk(move |origin| Edition::read(&sources, &origin.settings)).await, published) {
-                (Err(faults), _) => (Files::Faulty, faults),
-                (Ok(edition), Some(digest)) if edition.digest == digest => (Files::Published, edition.faults),
-                (Ok(edition), Some(_)) => (Files::Changed, edition.faults),
-                (Ok(edition), None) => match self.put_out(name, edition, false).await {
-                    Ok(faults) => (Files::Published, faults),
+            match (self.on_disk(move |origin| Revision::read(&sources, &origin.settings)).await, published) {
+                (Err(faults), _) => (DraftState::Faulty, faults),
+                (Ok(revision), Some(digest)) if revision.digest == digest => (DraftState::Published, revision.faults),
+                (Ok(revision), Some(_)) => (DraftState::Changed, revision.faults),
+                (Ok(revision), None) => match self.publish_revision(name, revision, false).await {
+                    Ok(faults) => (DraftState::Published, faults),
                     // With no stamp, it is tried again.
                     Err(error) => {
-                        let draft = Draft { stamp: String::new(), files: Files::Faulty, faults: vec![error.0.detail] };
+                        let draft =
+                            Draft { stamp: String::new(), files: DraftState::Faulty, faults: vec![error.0.detail] };
                         drafts.insert(name.into(), draft);
                         return;
                     }
@@ -89,7 +90,7 @@ impl Origin {
             }
         };
         faults.iter().for_each(|fault| warn!(programme = ?name, ?fault, "a programme's files have a fault"));
-        if matches!(files, Files::Changed | Files::Removed) {
+        if matches!(files, DraftState::Changed | DraftState::Removed) {
             warn!(programme = ?name, "its files have changed; viewers get the old tables until it is published");
         }
         drafts.insert(name.into(), Draft { stamp, files, faults });
@@ -104,18 +105,23 @@ impl Origin {
             return self.change(Change::Withdraw(name.into())).await.map(drop);
         }
         let stamp = sources.stamp();
-        let edition = self.on_disk(move |origin| Edition::read(&sources, &origin.settings)).await;
+        let revision = self.on_disk(move |origin| Revision::read(&sources, &origin.settings)).await;
         let unfit = |faults: Vec<_>| ApiError::new(StatusCode::UNPROCESSABLE_ENTITY, "faulty_files", faults.join("\n"));
-        let faults = self.put_out(name, edition.map_err(unfit)?, true).await?;
-        drafts.insert(name.into(), Draft { stamp, files: Files::Published, faults });
+        let faults = self.publish_revision(name, revision.map_err(unfit)?, true).await?;
+        drafts.insert(name.into(), Draft { stamp, files: DraftState::Published, faults });
         Ok(())
     }
 
     /// Gives the faults that did not stop it.
-    async fn put_out(self: &Arc<Self>, name: &str, edition: Edition, is_forced: bool) -> Result<Vec<String>, ApiError> {
-        let faults = edition.faults.clone();
-        self.change(Change::Publish { programme: name.into(), edition: edition.into(), is_forced }).await?;
-        let version = self.board().programmes.get(name).map(|programme| programme.version);
+    async fn publish_revision(
+        self: &Arc<Self>,
+        name: &str,
+        revision: Revision,
+        is_forced: bool,
+    ) -> Result<Vec<String>, ApiError> {
+        let faults = revision.faults.clone();
+        self.change(Change::Publish { programme: name.into(), revision: revision.into(), is_forced }).await?;
+        let version = self.snapshot().programmes.get(name).map(|programme| programme.version);
         info!(programme = ?name, version, "published");
         Ok(faults)
     }

@@ -10,8 +10,8 @@ use tokio::time::{Instant, timeout_at};
 
 use super::live::{AFTER, KEEP_ALIVE, UNBUFFERED, endless};
 use super::operator::Operator;
-use super::send::no_such_programme;
-use super::{Base, Board, Cue, Origin, Shared};
+use super::publisher::no_such_programme;
+use super::{Base, Cue, Origin, Shared, Snapshot};
 use semcast_io::http::{ApiError, Query};
 
 pub async fn get(_: Operator, State(origin): Shared, base: Base, query: Query) -> Result<Response, ApiError> {
@@ -22,16 +22,16 @@ pub async fn get(_: Operator, State(origin): Shared, base: Base, query: Query) -
         origin.programme(name).await.ok_or_else(no_such_programme)?;
     }
     // A higher number is from an origin whose state is gone.
-    let first = after.unwrap_or(u64::MAX).min(origin.board().latest());
+    let first = after.unwrap_or(u64::MAX).min(origin.snapshot().latest());
     let lines = stream::unfold((origin, base, only, first), async |(origin, base, only, mut after)| {
-        let (mut boards, deadline) = (origin.board.subscribe(), Instant::now() + KEEP_ALIVE);
+        let (mut snapshots, deadline) = (origin.snapshot.subscribe(), Instant::now() + KEEP_ALIVE);
         let lines = loop {
-            let board = boards.borrow_and_update().clone();
-            let wanted = board.after(after).filter(|cue| only.as_ref().is_none_or(|name| cue.is_of(name)));
-            let lines: String = wanted.filter_map(|cue| line(&origin, &board, cue, &base)).collect();
-            after = board.latest();
+            let snapshot = snapshots.borrow_and_update().clone();
+            let wanted = snapshot.after(after).filter(|cue| only.as_ref().is_none_or(|name| cue.is_of(name)));
+            let lines: String = wanted.filter_map(|cue| line(&origin, &snapshot, cue, &base)).collect();
+            after = snapshot.latest();
             if !lines.is_empty()
-                || origin.stop.run_until_cancelled(timeout_at(deadline, boards.changed())).await?.is_err()
+                || origin.stop.run_until_cancelled(timeout_at(deadline, snapshots.changed())).await?.is_err()
             {
                 break lines;
             }
@@ -44,14 +44,14 @@ pub async fn get(_: Operator, State(origin): Shared, base: Base, query: Query) -
 }
 
 /// `None` for a cue that has no EM.
-fn line(origin: &Origin, board: &Board, cue: &Cue, base: &Base) -> Option<String> {
-    let (private_data, trigger) = (cue.private_data(base)?, trigger_on_air(origin, board, cue, base));
+fn line(origin: &Origin, snapshot: &Snapshot, cue: &Cue, base: &Base) -> Option<String> {
+    let (private_data, trigger) = (cue.private_data(base)?, trigger_on_air(origin, snapshot, cue, base));
     Some(format!("{}\n", json!({"number": cue.number, "private_data": private_data, "trigger": trigger})))
 }
 
 /// The caller may use an inside address, so a table's own locator goes before the request's.
-pub fn trigger_on_air(origin: &Origin, board: &Board, cue: &Cue, base: &Base) -> Option<String> {
-    let programme = board.programmes.get(cue.programme.as_ref()?)?;
+pub fn trigger_on_air(origin: &Origin, snapshot: &Snapshot, cue: &Cue, base: &Base) -> Option<String> {
+    let programme = snapshot.programmes.get(cue.programme.as_ref()?)?;
     let own = programme.own_locator().filter(|_| origin.settings.base.is_none());
     let trigger = programme.trigger(cue, &own.map_or_else(|| programme.locator(base), String::from))?;
     let unnumbered = trigger.rsplit_once("&N=").map(|(rest, _)| rest);

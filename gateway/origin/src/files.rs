@@ -8,7 +8,7 @@ use axum::response::{IntoResponse, Response};
 use tower_http::services::ServeFile;
 
 use super::document::Document;
-use super::folder::{Found, name_of};
+use super::folder::{FoundFile, name_of};
 use super::{Base, Shared};
 use semcast_io::http::ApiError;
 
@@ -23,7 +23,7 @@ pub async fn get(State(origin): Shared, request: Request) -> Result<Response, Ap
     let path = parts.uri.path();
     let name = if path.ends_with('/') { name_of(&format!("{path}index.html")) } else { name_of(path) };
     let name = name.ok_or_else(not_found)?;
-    if !origin.board().programmes.contains_key(&name) {
+    if !origin.snapshot().programmes.contains_key(&name) {
         let wanted = name.clone();
         if let Some(file) = origin.on_disk(move |origin| origin.folder.public(&wanted)).await {
             return send_file(&file, Request::from_parts(parts, Body::empty()), origin.settings.max_age.as_secs())
@@ -40,8 +40,8 @@ pub async fn get(State(origin): Shared, request: Request) -> Result<Response, Ap
 }
 
 pub async fn one_off(State(origin): Shared, Path(name): Path<String>, asked: HeaderMap) -> Result<Response, ApiError> {
-    let board = origin.board();
-    let content = board.after(0).rev().filter_map(|cue| cue.content.as_ref()).find(|content| content.file == name);
+    let snapshot = origin.snapshot();
+    let content = snapshot.after(0).rev().filter_map(|cue| cue.content.as_ref()).find(|content| content.file == name);
     let script = content.and_then(|content| content.script()).ok_or_else(not_found)?;
     Ok(send(Document::script(script), NEVER_CHANGES, &asked))
 }
@@ -59,7 +59,7 @@ fn send(document: Document, caching: &str, asked: &HeaderMap) -> Response {
     (headers, [(CONTENT_TYPE, &*document.content_type)], document.body).into_response()
 }
 
-async fn send_file(file: &Found, mut request: Request, max_age: u64) -> Result<Response, ApiError> {
+async fn send_file(file: &FoundFile, mut request: Request, max_age: u64) -> Result<Response, ApiError> {
     let ending = file.name.rsplit('.').next().unwrap_or_default().to_ascii_lowercase();
     let (content_type, max_age) = match &*ending {
         "m3u8" => (Some("application/vnd.apple.mpegurl"), max_age.min(MANIFEST_AGE)),

@@ -24,7 +24,7 @@ pub struct Folder {
     state: PathBuf,
 }
 
-pub struct Found {
+pub struct FoundFile {
     /// As it was asked for. Links on the way to it are resolved in `path`.
     pub name: String,
     pub path: PathBuf,
@@ -32,10 +32,10 @@ pub struct Found {
 }
 
 /// The files of one programme.
-pub struct Sources {
-    pub tpt: Option<Found>,
-    pub amt: Option<Found>,
-    pub sheets: Vec<Found>,
+pub struct ProgrammeFiles {
+    pub tpt: Option<FoundFile>,
+    pub amt: Option<FoundFile>,
+    pub sheets: Vec<FoundFile>,
 }
 
 /// What a URL's path names, unless it is hidden or tries to leave the folder.
@@ -64,16 +64,16 @@ impl Folder {
     }
 
     /// A file that anyone may have.
-    pub fn public(&self, name: &str) -> Option<Found> {
+    pub fn public(&self, name: &str) -> Option<FoundFile> {
         self.find(name).filter(|found| !is_sheet(Path::new(name)) && !is_sheet(&found.path))
     }
 
-    pub fn sources(&self, programme: &str) -> Sources {
+    pub fn sources(&self, programme: &str) -> ProgrammeFiles {
         let find = |ending: &str| {
             let spellings = [ending.into(), ending.to_uppercase()];
             spellings.iter().find_map(|ending| self.find(&format!("{programme}.{ending}")))
         };
-        Sources { tpt: find(TPT), amt: find(AMT), sheets: SHEETS.into_iter().filter_map(find).collect() }
+        ProgrammeFiles { tpt: find(TPT), amt: find(AMT), sheets: SHEETS.into_iter().filter_map(find).collect() }
     }
 
     /// The names that have a table or a sheet, those nearest the top first.
@@ -99,16 +99,16 @@ impl Folder {
     }
 
     /// The name and the place that its links lead to are held to the same rules.
-    fn find(&self, name: &str) -> Option<Found> {
+    fn find(&self, name: &str) -> Option<FoundFile> {
         let path = is_plain(name).then(|| self.root.join(name))?.canonicalize().ok()?;
         let is_inside = is_plain(path.strip_prefix(&self.root).ok()?.to_str()?);
         let is_state = self.state.starts_with(&self.root) && path.starts_with(&self.state);
         let metadata = path.metadata().ok().filter(|metadata| metadata.is_file() && is_inside && !is_state)?;
-        Some(Found { name: name.into(), path, metadata })
+        Some(FoundFile { name: name.into(), path, metadata })
     }
 }
 
-impl Found {
+impl FoundFile {
     /// Changes with the content, even where a copy keeps the old file's time and size.
     pub fn stamp(&self) -> String {
         format!("{:x}-{:x}.{:x}", self.metadata.len(), self.metadata.ctime(), self.metadata.ctime_nsec())
@@ -123,7 +123,7 @@ impl Found {
     }
 }
 
-impl Sources {
+impl ProgrammeFiles {
     pub fn is_empty(&self) -> bool {
         self.tpt.is_none() && self.sheets.is_empty()
     }

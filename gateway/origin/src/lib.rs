@@ -1,24 +1,24 @@
 //! The programme maker's server: definition files, tables, and live cues.
 //!
-//! Readers share one [`Board`], which never changes. The operator's actions store a new one and then put it up.
+//! Readers share one [`Snapshot`], which never changes. The operator's actions store a new one and then swap it in.
 
 mod base;
-mod board;
+mod cursor;
+mod database;
 mod document;
 mod drafts;
-mod edition;
-mod entry;
 mod feed;
 mod files;
 mod folder;
-mod ledger;
 mod live;
 mod operator;
-mod place;
 mod programme;
+mod publisher;
 pub mod recognition;
+mod revision;
 mod routes;
-mod send;
+mod snapshot;
+mod table_event;
 mod table_text;
 
 use std::path::Path;
@@ -27,15 +27,15 @@ use std::time::Duration;
 
 use anyhow::Context;
 pub use base::Base;
-pub use board::{Board, Cue};
+use database::Database;
 use drafts::Drafts;
 use encoding_rs::Encoding;
 use folder::Folder;
-use ledger::Ledger;
 pub use live::Mode;
-pub use programme::Programme;
+pub use programme::PublishedProgramme;
 pub use routes::router;
 use semcast_signal::atsc::Dialect;
+pub use snapshot::{Cue, Snapshot};
 use tokio::sync::{Mutex, watch};
 use tokio_util::sync::CancellationToken;
 
@@ -59,9 +59,9 @@ pub struct Settings {
 pub struct Origin {
     settings: Settings,
     folder: Folder,
-    board: watch::Sender<Arc<Board>>,
-    /// Whoever changes the board holds this.
-    ledger: Mutex<Ledger>,
+    snapshot: watch::Sender<Arc<Snapshot>>,
+    /// Whoever changes the snapshot holds this.
+    database: Mutex<Database>,
     drafts: Mutex<Drafts>,
     pub stop: CancellationToken,
 }
@@ -71,13 +71,13 @@ type Shared = axum::extract::State<Arc<Origin>>;
 impl Origin {
     /// Publishes what `folder` holds. `state` is a folder that is never served.
     pub async fn open(folder: &Path, state: &Path, settings: Settings) -> anyhow::Result<Arc<Self>> {
-        let (ledger, board) =
-            Ledger::open(state).with_context(|| format!("cannot open the origin's state in {}", state.display()))?;
+        let (database, snapshot) =
+            Database::open(state).with_context(|| format!("cannot open the origin's state in {}", state.display()))?;
         let origin = Arc::new(Self {
             settings,
             folder: Folder::new(folder, state).with_context(|| format!("cannot read {}", folder.display()))?,
-            board: watch::Sender::new(board.into()),
-            ledger: ledger.into(),
+            snapshot: watch::Sender::new(snapshot.into()),
+            database: database.into(),
             drafts: Mutex::default(),
             stop: CancellationToken::new(),
         });
@@ -86,29 +86,29 @@ impl Origin {
         Ok(origin)
     }
 
-    pub fn board(&self) -> Arc<Board> {
-        self.board.borrow().clone()
+    pub fn snapshot(&self) -> Arc<Snapshot> {
+        self.snapshot.borrow().clone()
     }
 
     /// By the locator's path, whatever its host.
-    pub async fn locate(self: &Arc<Self>, locator: &str) -> Option<Arc<Programme>> {
+    pub async fn locate(self: &Arc<Self>, locator: &str) -> Option<Arc<PublishedProgramme>> {
         let path = &locator[locator.find('/')?..];
         let below_base = self.settings.base.as_ref().and_then(|base| path.strip_prefix(base.path()));
         self.programme(&folder::name_of(below_base.unwrap_or(path))?).await
     }
 
     /// One whose files have only just come is published on the way.
-    async fn programme(self: &Arc<Self>, name: &str) -> Option<Arc<Programme>> {
-        if !self.board().programmes.contains_key(name) {
+    async fn programme(self: &Arc<Self>, name: &str) -> Option<Arc<PublishedProgramme>> {
+        if !self.snapshot().programmes.contains_key(name) {
             self.review(name).await;
         }
-        self.board().programmes.get(name).cloned()
+        self.snapshot().programmes.get(name).cloned()
     }
 
     /// Runs work that waits for the disk.
     async fn on_disk<T: Send + 'static>(self: &Arc<Self>, work: impl FnOnce(&Self) -> T + Send + 'static) -> T {
         let origin = self.clone();
-        finish(tokio::task::spawn_blocking(move || work(&origin))).await
+        join(tokio::task::spawn_blocking(move || work(&origin))).await
     }
 }
 
@@ -118,7 +118,7 @@ pub fn given_token() -> anyhow::Result<Option<String>> {
 }
 
 /// A task is only ever cancelled when the process ends.
-async fn finish<T>(task: tokio::task::JoinHandle<T>) -> T {
+async fn join<T>(task: tokio::task::JoinHandle<T>) -> T {
     match task.await.map_err(tokio::task::JoinError::try_into_panic) {
         Ok(value) => value,
         Err(Ok(panic)) => std::panic::resume_unwind(panic),

@@ -14,10 +14,10 @@ use jiff::{SignedDuration, Timestamp};
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep_until};
 
+use super::cursor::{After, Cursor, Request};
 use super::folder::name_of;
-use super::place::{After, Place, Request};
-use super::send::no_such_programme;
-use super::{Base, Board, Origin, Shared};
+use super::publisher::no_such_programme;
+use super::{Base, Origin, Shared, Snapshot};
 use semcast_io::http::{ApiError, Query};
 
 pub const PATH: &str = "/v1/live";
@@ -60,11 +60,11 @@ impl std::str::FromStr for Mode {
 
 struct Listener {
     origin: Arc<Origin>,
-    board: watch::Receiver<Arc<Board>>,
-    place: Place,
+    snapshot: watch::Receiver<Arc<Snapshot>>,
+    cursor: Cursor,
     programme: String,
     locator: String,
-    _seat: Arc<()>,
+    _waiting: Arc<()>,
 }
 
 pub async fn get(State(origin): Shared, base: Base, uri: Uri, query: Query) -> Result<Response, ApiError> {
@@ -75,10 +75,10 @@ pub async fn get(State(origin): Shared, base: Base, uri: Uri, query: Query) -> R
     let overlap = if mode == Mode::Short && after == After::Unsaid { period + OVERLAP } else { OVERLAP };
     let overlap = overlap.try_into().unwrap_or_default();
     let request = Request { programme: name.clone(), after, media_time, arrived: Timestamp::now(), overlap };
-    let (place, board) = (Place::new(request, &origin.board()), origin.board.subscribe());
-    let (first, locator, _seat) = (place.after, programme.locator(&base), programme.audience.clone());
+    let (cursor, snapshot) = (Cursor::new(request, &origin.snapshot()), origin.snapshot.subscribe());
+    let (first, locator, _waiting) = (cursor.after, programme.locator(&base), programme.waiting.clone());
     drop(programme);
-    let mut listener = Listener { origin, board, place, programme: name, locator, _seat };
+    let mut listener = Listener { origin, snapshot, cursor, programme: name, locator, _waiting };
     let (mode_name, body) = match mode {
         Mode::Short => (format!("ShortPolling {}", period.as_secs()), listener.take().0.into()),
         Mode::Long => {
@@ -127,9 +127,9 @@ fn read(query: &Query, usual: Mode) -> Result<(Mode, After, Option<SignedDuratio
 impl Listener {
     /// The triggers that are due, one a line, and how long until the next that is known.
     fn take(&mut self) -> (String, Option<Duration>) {
-        let (board, now) = (self.board.borrow_and_update(), Timestamp::now());
-        let (cues, next) = self.place.take(&board, now);
-        let programme = board.programmes.get(&self.programme);
+        let (snapshot, now) = (self.snapshot.borrow_and_update(), Timestamp::now());
+        let (cues, next) = self.cursor.take(&snapshot, now);
+        let programme = snapshot.programmes.get(&self.programme);
         let lines = cues.into_iter().filter_map(|cue| Some(programme?.trigger(cue, &self.locator)? + "\n"));
         (lines.collect(), next.map(|next| next.duration_since(now).unsigned_abs()))
     }
@@ -142,7 +142,7 @@ impl Listener {
                 return Some(lines);
             }
             tokio::select! {
-                _ = self.board.changed() => {}
+                _ = self.snapshot.changed() => {}
                 () = sleep_until(wait.map_or(deadline, |wait| deadline.min(Instant::now() + wait.min(HOLD)))) => {}
                 () = self.origin.stop.cancelled() => return None,
             }

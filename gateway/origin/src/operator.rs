@@ -12,8 +12,8 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::feed::trigger_on_air;
-use super::send::{Change, no_such_programme};
-use super::{Base, Cue, Origin, Programme, Shared};
+use super::publisher::{Change, no_such_programme};
+use super::{Base, Cue, Origin, PublishedProgramme, Shared};
 use semcast_io::http::{ApiError, JsonBody};
 use semcast_io::net::Peer;
 use semcast_io::secret::TokenHash;
@@ -38,13 +38,13 @@ pub struct NewCue {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Publication {
+pub struct PublishRequest {
     programme: Option<String>,
 }
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Clock {
+pub struct ClockRequest {
     programme: Option<String>,
     /// Seconds. Null stops the clock, so it may not be left out.
     #[serde(deserialize_with = "Option::deserialize")]
@@ -73,12 +73,12 @@ impl FromRequestParts<Arc<Origin>> for Operator {
 
 pub async fn status(_: Operator, State(origin): Shared, base: Base) -> Answer {
     let drafts = origin.review_all().await;
-    let board = origin.board();
+    let snapshot = origin.snapshot();
     let programmes = drafts.iter().map(|(name, draft)| {
-        let published = board.programmes.get(name).map(|programme| describe(programme, &base));
+        let published = snapshot.programmes.get(name).map(|programme| describe(programme, &base));
         json!({"name": name, "published": published, "files": draft.files, "faults": draft.faults})
     });
-    let cues = board.after(0).rev().take(LISTED_CUES).map(describe_cue);
+    let cues = snapshot.after(0).rev().take(LISTED_CUES).map(describe_cue);
     Ok(Json(json!({"programmes": programmes.collect::<Value>(), "cues": cues.collect::<Value>()})))
 }
 
@@ -87,18 +87,18 @@ pub async fn cue(_: Operator, State(origin): Shared, base: Base, JsonBody(body):
     let cue = origin.change(Change::Cue { programme, data: body.data, ids: body.event }).await?.unwrap_or_default();
     let mut answer = describe_cue(&cue);
     answer["private_data"] = cue.private_data(&base).into();
-    answer["trigger"] = trigger_on_air(&origin, &origin.board(), &cue, &base).into();
+    answer["trigger"] = trigger_on_air(&origin, &origin.snapshot(), &cue, &base).into();
     Ok(Json(answer))
 }
 
-pub async fn publish(_: Operator, State(origin): Shared, JsonBody(body): JsonBody<Publication>) -> Answer {
+pub async fn publish(_: Operator, State(origin): Shared, JsonBody(body): JsonBody<PublishRequest>) -> Answer {
     let name = choose(&origin, body.programme).await?.ok_or_else(no_such_programme)?;
     origin.publish(&name).await?;
-    let version = origin.board().programmes.get(&name).map(|programme| programme.version);
+    let version = origin.snapshot().programmes.get(&name).map(|programme| programme.version);
     Ok(Json(json!({"programme": name, "version": version})))
 }
 
-pub async fn clock(_: Operator, State(origin): Shared, JsonBody(body): JsonBody<Clock>) -> Answer {
+pub async fn clock(_: Operator, State(origin): Shared, JsonBody(body): JsonBody<ClockRequest>) -> Answer {
     let read = |seconds| {
         let position = SignedDuration::try_from_secs_f64(seconds).ok();
         let position = position.filter(|position| (SignedDuration::ZERO..=MAX_POSITION).contains(position));
@@ -116,23 +116,23 @@ async fn choose(origin: &Arc<Origin>, named: Option<String>) -> Result<Option<St
         origin.programme(name).await;
         return Ok(named);
     }
-    if origin.board().programmes.is_empty() {
+    if origin.snapshot().programmes.is_empty() {
         origin.review_all().await;
     }
-    let names: Vec<_> = origin.board().programmes.keys().cloned().collect();
+    let names: Vec<_> = origin.snapshot().programmes.keys().cloned().collect();
     match &names[..] {
         [] | [_] => Ok(names.into_iter().next()),
         _ => Err(ApiError::bad_request(format!("say which `programme` is meant: {}", names.join(", ")))),
     }
 }
 
-fn describe(programme: &Programme, base: &Base) -> Value {
+fn describe(programme: &PublishedProgramme, base: &Base) -> Value {
     json!({
         "locator": programme.locator(base),
         "version": programme.version,
         "position": programme.record.zero.map(|zero| seconds(Timestamp::now().duration_since(zero))),
-        "waiting": Arc::strong_count(&programme.audience) - 1,
-        "choices": programme.edition.choices,
+        "waiting": Arc::strong_count(&programme.waiting) - 1,
+        "choices": programme.revision.choices,
     })
 }
 

@@ -10,27 +10,27 @@ use semcast_studio::tables::{Delivery, app_element, digits, event_element, live_
 use serde::{Deserialize, Serialize};
 use url::Url;
 
-use super::board::Content;
-use super::document::{Document, Kept};
-use super::edition::Edition;
+use super::document::{Document, DocumentCache};
+use super::revision::Revision;
+use super::snapshot::Content;
 use super::table_text::TableText;
-use super::{Base, Board, Cue, Mode, Settings};
+use super::{Base, Cue, Mode, Settings, Snapshot};
 
 /// The latest cues without an event of their own that the table has one made for.
 const MAX_ONE_OFFS: usize = 256;
 
-pub struct Programme {
+pub struct PublishedProgramme {
     pub name: String,
     pub version: u8,
-    pub edition: Arc<Edition>,
+    pub revision: Arc<Revision>,
     pub record: Record,
     /// Each request that waits for a cue holds a copy, so the count of copies is the count of those.
-    pub audience: Arc<()>,
+    pub waiting: Arc<()>,
     one_offs: Vec<Arc<Cue>>,
     /// The lowest id that the table leaves free.
     one_off_app: u16,
-    written_tables: Kept,
-    written_definition: Kept,
+    written_tables: DocumentCache,
+    written_definition: DocumentCache,
 }
 
 /// What a programme keeps across a restart.
@@ -46,28 +46,29 @@ pub struct Record {
     pub clock_set_after: u64,
 }
 
-impl Programme {
-    /// `board` has the cues so far, and the version that this one follows.
-    pub fn new(name: &str, edition: Arc<Edition>, record: Record, board: &Board) -> Self {
-        let lacks_event = |content: &Content| content.sem.is_some() && edition.find(&content.key, None).is_none();
-        let one_offs = board.cues.iter().filter(|cue| cue.is_of(name) && cue.content.as_ref().is_some_and(lacks_event));
-        let taken: HashSet<_> = edition.tables.tpts[0].apps.iter().map(|app| app.id).collect();
+impl PublishedProgramme {
+    /// `snapshot` has the cues so far, and the version that this one follows.
+    pub fn new(name: &str, revision: Arc<Revision>, record: Record, snapshot: &Snapshot) -> Self {
+        let lacks_event = |content: &Content| content.sem.is_some() && revision.find(&content.key, None).is_none();
+        let one_offs =
+            snapshot.cues.iter().filter(|cue| cue.is_of(name) && cue.content.as_ref().is_some_and(lacks_event));
+        let taken: HashSet<_> = revision.tables.tpts[0].apps.iter().map(|app| app.id).collect();
         Self {
             name: name.into(),
             version: record.version,
             one_offs: one_offs.rev().take(MAX_ONE_OFFS).cloned().collect(),
             one_off_app: (1..=u16::MAX).find(|id| !taken.contains(id)).unwrap_or_default(),
-            audience: board.programmes.get(name).map(|earlier| earlier.audience.clone()).unwrap_or_default(),
-            edition,
+            waiting: snapshot.programmes.get(name).map(|earlier| earlier.waiting.clone()).unwrap_or_default(),
+            revision,
             record,
-            written_tables: Kept::default(),
-            written_definition: Kept::default(),
+            written_tables: DocumentCache::default(),
+            written_definition: DocumentCache::default(),
         }
     }
 
     /// As its files have them, without the one-off cues.
     pub fn tables(&self) -> &Tables {
-        &self.edition.tables
+        &self.revision.tables
     }
 
     pub fn dialect(&self) -> Dialect {
@@ -82,7 +83,7 @@ impl Programme {
 
     /// The `id` in its table's file.
     pub fn own_locator(&self) -> Option<&str> {
-        Some(&*self.tables().tpts[0].id).filter(|id| id.contains('/') && id.is_ascii() && !self.edition.is_made)
+        Some(&*self.tables().tpts[0].id).filter(|id| id.contains('/') && id.is_ascii() && !self.revision.is_made)
     }
 
     /// It has the ids and the version of this table, so a cue means the same to a viewer who asks after a change.
@@ -90,8 +91,8 @@ impl Programme {
     pub fn trigger(&self, cue: &Cue, locator: &str) -> Option<String> {
         let (version, number) = (self.version, cue.number);
         let Some(content) = &cue.content else { return Some(format!("{locator}?v={version}&N={number}")) };
-        let ids = match self.edition.find(&content.key, content.ids.as_deref()) {
-            Some(entry) => entry.ids(),
+        let ids = match self.revision.find(&content.key, content.ids.as_deref()) {
+            Some(table_event) => table_event.ids(),
             None if self.one_offs.iter().any(|one| one.number == number) => {
                 format!("{}.{}", self.one_off_app, one_off_event(cue))
             }
@@ -108,22 +109,22 @@ impl Programme {
     /// The definition file that `mux` makes of the same sheet under the same URL.
     pub fn definition(&self, base: &Base) -> Option<Document> {
         self.written_definition.get(base, || {
-            let definition = Definition::of(self.edition.sheet.as_ref()?, &base.url(&format!("{}.js", self.name)));
+            let definition = Definition::of(self.revision.sheet.as_ref()?, &base.url(&format!("{}.js", self.name)));
             Some(Document::script(definition.ok()?.script))
         })
     }
 
     fn write_tables(&self, base: &Base, settings: &Settings) -> Document {
-        let (mut tpt, mut amt) = (self.edition.tpt.clone(), self.edition.amt.clone());
+        let (mut tpt, mut amt) = (self.revision.tpt.clone(), self.revision.amt.clone());
         tpt.set("tptVersion", &self.version.to_string());
-        if self.edition.is_made {
+        if self.revision.is_made {
             tpt.set("id", &self.locator(base));
             if let Some(mut table) = amt.as_deref().and_then(|amt| TableText::cut(amt, "AMT")) {
                 table.set("segmentId", &self.locator(base));
                 amt = Some(table.write("", ""));
             }
         }
-        let live = if self.edition.names_live_server { String::new() } else { self.live_server(base, settings) };
+        let live = if self.revision.names_live_server { String::new() } else { self.live_server(base, settings) };
         Document::tables(tpt.write(&live, &self.one_off_events(base)), amt)
     }
 
@@ -148,7 +149,7 @@ impl Programme {
     }
 }
 
-/// Those in one table are less than a board's length apart, so they differ.
+/// Those in one table are fewer than `KEPT_CUES` apart, so they differ.
 fn one_off_event(cue: &Cue) -> u16 {
     cue.number as u16
 }

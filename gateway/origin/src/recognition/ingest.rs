@@ -33,7 +33,7 @@ pub struct Channel {
 }
 
 #[derive(Default)]
-pub struct Live {
+pub struct LiveIndex {
     index: RwLock<Index>,
     /// For each locator, where it was at some moments, oldest first.
     marks: Mutex<BTreeMap<String, VecDeque<(Timestamp, SignedDuration)>>>,
@@ -42,7 +42,7 @@ pub struct Live {
 /// Outlives a connection, so that positions only ever rise.
 struct Ingest {
     channel: Channel,
-    live: Arc<Live>,
+    live: Arc<LiveIndex>,
     extractor: Extractor,
     position: SignedDuration,
 }
@@ -58,7 +58,7 @@ impl FromStr for Channel {
     }
 }
 
-impl Live {
+impl LiveIndex {
     pub fn start(channels: Vec<Channel>, stop: &CancellationToken) -> anyhow::Result<Arc<Self>> {
         let mut index = Index::default();
         for Channel { locator, input } in &channels {
@@ -140,7 +140,7 @@ impl Ingest {
                 programme.keep_last(KEPT);
             }
         };
-        crate::finish(tokio::task::spawn_blocking(grow)).await;
+        crate::join(tokio::task::spawn_blocking(grow)).await;
     }
 
     fn mark(&self, now: Timestamp) {

@@ -14,7 +14,7 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::post;
 use axum::{Extension, Json, Router};
 pub use ingest::Channel;
-use ingest::Live;
+use ingest::LiveIndex;
 use jiff::Timestamp;
 use rules::Frame;
 use semcast_acr::audio::Fingerprint;
@@ -39,7 +39,7 @@ pub struct Settings {
 
 struct Server {
     library: Library,
-    live: Arc<Live>,
+    live: Arc<LiveIndex>,
     is_relative: bool,
     waiting: Semaphore,
     working: Arc<Semaphore>,
@@ -49,7 +49,7 @@ struct Server {
 pub async fn router(origin: &Origin, folder: &Path, settings: Settings) -> anyhow::Result<Router<Arc<Origin>>> {
     let server = Server {
         library: Library::open(folder).await?,
-        live: Live::start(settings.ingest, &origin.stop)?,
+        live: LiveIndex::start(settings.ingest, &origin.stop)?,
         is_relative: settings.relative_activations,
         waiting: Semaphore::new(MAX_WAITING),
         working: Semaphore::new(std::thread::available_parallelism().map_or(1, Into::into)).into(),
@@ -79,12 +79,12 @@ async fn recognise(
             server.clone().hear(heard, expected, query.get("search") != Some("false")).await?
         }
     };
-    let (board, now) = (origin.board(), Timestamp::now());
+    let (snapshot, now) = (origin.snapshot(), Timestamp::now());
     for entry in reply.entries() {
         let programme = origin.locate(&entry.locator).await;
         let frame = Frame { locator: &entry.locator, position: entry.frame(), is_relative: server.is_relative };
         entry.triggers =
-            frame.triggers(programme.as_deref(), &board, now, |sent| server.live.position_at(&entry.locator, sent));
+            frame.triggers(programme.as_deref(), &snapshot, now, |sent| server.live.position_at(&entry.locator, sent));
     }
     let answer = match reply.found.first() {
         None if reply.expected.is_none() => StatusCode::NO_CONTENT.into_response(),
@@ -105,7 +105,7 @@ impl Server {
             let detail = format!("the limit of {MAX_WAITING} fingerprints are waiting already");
             ApiError::new(StatusCode::SERVICE_UNAVAILABLE, "too_many_waiting", detail)
         };
-        let _place = self.waiting.try_acquire().map_err(|_| busy())?;
+        let _permit = self.waiting.try_acquire().map_err(|_| busy())?;
         let (turn, server) = (self.working.clone().acquire_owned().await, self.clone());
         let consult = move || {
             let (_turn, mut reply) = (turn, Reply::default());
@@ -115,7 +115,7 @@ impl Server {
             }
             reply
         };
-        Ok(super::finish(tokio::task::spawn_blocking(consult)).await)
+        Ok(super::join(tokio::task::spawn_blocking(consult)).await)
     }
 }
 

@@ -3,7 +3,7 @@
 use jiff::{SignedDuration, Timestamp};
 use semcast_signal::atsc::{Dialect, Digits, EventRef};
 
-use crate::{Board, Cue, Programme};
+use crate::{Cue, PublishedProgramme, Snapshot};
 
 /// The longest that a receiver may leave between two requests.
 const LONGEST_INTERVAL: SignedDuration = SignedDuration::from_secs(5);
@@ -22,12 +22,12 @@ impl Frame<'_> {
     /// A time base, and then each activation that is near. `on_air` is where a live ingest was at a moment.
     pub fn triggers(
         &self,
-        programme: Option<&Programme>,
-        board: &Board,
+        programme: Option<&PublishedProgramme>,
+        snapshot: &Snapshot,
         now: Timestamp,
         on_air: impl Fn(Timestamp) -> Option<SignedDuration>,
     ) -> Vec<String> {
-        let (locator, dialect) = (self.locator, programme.map(Programme::dialect).unwrap_or_default());
+        let (locator, dialect) = (self.locator, programme.map(PublishedProgramme::dialect).unwrap_or_default());
         let time_base = format!("{locator}?m={}", Digits::write(self.position.max(SignedDuration::ZERO), dialect));
         let Some(programme) = programme else { return vec![time_base] };
         let (tables, version) = (programme.tables(), programme.version);
@@ -47,7 +47,7 @@ impl Frame<'_> {
             let trigger = programme.trigger(cue, locator).filter(|_| cue.content.is_some())?;
             Some(trigger.split('&').filter(|term| !term.starts_with("t=")).collect::<Vec<_>>().join("&") + &term)
         };
-        let live: Vec<_> = board.cues_of(&programme.name).rev().filter_map(live).take(MAX_ACTIVATIONS).collect();
+        let live: Vec<_> = snapshot.cues_of(&programme.name).rev().filter_map(live).take(MAX_ACTIVATIONS).collect();
         [format!("{time_base}&v={version}")].into_iter().chain(listed).chain(live.into_iter().rev()).collect()
     }
 

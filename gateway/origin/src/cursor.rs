@@ -5,7 +5,7 @@
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::{Board, Cue};
+use super::{Cue, Snapshot};
 
 /// A cue that was due longer ago than this is no longer news, even to a receiver that missed it.
 const CATCH_UP: SignedDuration = SignedDuration::from_mins(2);
@@ -29,28 +29,29 @@ pub struct Request {
     pub overlap: SignedDuration,
 }
 
-pub struct Place {
+pub struct Cursor {
     pub after: u64,
     request: Request,
 }
 
-impl Place {
-    pub fn new(request: Request, board: &Board) -> Self {
+impl Cursor {
+    pub fn new(request: Request, snapshot: &Snapshot) -> Self {
         let (known, reach) = match request.after {
             // A higher number is from an origin whose state is gone.
-            After::Number(number) if number <= board.latest() => (number, CATCH_UP),
+            After::Number(number) if number <= snapshot.latest() => (number, CATCH_UP),
             _ => (0, request.overlap),
         };
-        let is_news = |cue: &&Cue| cue.is_of(&request.programme) && request.due(cue, board) > request.arrived - reach;
-        let after = board.after(known).find(is_news).map_or(board.latest(), |first| first.number - 1);
+        let is_news =
+            |cue: &&Cue| cue.is_of(&request.programme) && request.due(cue, snapshot) > request.arrived - reach;
+        let after = snapshot.after(known).find(is_news).map_or(snapshot.latest(), |first| first.number - 1);
         Self { after, request }
     }
 
     /// The cues to send now, and when the next that is known will be due.
-    pub fn take<'a>(&mut self, board: &'a Board, now: Timestamp) -> (Vec<&'a Cue>, Option<Timestamp>) {
+    pub fn take<'a>(&mut self, snapshot: &'a Snapshot, now: Timestamp) -> (Vec<&'a Cue>, Option<Timestamp>) {
         let mut taken = Vec::new();
-        for cue in board.after(self.after).filter(|cue| cue.is_of(&self.request.programme)) {
-            let due = self.request.due(cue, board);
+        for cue in snapshot.after(self.after).filter(|cue| cue.is_of(&self.request.programme)) {
+            let due = self.request.due(cue, snapshot);
             if self.request.after == After::Unsaid && due > now.max(cue.sent) {
                 return (taken, Some(due));
             }
@@ -63,9 +64,12 @@ impl Place {
 
 impl Request {
     /// When this viewer's picture reaches the cue.
-    fn due(&self, cue: &Cue, board: &Board) -> Timestamp {
+    fn due(&self, cue: &Cue, snapshot: &Snapshot) -> Timestamp {
         let is_on_clock = |_: &SignedDuration| {
-            board.programmes.get(&self.programme).is_none_or(|programme| cue.number > programme.record.clock_set_after)
+            snapshot
+                .programmes
+                .get(&self.programme)
+                .is_none_or(|programme| cue.number > programme.record.clock_set_after)
         };
         let ahead =
             self.media_time.filter(|&time| time >= NO_CLOCK).and_then(|time| Some(cue.at.filter(is_on_clock)? - time));
@@ -90,21 +94,21 @@ mod tests {
     /// Each step is a wait, a cue of this programme or another, and perhaps a poll by a viewer who is `delay` behind.
     /// Gives the numbers sent, and those received with when.
     fn watch(steps: &[(i64, bool, bool)], is_numbered: bool, delay: i64) -> [Vec<(u64, i64)>; 2] {
-        let (mut board, mut now, mut sent, mut got) = (Board::default(), 100_000, Vec::new(), Vec::new());
+        let (mut snapshot, mut now, mut sent, mut got) = (Snapshot::default(), 100_000, Vec::new(), Vec::new());
         let mut after = if is_numbered { After::New } else { After::Unsaid };
         let ending = std::iter::repeat_n((1000, false, true), delay as usize / 1000 + 1);
         for (wait, is_ours, polls) in [(0, false, true)].into_iter().chain(steps.iter().copied()).chain(ending) {
             now += wait;
-            let (number, programme) = (board.latest() + 1, Some(if is_ours { "a" } else { "b" }.into()));
+            let (number, programme) = (snapshot.latest() + 1, Some(if is_ours { "a" } else { "b" }.into()));
             let time = SignedDuration::from_millis(now);
-            board.add(Cue { number, sent: at(now), at: Some(time), programme, ..Cue::default() }.into());
+            snapshot.add(Cue { number, sent: at(now), at: Some(time), programme, ..Cue::default() }.into());
             sent.extend(is_ours.then_some((number, now)));
             if polls {
                 let media_time = Some(SignedDuration::from_millis(now - delay));
                 let request = Request { programme: "a".into(), after, media_time, arrived: at(now), overlap: OVERLAP };
-                let mut place = Place::new(request, &board);
-                got.extend(place.take(&board, at(now)).0.iter().map(|cue| (cue.number, now)));
-                after = if is_numbered { After::Number(place.after) } else { after };
+                let mut cursor = Cursor::new(request, &snapshot);
+                got.extend(cursor.take(&snapshot, at(now)).0.iter().map(|cue| (cue.number, now)));
+                after = if is_numbered { After::Number(cursor.after) } else { after };
             }
         }
         [sent, got]

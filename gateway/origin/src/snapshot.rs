@@ -7,13 +7,13 @@ use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::{Base, Programme};
+use super::{Base, PublishedProgramme};
 
 pub const KEPT_CUES: usize = 1024;
 
 #[derive(Clone, Default)]
-pub struct Board {
-    pub programmes: BTreeMap<String, Arc<Programme>>,
+pub struct Snapshot {
+    pub programmes: BTreeMap<String, Arc<PublishedProgramme>>,
     /// Oldest first.
     pub cues: VecDeque<Arc<Cue>>,
 }
@@ -33,7 +33,7 @@ pub struct Cue {
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Content {
-    /// With `ids`, finds its entry in whichever edition is out.
+    /// With `ids`, finds its table event in whichever revision is out.
     pub key: String,
     pub ids: Option<String>,
     pub label: Option<String>,
@@ -44,7 +44,7 @@ pub struct Content {
     pub file: String,
 }
 
-impl Board {
+impl Snapshot {
     pub fn latest(&self) -> u64 {
         self.cues.back().map_or(0, |cue| cue.number)
     }
@@ -99,7 +99,7 @@ mod tests {
     #[test]
     fn an_external_message_fits_the_air_under_the_longest_address() {
         let mut bases = (1..300).rev().map(|length| format!("https://tv.test/{}", "a".repeat(length)).parse());
-        let content = Content { file: crate::send::new_file_name(), ..Content::default() };
+        let content = Content { file: crate::publisher::new_file_name(), ..Content::default() };
         assert!(
             content.external(&bases.find_map(Result::ok).unwrap()).to_string().len()
                 <= semcast_signal::arib::MAX_PRIVATE_DATA

@@ -6,37 +6,37 @@ use std::sync::{Arc, Mutex};
 
 use rusqlite::Connection;
 
-use super::board::KEPT_CUES;
 use super::programme::Record;
-use super::{Board, Cue, Programme, finish};
+use super::snapshot::KEPT_CUES;
+use super::{Cue, PublishedProgramme, Snapshot, join};
 use semcast_io::locked;
 
 const FILE: &str = "origin.db";
 
-pub struct Ledger {
+pub struct Database {
     db: Arc<Mutex<Connection>>,
     /// Also of programmes whose files are gone, since they may come back.
     records: HashMap<String, Record>,
 }
 
-impl Ledger {
-    /// The board has the kept cues, and no programme yet.
-    pub fn open(folder: &Path) -> anyhow::Result<(Self, Board)> {
+impl Database {
+    /// The snapshot has the kept cues, and no programme yet.
+    pub fn open(folder: &Path) -> anyhow::Result<(Self, Snapshot)> {
         let db = Connection::open(folder.join(FILE))?;
         db.execute_batch(
             "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;
              CREATE TABLE IF NOT EXISTS cues (number INTEGER PRIMARY KEY, json TEXT NOT NULL);
              CREATE TABLE IF NOT EXISTS programmes (name TEXT PRIMARY KEY, json TEXT NOT NULL);",
         )?;
-        let (mut board, mut records) = (Board::default(), HashMap::new());
+        let (mut snapshot, mut records) = (Snapshot::default(), HashMap::new());
         for json in db.prepare("SELECT json FROM cues ORDER BY number")?.query_map([], |row| row.get::<_, String>(0))? {
-            board.add(serde_json::from_str(&json?)?);
+            snapshot.add(serde_json::from_str(&json?)?);
         }
         for row in db.prepare("SELECT name, json FROM programmes")?.query_map([], |row| row.try_into())? {
             let (name, json): (String, String) = row?;
             records.insert(name, serde_json::from_str(&json)?);
         }
-        Ok((Self { db: Arc::new(db.into()), records }, board))
+        Ok((Self { db: Arc::new(db.into()), records }, snapshot))
     }
 
     pub fn record(&self, programme: &str) -> Option<Record> {
@@ -44,7 +44,7 @@ impl Ledger {
     }
 
     /// Both or neither.
-    pub async fn write(&mut self, programme: Option<&Programme>, cue: Option<Arc<Cue>>) -> anyhow::Result<()> {
+    pub async fn write(&mut self, programme: Option<&PublishedProgramme>, cue: Option<Arc<Cue>>) -> anyhow::Result<()> {
         let record = programme.map(|programme| (programme.name.clone(), programme.record.clone()));
         let (db, row) = (self.db.clone(), record.clone());
         let write = move || {
@@ -60,7 +60,7 @@ impl Ledger {
             }
             anyhow::Ok(change.commit()?)
         };
-        finish(tokio::task::spawn_blocking(write)).await?;
+        join(tokio::task::spawn_blocking(write)).await?;
         self.records.extend(record);
         Ok(())
     }

@@ -6,10 +6,10 @@ use semcast_sem::{Em, text};
 use semcast_signal::atsc::{EventRef, Tables};
 use serde_json::Value;
 
-use super::edition::digest;
+use super::revision::digest;
 
 /// What a trigger can activate: an event, with one of its pieces of data.
-pub struct Entry {
+pub struct TableEvent {
     pub target: EventRef,
     /// A trigger has few bytes, and need not name an event's only piece of data.
     is_only_data: bool,
@@ -21,7 +21,7 @@ pub struct Entry {
     pub private_data: Option<Value>,
 }
 
-impl Entry {
+impl TableEvent {
     /// As a trigger's `e` has them.
     pub fn ids(&self) -> String {
         let EventRef { app, event, data } = self.target;
@@ -50,8 +50,8 @@ pub fn timed(tables: &Tables) -> HashSet<EventRef> {
 }
 
 /// Those that the AMT fires come first.
-pub fn entries(tables: &Tables) -> Vec<Entry> {
-    let mut entries = Vec::new();
+pub fn table_events(tables: &Tables) -> Vec<TableEvent> {
+    let mut table_events = Vec::new();
     for app in tables.tpts[0].apps.iter().filter(|app| !app.is_test) {
         let app_name = app.name.clone().unwrap_or_else(|| format!("application {}", app.id));
         for event in &app.events {
@@ -63,7 +63,7 @@ pub fn entries(tables: &Tables) -> Vec<Entry> {
                 };
                 let what = || digest(&[format!("{} {:?} ", app.id, event.action).as_bytes(), bytes].concat());
                 let words = text::readable(bytes).filter(|words| !words.is_empty());
-                entries.push(Entry {
+                table_events.push(TableEvent {
                     target: EventRef { app: Some(app.id), event: event.id, data: *id },
                     is_only_data: event.data.len() == 1,
                     key: sem.as_ref().map_or_else(what, key_of),
@@ -75,6 +75,6 @@ pub fn entries(tables: &Tables) -> Vec<Entry> {
         }
     }
     let timed = timed(tables);
-    entries.sort_by_cached_key(|entry| !entry.is_in(&timed));
-    entries
+    table_events.sort_by_cached_key(|table_event| !table_event.is_in(&timed));
+    table_events
 }

@@ -1,4 +1,4 @@
-//! What changes the board: a cue, a new table, and a setting of the clock.
+//! What changes the snapshot: a cue, a new table, and a setting of the clock.
 
 use std::sync::Arc;
 
@@ -10,12 +10,12 @@ use semcast_signal::arib::MAX_PRIVATE_DATA;
 use serde_json::{Value, json};
 use tracing::{error, info};
 
-use super::board::Content;
-use super::edition::Edition;
-use super::entry::{Entry, key_of};
-use super::ledger::Ledger;
+use super::database::Database;
 use super::programme::Record;
-use super::{Board, Cue, Origin, Programme, finish};
+use super::revision::Revision;
+use super::snapshot::Content;
+use super::table_event::{TableEvent, key_of};
+use super::{Cue, Origin, PublishedProgramme, Snapshot, join};
 use semcast_io::http::ApiError;
 
 pub const MAX_PROGRAMMES: usize = 256;
@@ -30,7 +30,7 @@ pub enum Change {
     /// `is_forced` makes a new version of files that have not changed.
     Publish {
         programme: String,
-        edition: Arc<Edition>,
+        revision: Arc<Revision>,
         is_forced: bool,
     },
     Withdraw(String),
@@ -42,8 +42,8 @@ pub enum Change {
 
 /// A change that has yet to be stored.
 struct Pending {
-    board: Board,
-    programme: Option<Arc<Programme>>,
+    snapshot: Snapshot,
+    programme: Option<Arc<PublishedProgramme>>,
     cue: Option<Arc<Cue>>,
 }
 
@@ -52,45 +52,47 @@ impl Origin {
     pub(super) async fn change(self: &Arc<Self>, change: Change) -> Result<Option<Arc<Cue>>, ApiError> {
         let origin = self.clone();
         let carry_out = async move {
-            let mut ledger = origin.ledger.lock().await;
-            let mut pending = Pending { board: Board::clone(&origin.board()), programme: None, cue: None };
-            pending.apply(change, &ledger, Timestamp::now())?;
-            let Pending { board, programme, cue } = pending;
-            ledger.write(programme.as_deref(), cue.clone()).await.map_err(|error| {
+            let mut database = origin.database.lock().await;
+            let mut pending = Pending { snapshot: Snapshot::clone(&origin.snapshot()), programme: None, cue: None };
+            pending.apply(change, &database, Timestamp::now())?;
+            let Pending { snapshot, programme, cue } = pending;
+            database.write(programme.as_deref(), cue.clone()).await.map_err(|error| {
                 error!(%error, "the origin's state cannot be written");
                 let detail = format!("nothing was sent, since it cannot be stored: {error}");
                 ApiError::new(StatusCode::INTERNAL_SERVER_ERROR, "database_failed", detail)
             })?;
-            origin.board.send_replace(board.into());
+            origin.snapshot.send_replace(snapshot.into());
             if let Some(cue) = cue.as_ref().filter(|cue| cue.content.is_some()) {
                 info!(number = cue.number, programme = ?cue.programme.as_deref().unwrap_or_default(), "sent a cue");
             }
             Ok(cue)
         };
-        finish(tokio::spawn(carry_out)).await
+        join(tokio::spawn(carry_out)).await
     }
 }
 
 impl Pending {
-    fn apply(&mut self, change: Change, ledger: &Ledger, now: Timestamp) -> Result<(), ApiError> {
+    fn apply(&mut self, change: Change, database: &Database, now: Timestamp) -> Result<(), ApiError> {
         match change {
             Change::Cue { programme, data, ids } => {
                 let programme = programme.map(|name| self.find(&name)).transpose()?;
                 self.send(programme.as_deref(), data, ids, now)?;
             }
-            Change::Publish { programme, edition, is_forced } => {
-                if self.board.programmes.len() >= MAX_PROGRAMMES && !self.board.programmes.contains_key(&programme) {
+            Change::Publish { programme, revision, is_forced } => {
+                if self.snapshot.programmes.len() >= MAX_PROGRAMMES
+                    && !self.snapshot.programmes.contains_key(&programme)
+                {
                     let detail = format!("the origin has its limit of {MAX_PROGRAMMES} programmes");
                     return Err(ApiError::new(StatusCode::INSUFFICIENT_STORAGE, "no_room", detail));
                 }
-                self.publish(&programme, edition, ledger.record(&programme), is_forced, now);
+                self.publish(&programme, revision, database.record(&programme), is_forced, now);
             }
-            Change::Withdraw(name) => drop(self.board.programmes.remove(&name)),
+            Change::Withdraw(name) => drop(self.snapshot.programmes.remove(&name)),
             Change::Clock { programme, position } => {
                 let programme = self.find(&programme)?;
-                let (zero, clock_set_after) = (position.map(|position| now - position), self.board.latest());
+                let (zero, clock_set_after) = (position.map(|position| now - position), self.snapshot.latest());
                 let record = Record { zero, clock_set_after, ..programme.record.clone() };
-                self.put(&programme.name, programme.edition.clone(), record);
+                self.put(&programme.name, programme.revision.clone(), record);
             }
         }
         Ok(())
@@ -98,23 +100,23 @@ impl Pending {
 
     fn send(
         &mut self,
-        programme: Option<&Programme>,
+        programme: Option<&PublishedProgramme>,
         data: Option<Value>,
         ids: Option<String>,
         now: Timestamp,
     ) -> Result<(), ApiError> {
-        let edition = programme.map(|programme| &programme.edition);
-        let (entry, data) = match (data, ids) {
-            (Some(data), ids) => (edition.and_then(|edition| edition.find(&key_of(&data), ids.as_deref())), data),
+        let revision = programme.map(|programme| &programme.revision);
+        let (table_event, data) = match (data, ids) {
+            (Some(data), ids) => (revision.and_then(|revision| revision.find(&key_of(&data), ids.as_deref())), data),
             (None, Some(ids)) => {
                 let unknown = || ApiError::new(StatusCode::NOT_FOUND, "no_such_event", "the table has no such event");
-                (Some(edition.and_then(|edition| edition.entry(&ids)).ok_or_else(unknown)?), Value::Null)
+                (Some(revision.and_then(|revision| revision.table_event(&ids)).ok_or_else(unknown)?), Value::Null)
             }
             (None, None) => return Err(ApiError::bad_request("a cue needs `data`, or the `event` of a table")),
         };
-        let content = entry.map_or_else(|| free_form(data), |entry| Ok(listed(entry)))?;
+        let content = table_event.map_or_else(|| free_form(data), |table_event| Ok(listed(table_event)))?;
         // The table gains an event for a free-form cue.
-        let version = programme.map(|programme| programme.version.wrapping_add(entry.is_none().into()));
+        let version = programme.map(|programme| programme.version.wrapping_add(table_event.is_none().into()));
         let zero = programme.and_then(|programme| programme.record.zero);
         self.add(Cue {
             sent: now,
@@ -124,17 +126,17 @@ impl Pending {
             content: Some(content),
             ..Cue::default()
         });
-        if let Some((programme, version)) = programme.zip(version).filter(|_| entry.is_none()) {
-            self.put(&programme.name, programme.edition.clone(), Record { version, ..programme.record.clone() });
+        if let Some((programme, version)) = programme.zip(version).filter(|_| table_event.is_none()) {
+            self.put(&programme.name, programme.revision.clone(), Record { version, ..programme.record.clone() });
         }
         Ok(())
     }
 
-    fn publish(&mut self, name: &str, edition: Arc<Edition>, last: Option<Record>, is_forced: bool, now: Timestamp) {
-        let written_version = edition.tables.tpts[0].version.filter(|_| !edition.is_made);
+    fn publish(&mut self, name: &str, revision: Arc<Revision>, last: Option<Record>, is_forced: bool, now: Timestamp) {
+        let written_version = revision.tables.tpts[0].version.filter(|_| !revision.is_made);
         let version = match &last {
             None => written_version.unwrap_or(1),
-            Some(last) if last.digest == edition.digest && !is_forced => last.version,
+            Some(last) if last.digest == revision.digest && !is_forced => last.version,
             Some(last) => {
                 // A maker who numbers the file expects that number, which the triggers on air will name.
                 let chosen = written_version.filter(|&own| Some(own) != last.written_version && own != last.version);
@@ -143,23 +145,23 @@ impl Pending {
                 version
             }
         };
-        let digest = edition.digest.clone();
-        self.put(name, edition, Record { version, digest, written_version, ..last.unwrap_or_default() });
+        let digest = revision.digest.clone();
+        self.put(name, revision, Record { version, digest, written_version, ..last.unwrap_or_default() });
     }
 
-    fn find(&self, name: &str) -> Result<Arc<Programme>, ApiError> {
-        self.board.programmes.get(name).cloned().ok_or_else(no_such_programme)
+    fn find(&self, name: &str) -> Result<Arc<PublishedProgramme>, ApiError> {
+        self.snapshot.programmes.get(name).cloned().ok_or_else(no_such_programme)
     }
 
     fn add(&mut self, cue: Cue) {
-        let cue = Arc::new(Cue { number: self.board.latest() + 1, ..cue });
-        self.board.add(cue.clone());
+        let cue = Arc::new(Cue { number: self.snapshot.latest() + 1, ..cue });
+        self.snapshot.add(cue.clone());
         self.cue = Some(cue);
     }
 
-    fn put(&mut self, name: &str, edition: Arc<Edition>, record: Record) {
-        let programme = Arc::new(Programme::new(name, edition, record, &self.board));
-        self.board.programmes.insert(name.into(), programme.clone());
+    fn put(&mut self, name: &str, revision: Arc<Revision>, record: Record) {
+        let programme = Arc::new(PublishedProgramme::new(name, revision, record, &self.snapshot));
+        self.snapshot.programmes.insert(name.into(), programme.clone());
         self.programme = Some(programme);
     }
 }
@@ -173,13 +175,13 @@ pub fn new_file_name() -> String {
     format!("{}.js", random_hex(8))
 }
 
-fn listed(entry: &Entry) -> Content {
+fn listed(table_event: &TableEvent) -> Content {
     Content {
-        key: entry.key.clone(),
-        ids: Some(entry.ids()),
-        label: entry.sem.is_none().then(|| entry.label.clone()),
-        sem: entry.sem.clone(),
-        private_data: entry.private_data.clone().filter(|em| em.to_string().len() <= MAX_PRIVATE_DATA),
+        key: table_event.key.clone(),
+        ids: Some(table_event.ids()),
+        label: table_event.sem.is_none().then(|| table_event.label.clone()),
+        sem: table_event.sem.clone(),
+        private_data: table_event.private_data.clone().filter(|em| em.to_string().len() <= MAX_PRIVATE_DATA),
         file: new_file_name(),
     }
 }

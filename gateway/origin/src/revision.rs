@@ -10,15 +10,15 @@ use serde_json::Value;
 use sha2::{Digest, Sha256};
 
 use super::Settings;
-use super::entry::{Entry, entries, timed};
-use super::folder::{Found, Sources};
+use super::folder::{FoundFile, ProgrammeFiles};
+use super::table_event::{TableEvent, table_events, timed};
 use super::table_text::{TableText, without_declaration};
 
 /// What receivers take, less room for the one-off cues.
 const MAX_OWN_TABLES: usize = MAX_TABLES - (128 << 10);
 const MAX_FAULTS: usize = 20;
 
-pub struct Edition {
+pub struct Revision {
     pub digest: String,
     pub tpt: TableText,
     pub amt: Option<String>,
@@ -30,7 +30,7 @@ pub struct Edition {
     pub choices: Vec<Choice>,
     /// What was left out, with the place of each.
     pub faults: Vec<String>,
-    entries: Vec<Entry>,
+    table_events: Vec<TableEvent>,
     by_key: HashMap<String, Vec<usize>>,
 }
 
@@ -45,9 +45,9 @@ pub struct Choice {
     label: Option<String>,
 }
 
-impl Edition {
+impl Revision {
     /// Table files go before the sheet, since the triggers on air were written with them.
-    pub fn read(sources: &Sources, settings: &Settings) -> Result<Self, Vec<String>> {
+    pub fn read(sources: &ProgrammeFiles, settings: &Settings) -> Result<Self, Vec<String>> {
         let sheet = match &sources.sheets[..] {
             [] => Ok(None),
             [file] => read_sheet(file, settings).map(Some),
@@ -56,12 +56,12 @@ impl Edition {
         if let Some(file) = &sources.tpt {
             let (tpt, amt) = (read_table(file, "TPT")?, sources.amt.as_ref().map(|file| read_table(file, "AMT")));
             let (sheet, faults) = sheet.map_or_else(|faults| (None, faults), |sheet| (sheet, Vec::new()));
-            let edition = Self::new(&tpt, amt.transpose()?, sheet, faults);
-            return edition.map_err(|fault| vec![format!("{}: {fault}", file.name)]);
+            let revision = Self::new(&tpt, amt.transpose()?, sheet, faults);
+            return revision.map_err(|fault| vec![format!("{}: {fault}", file.name)]);
         }
         let sheet = sheet?.ok_or_else(|| vec!["it has no table and no sheet".to_owned()])?;
-        let edition = Self::of_sheet(sheet, settings.dialect);
-        edition.map_err(|fault| vec![format!("{}: {fault}", sources.sheets[0].name)])
+        let revision = Self::of_sheet(sheet, settings.dialect);
+        revision.map_err(|fault| vec![format!("{}: {fault}", sources.sheets[0].name)])
     }
 
     fn of_sheet(sheet: Sheet, dialect: Dialect) -> Result<Self, String> {
@@ -83,12 +83,12 @@ impl Edition {
         }
         let tables = Tables::parse(whole.as_bytes(), None).map_err(|error| error.to_string())?;
         faults.extend(tables.faults.iter().take(MAX_FAULTS).cloned());
-        let (entries, mut by_key) = (entries(&tables), HashMap::<_, Vec<_>>::new());
-        for (index, entry) in entries.iter().enumerate() {
-            by_key.entry(entry.key.clone()).or_default().push(index);
+        let (table_events, mut by_key) = (table_events(&tables), HashMap::<_, Vec<_>>::new());
+        for (index, table_event) in table_events.iter().enumerate() {
+            by_key.entry(table_event.key.clone()).or_default().push(index);
         }
         let rows = sheet.iter().flat_map(|sheet| &sheet.cues).map(|cue| (cue.at, &cue.data));
-        let mut edition = Self {
+        let mut revision = Self {
             digest: digest(format!("{whole}{}", serde_json::json!(rows.collect::<Vec<_>>())).as_bytes()),
             tpt: TableText::cut(tpt, "TPT").ok_or("the TPT is empty")?,
             amt,
@@ -98,29 +98,29 @@ impl Edition {
             sheet,
             choices: Vec::new(),
             faults,
-            entries,
+            table_events,
             by_key,
         };
-        edition.choices = edition.list_choices();
-        Ok(edition)
+        revision.choices = revision.list_choices();
+        Ok(revision)
     }
 
-    /// The entry that says this. Of several, the one with these ids, else one that the AMT leaves alone.
-    pub fn find(&self, key: &str, ids: Option<&str>) -> Option<&Entry> {
-        let mut alike = self.by_key.get(key)?.iter().map(|&index| &self.entries[index]);
-        let named = ids.and_then(|ids| alike.clone().find(|entry| entry.ids() == ids));
+    /// The event that says this. Of several, the one with these ids, else one that the AMT leaves alone.
+    pub fn find(&self, key: &str, ids: Option<&str>) -> Option<&TableEvent> {
+        let mut alike = self.by_key.get(key)?.iter().map(|&index| &self.table_events[index]);
+        let named = ids.and_then(|ids| alike.clone().find(|table_event| table_event.ids() == ids));
         named.or_else(|| alike.next_back())
     }
 
     /// An event's id alone means its piece of data with the lowest id.
-    pub fn entry(&self, ids: &str) -> Option<&Entry> {
+    pub fn table_event(&self, ids: &str) -> Option<&TableEvent> {
         let numbers: Vec<u16> = ids.trim().split('.').map(|id| id.parse().ok()).collect::<Option<_>>()?;
         let (&[app, event] | &[app, event, _]) = &numbers[..] else { return None };
-        let is_named = |entry: &&Entry| {
-            let data = numbers.get(2).copied().or(entry.target.data);
-            entry.target == EventRef { app: Some(app), event, data }
+        let is_named = |table_event: &&TableEvent| {
+            let data = numbers.get(2).copied().or(table_event.target.data);
+            table_event.target == EventRef { app: Some(app), event, data }
         };
-        self.entries.iter().filter(is_named).min_by_key(|entry| entry.target.data)
+        self.table_events.iter().filter(is_named).min_by_key(|table_event| table_event.target.data)
     }
 
     /// The sheet's `live` rows; without a sheet, the events that the AMT does not fire.
@@ -129,13 +129,13 @@ impl Edition {
             let live = sheet.cues.iter().filter(|cue| cue.at.is_none());
             return live.map(|cue| Choice { event: None, data: Some(cue.data.clone().into()), label: None }).collect();
         }
-        let choice = |entry: &Entry| Choice {
-            event: Some(entry.ids()),
-            data: entry.sem.clone(),
-            label: entry.sem.is_none().then(|| entry.label.clone()),
+        let choice = |table_event: &TableEvent| Choice {
+            event: Some(table_event.ids()),
+            data: table_event.sem.clone(),
+            label: table_event.sem.is_none().then(|| table_event.label.clone()),
         };
         let timed = timed(&self.tables);
-        self.entries.iter().filter(|entry| !entry.is_in(&timed)).map(choice).collect()
+        self.table_events.iter().filter(|table_event| !table_event.is_in(&timed)).map(choice).collect()
     }
 }
 
@@ -143,13 +143,13 @@ pub fn digest(bytes: &[u8]) -> String {
     hex::encode(&Sha256::digest(bytes)[..16])
 }
 
-fn read_sheet(file: &Found, settings: &Settings) -> Result<Sheet, Vec<String>> {
+fn read_sheet(file: &FoundFile, settings: &Settings) -> Result<Sheet, Vec<String>> {
     let bytes = file.read(MAX_SHEET).map_err(|fault| vec![fault])?;
     let sheet = Sheet::parse_file(&file.name, &bytes, settings.encoding);
     sheet.map_err(|faults| faults.into_iter().take(MAX_FAULTS).collect())
 }
 
-fn read_table(file: &Found, root: &str) -> Result<String, Vec<String>> {
+fn read_table(file: &FoundFile, root: &str) -> Result<String, Vec<String>> {
     let bytes = file.read(2 * MAX_TABLES).map_err(|fault| vec![fault])?;
     let text = xml::decode(&bytes).into_owned();
     if let Some(at) = text.find(char::REPLACEMENT_CHARACTER).filter(|_| str::from_utf8(&bytes).is_err()) {
