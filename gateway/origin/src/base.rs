@@ -1,17 +1,9 @@
 //! The address at which a viewer reaches the origin, from which locators and URLs are made.
 
 use std::str::FromStr;
-use std::sync::Arc;
 
-use axum::extract::FromRequestParts;
-use axum::http::header::HOST;
-use axum::http::request::Parts;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use url::{Position, Url};
-
-use super::Origin;
-use semcast_io::http::ApiError;
-use semcast_io::net::Peer;
 
 /// With this, the EM that names a one-off file fits the air.
 const MAX_LENGTH: usize = 128;
@@ -51,20 +43,6 @@ impl FromStr for Base {
             Some(_) => Err(format!("it is longer than the limit of {MAX_LENGTH} characters")),
             None => Err("it is not http[s]://HOST[:PORT][/PATH]".into()),
         }
-    }
-}
-
-impl FromRequestParts<Arc<Origin>> for Base {
-    type Rejection = ApiError;
-
-    async fn from_request_parts(parts: &mut Parts, origin: &Arc<Origin>) -> Result<Self, ApiError> {
-        if let Some(base) = &origin.settings.base {
-            return Ok(base.clone());
-        }
-        let scheme = if parts.extensions.get::<Peer>().is_some_and(|peer| peer.is_secure) { "https" } else { "http" };
-        let host = parts.headers.get(HOST).and_then(|host| host.to_str().ok());
-        let base = host.filter(|host| !host.contains(['/', '\\'])).map(|host| format!("{scheme}://{host}").parse());
-        base.and_then(Result::ok).ok_or_else(|| ApiError::bad_request("the Host header is not HOST[:PORT]"))
     }
 }
 

@@ -5,7 +5,8 @@
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::{Cue, Snapshot};
+use super::cue::Cue;
+use super::snapshot::Snapshot;
 
 /// A cue that was due longer ago than this is no longer news, even to a receiver that missed it.
 const CATCH_UP: SignedDuration = SignedDuration::from_mins(2);

@@ -6,9 +6,10 @@ use std::sync::{Arc, Mutex};
 
 use rusqlite::Connection;
 
-use super::programme::Record;
-use super::snapshot::KEPT_CUES;
-use super::{Cue, PublishedProgramme, Snapshot, join};
+use super::cue::Cue;
+use super::programme::{PublishedProgramme, Record};
+use super::snapshot::{KEPT_CUES, Snapshot};
+use super::task::blocking;
 use semcast_io::locked;
 
 const FILE: &str = "origin.db";
@@ -60,7 +61,7 @@ impl Database {
             }
             anyhow::Ok(change.commit()?)
         };
-        join(tokio::task::spawn_blocking(write)).await?;
+        blocking(write).await?;
         self.records.extend(record);
         Ok(())
     }

@@ -4,8 +4,8 @@ use std::sync::Mutex;
 
 use bytes::Bytes;
 
-use super::Base;
-use super::revision::digest;
+use super::base::Base;
+use super::digest::digest;
 use semcast_io::locked;
 
 const XML: &str = "application/xml; charset=utf-8";

@@ -8,10 +8,13 @@ use semcast_signal::atsc::MAX_CAPTION_TRIGGER;
 use serde_json::json;
 use tokio::time::{Instant, timeout_at};
 
+use super::base::Base;
+use super::cue::Cue;
+use super::extract::{Operator, Shared};
 use super::live::{AFTER, KEEP_ALIVE, UNBUFFERED, endless};
-use super::operator::Operator;
+use super::origin::Origin;
 use super::publisher::no_such_programme;
-use super::{Base, Cue, Origin, Shared, Snapshot};
+use super::snapshot::Snapshot;
 use semcast_io::http::{ApiError, Query};
 
 pub async fn get(_: Operator, State(origin): Shared, base: Base, query: Query) -> Result<Response, ApiError> {
@@ -24,7 +27,7 @@ pub async fn get(_: Operator, State(origin): Shared, base: Base, query: Query) -
     // A higher number is from an origin whose state is gone.
     let first = after.unwrap_or(u64::MAX).min(origin.snapshot().latest());
     let lines = stream::unfold((origin, base, only, first), async |(origin, base, only, mut after)| {
-        let (mut snapshots, deadline) = (origin.snapshot.subscribe(), Instant::now() + KEEP_ALIVE);
+        let (mut snapshots, deadline) = (origin.publisher.subscribe(), Instant::now() + KEEP_ALIVE);
         let lines = loop {
             let snapshot = snapshots.borrow_and_update().clone();
             let wanted = snapshot.after(after).filter(|cue| only.as_ref().is_none_or(|name| cue.is_of(name)));

@@ -7,9 +7,11 @@ use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 use tower_http::services::ServeFile;
 
+use super::base::Base;
 use super::document::Document;
+use super::extract::Shared;
 use super::folder::{FoundFile, name_of};
-use super::{Base, Shared};
+use super::task::blocking;
 use semcast_io::http::ApiError;
 
 /// A trigger may name a new version at any moment, so a cache has to ask each time.
@@ -25,7 +27,8 @@ pub async fn get(State(origin): Shared, request: Request) -> Result<Response, Ap
     let name = name.ok_or_else(not_found)?;
     if !origin.snapshot().programmes.contains_key(&name) {
         let wanted = name.clone();
-        if let Some(file) = origin.on_disk(move |origin| origin.folder.public(&wanted)).await {
+        let folder = origin.folder.clone();
+        if let Some(file) = blocking(move || folder.public(&wanted)).await {
             return send_file(&file, Request::from_parts(parts, Body::empty()), origin.settings.max_age.as_secs())
                 .await;
         }

@@ -14,10 +14,14 @@ use jiff::{SignedDuration, Timestamp};
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep_until};
 
+use super::base::Base;
 use super::cursor::{After, Cursor, Request};
+use super::extract::Shared;
 use super::folder::name_of;
+use super::origin::Origin;
 use super::publisher::no_such_programme;
-use super::{Base, Origin, Shared, Snapshot};
+use super::settings::Mode;
+use super::snapshot::Snapshot;
 use semcast_io::http::{ApiError, Query};
 
 pub const PATH: &str = "/v1/live";
@@ -34,29 +38,6 @@ const HOLD: Duration = Duration::from_secs(25);
 const OVERLAP: Duration = Duration::from_secs(2);
 /// Such a receiver has most likely had what the overlap holds, and would ask again and again if it were answered at once.
 const REPEAT_AFTER: Duration = Duration::from_secs(1);
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Mode {
-    /// Receivers ask every --poll-period
-    Short,
-    /// A request is held until there is a cue
-    Long,
-    /// A reply stays open
-    Stream,
-}
-
-impl std::str::FromStr for Mode {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        match text.to_ascii_lowercase().as_str() {
-            "short" => Ok(Self::Short),
-            "long" => Ok(Self::Long),
-            "stream" => Ok(Self::Stream),
-            _ => Err("it is short, long or stream".into()),
-        }
-    }
-}
 
 struct Listener {
     origin: Arc<Origin>,
@@ -75,7 +56,7 @@ pub async fn get(State(origin): Shared, base: Base, uri: Uri, query: Query) -> R
     let overlap = if mode == Mode::Short && after == After::Unsaid { period + OVERLAP } else { OVERLAP };
     let overlap = overlap.try_into().unwrap_or_default();
     let request = Request { programme: name.clone(), after, media_time, arrived: Timestamp::now(), overlap };
-    let (cursor, snapshot) = (Cursor::new(request, &origin.snapshot()), origin.snapshot.subscribe());
+    let (cursor, snapshot) = (Cursor::new(request, &origin.snapshot()), origin.publisher.subscribe());
     let (first, locator, _waiting) = (cursor.after, programme.locator(&base), programme.waiting.clone());
     drop(programme);
     let mut listener = Listener { origin, snapshot, cursor, programme: name, locator, _waiting };

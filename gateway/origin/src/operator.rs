@@ -3,20 +3,19 @@
 use std::sync::Arc;
 
 use axum::Json;
-use axum::extract::{FromRequestParts, State};
-use axum::http::StatusCode;
-use axum::http::header::AUTHORIZATION;
-use axum::http::request::Parts;
+use axum::extract::State;
 use jiff::{SignedDuration, Timestamp};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
+use super::base::Base;
+use super::cue::Cue;
+use super::extract::{Operator, Shared};
 use super::feed::trigger_on_air;
+use super::origin::Origin;
+use super::programme::PublishedProgramme;
 use super::publisher::{Change, no_such_programme};
-use super::{Base, Cue, Origin, PublishedProgramme, Shared};
 use semcast_io::http::{ApiError, JsonBody};
-use semcast_io::net::Peer;
-use semcast_io::secret::TokenHash;
 
 const MAX_BODY: usize = 64 << 10;
 const LISTED_CUES: usize = 30;
@@ -24,9 +23,6 @@ const LISTED_CUES: usize = 30;
 const MAX_POSITION: SignedDuration = SignedDuration::from_hours(7 * 24);
 
 type Answer = Result<Json<Value>, ApiError>;
-
-/// A request with the origin's token.
-pub struct Operator;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -51,28 +47,8 @@ pub struct ClockRequest {
     position: Option<f64>,
 }
 
-impl FromRequestParts<Arc<Origin>> for Operator {
-    type Rejection = ApiError;
-
-    /// A token in the query would stand in a CDN's logs, so only the header counts.
-    async fn from_request_parts(parts: &mut Parts, origin: &Arc<Origin>) -> Result<Self, ApiError> {
-        let refusal = |reason, detail| ApiError::new(StatusCode::UNAUTHORIZED, reason, detail);
-        let header = parts.headers.get(AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
-        let Some((_, token)) = header.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer")) else {
-            return Err(refusal("no_token", "send the origin's token as Authorization: Bearer"));
-        };
-        if TokenHash::of(token.trim()) != origin.settings.token {
-            return Err(refusal("bad_token", "the token is wrong"));
-        }
-        if let Some(peer) = parts.extensions.get::<Peer>() {
-            peer.admission.mark_authenticated();
-        }
-        Ok(Self)
-    }
-}
-
 pub async fn status(_: Operator, State(origin): Shared, base: Base) -> Answer {
-    let drafts = origin.review_all().await;
+    let drafts = origin.drafts.review_all().await;
     let snapshot = origin.snapshot();
     let programmes = drafts.iter().map(|(name, draft)| {
         let published = snapshot.programmes.get(name).map(|programme| describe(programme, &base));
@@ -84,7 +60,8 @@ pub async fn status(_: Operator, State(origin): Shared, base: Base) -> Answer {
 
 pub async fn cue(_: Operator, State(origin): Shared, base: Base, JsonBody(body): JsonBody<NewCue, MAX_BODY>) -> Answer {
     let programme = choose(&origin, body.programme).await?;
-    let cue = origin.change(Change::Cue { programme, data: body.data, ids: body.event }).await?.unwrap_or_default();
+    let cue =
+        origin.publisher.change(Change::Cue { programme, data: body.data, ids: body.event }).await?.unwrap_or_default();
     let mut answer = describe_cue(&cue);
     answer["private_data"] = cue.private_data(&base).into();
     answer["trigger"] = trigger_on_air(&origin, &origin.snapshot(), &cue, &base).into();
@@ -93,7 +70,7 @@ pub async fn cue(_: Operator, State(origin): Shared, base: Base, JsonBody(body):
 
 pub async fn publish(_: Operator, State(origin): Shared, JsonBody(body): JsonBody<PublishRequest>) -> Answer {
     let name = choose(&origin, body.programme).await?.ok_or_else(no_such_programme)?;
-    origin.publish(&name).await?;
+    origin.drafts.publish(&name).await?;
     let version = origin.snapshot().programmes.get(&name).map(|programme| programme.version);
     Ok(Json(json!({"programme": name, "version": version})))
 }
@@ -106,7 +83,7 @@ pub async fn clock(_: Operator, State(origin): Shared, JsonBody(body): JsonBody<
     };
     let position = body.position.map(read).transpose()?;
     let name = choose(&origin, body.programme).await?.ok_or_else(no_such_programme)?;
-    origin.change(Change::Clock { programme: name.clone(), position }).await?;
+    origin.publisher.change(Change::Clock { programme: name.clone(), position }).await?;
     Ok(Json(json!({"programme": name, "position": body.position})))
 }
 
@@ -117,7 +94,7 @@ async fn choose(origin: &Arc<Origin>, named: Option<String>) -> Result<Option<St
         return Ok(named);
     }
     if origin.snapshot().programmes.is_empty() {
-        origin.review_all().await;
+        origin.drafts.review_all().await;
     }
     let names: Vec<_> = origin.snapshot().programmes.keys().cloned().collect();
     match &names[..] {

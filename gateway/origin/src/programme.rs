@@ -1,6 +1,6 @@
 //! One version of a programme's tables, as viewers get it.
 
-use std::collections::HashSet;
+use std::collections::{HashSet, VecDeque};
 use std::sync::Arc;
 
 use jiff::Timestamp;
@@ -10,11 +10,12 @@ use semcast_studio::tables::{Delivery, app_element, digits, event_element, live_
 use serde::{Deserialize, Serialize};
 use url::Url;
 
+use super::base::Base;
+use super::cue::{Content, Cue};
 use super::document::{Document, DocumentCache};
 use super::revision::Revision;
-use super::snapshot::Content;
+use super::settings::{Mode, Settings};
 use super::table_text::TableText;
-use super::{Base, Cue, Mode, Settings, Snapshot};
 
 /// The latest cues without an event of their own that the table has one made for.
 const MAX_ONE_OFFS: usize = 256;
@@ -47,18 +48,23 @@ pub struct Record {
 }
 
 impl PublishedProgramme {
-    /// `snapshot` has the cues so far, and the version that this one follows.
-    pub fn new(name: &str, revision: Arc<Revision>, record: Record, snapshot: &Snapshot) -> Self {
+    /// `cues` are those so far, and `earlier` is the version that this one follows.
+    pub fn new(
+        name: &str,
+        revision: Arc<Revision>,
+        record: Record,
+        cues: &VecDeque<Arc<Cue>>,
+        earlier: Option<&Self>,
+    ) -> Self {
         let lacks_event = |content: &Content| content.sem.is_some() && revision.find(&content.key, None).is_none();
-        let one_offs =
-            snapshot.cues.iter().filter(|cue| cue.is_of(name) && cue.content.as_ref().is_some_and(lacks_event));
+        let one_offs = cues.iter().filter(|cue| cue.is_of(name) && cue.content.as_ref().is_some_and(lacks_event));
         let taken: HashSet<_> = revision.tables.tpts[0].apps.iter().map(|app| app.id).collect();
         Self {
             name: name.into(),
             version: record.version,
             one_offs: one_offs.rev().take(MAX_ONE_OFFS).cloned().collect(),
             one_off_app: (1..=u16::MAX).find(|id| !taken.contains(id)).unwrap_or_default(),
-            waiting: snapshot.programmes.get(name).map(|earlier| earlier.waiting.clone()).unwrap_or_default(),
+            waiting: earlier.map(|earlier| earlier.waiting.clone()).unwrap_or_default(),
             revision,
             record,
             written_tables: DocumentCache::default(),

@@ -4,21 +4,28 @@ use std::sync::Arc;
 
 use axum::http::StatusCode;
 use jiff::{SignedDuration, Timestamp};
-use semcast_sdk::link::random_hex;
 use semcast_sem::Em;
 use semcast_signal::arib::MAX_PRIVATE_DATA;
 use serde_json::{Value, json};
+use tokio::sync::{Mutex, watch};
 use tracing::{error, info};
 
+use super::cue::{Content, Cue, new_file_name};
 use super::database::Database;
-use super::programme::Record;
+use super::programme::{PublishedProgramme, Record};
 use super::revision::Revision;
-use super::snapshot::Content;
+use super::snapshot::Snapshot;
 use super::table_event::{TableEvent, key_of};
-use super::{Cue, Origin, PublishedProgramme, Snapshot, join};
+use super::task::join;
 use semcast_io::http::ApiError;
 
 pub const MAX_PROGRAMMES: usize = 256;
+
+pub struct Publisher {
+    snapshot: watch::Sender<Arc<Snapshot>>,
+    /// Whoever changes the snapshot holds this.
+    database: Mutex<Database>,
+}
 
 pub enum Change {
     /// By what it says, by its ids in the table, or both.
@@ -47,13 +54,25 @@ struct Pending {
     cue: Option<Arc<Cue>>,
 }
 
-impl Origin {
+impl Publisher {
+    pub fn new(database: Database, snapshot: Snapshot) -> Self {
+        Self { snapshot: watch::Sender::new(snapshot.into()), database: database.into() }
+    }
+
+    pub fn snapshot(&self) -> Arc<Snapshot> {
+        self.snapshot.borrow().clone()
+    }
+
+    pub fn subscribe(&self) -> watch::Receiver<Arc<Snapshot>> {
+        self.snapshot.subscribe()
+    }
+
     /// Gives the cue that it made. It is carried through even if the caller hangs up.
-    pub(super) async fn change(self: &Arc<Self>, change: Change) -> Result<Option<Arc<Cue>>, ApiError> {
-        let origin = self.clone();
+    pub async fn change(self: &Arc<Self>, change: Change) -> Result<Option<Arc<Cue>>, ApiError> {
+        let publisher = self.clone();
         let carry_out = async move {
-            let mut database = origin.database.lock().await;
-            let mut pending = Pending { snapshot: Snapshot::clone(&origin.snapshot()), programme: None, cue: None };
+            let mut database = publisher.database.lock().await;
+            let mut pending = Pending { snapshot: Snapshot::clone(&publisher.snapshot()), programme: None, cue: None };
             pending.apply(change, &database, Timestamp::now())?;
             let Pending { snapshot, programme, cue } = pending;
             database.write(programme.as_deref(), cue.clone()).await.map_err(|error| {
@@ -61,7 +80,7 @@ impl Origin {
                 let detail = format!("nothing was sent, since it cannot be stored: {error}");
                 ApiError::new(StatusCode::INTERNAL_SERVER_ERROR, "database_failed", detail)
             })?;
-            origin.snapshot.send_replace(snapshot.into());
+            publisher.snapshot.send_replace(snapshot.into());
             if let Some(cue) = cue.as_ref().filter(|cue| cue.content.is_some()) {
                 info!(number = cue.number, programme = ?cue.programme.as_deref().unwrap_or_default(), "sent a cue");
             }
@@ -160,7 +179,8 @@ impl Pending {
     }
 
     fn put(&mut self, name: &str, revision: Arc<Revision>, record: Record) {
-        let programme = Arc::new(PublishedProgramme::new(name, revision, record, &self.snapshot));
+        let earlier = self.snapshot.programmes.get(name).map(Arc::as_ref);
+        let programme = Arc::new(PublishedProgramme::new(name, revision, record, &self.snapshot.cues, earlier));
         self.snapshot.programmes.insert(name.into(), programme.clone());
         self.programme = Some(programme);
     }
@@ -168,11 +188,6 @@ impl Pending {
 
 pub fn no_such_programme() -> ApiError {
     ApiError::new(StatusCode::NOT_FOUND, "no_such_programme", "no such programme is published")
-}
-
-/// Nobody can guess it, so no cache learns ahead that it is missing.
-pub fn new_file_name() -> String {
-    format!("{}.js", random_hex(8))
 }
 
 fn listed(table_event: &TableEvent) -> Content {

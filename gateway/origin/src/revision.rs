@@ -7,10 +7,10 @@ use semcast_signal::xml;
 use semcast_studio::{MAX_SHEET, Sheet, tables};
 use serde::Serialize;
 use serde_json::Value;
-use sha2::{Digest, Sha256};
 
-use super::Settings;
+use super::digest::digest;
 use super::folder::{FoundFile, ProgrammeFiles};
+use super::settings::Settings;
 use super::table_event::{TableEvent, table_events, timed};
 use super::table_text::{TableText, without_declaration};
 
@@ -137,10 +137,6 @@ impl Revision {
         let timed = timed(&self.tables);
         self.table_events.iter().filter(|table_event| !table_event.is_in(&timed)).map(choice).collect()
     }
-}
-
-pub fn digest(bytes: &[u8]) -> String {
-    hex::encode(&Sha256::digest(bytes)[..16])
 }
 
 fn read_sheet(file: &FoundFile, settings: &Settings) -> Result<Sheet, Vec<String>> {

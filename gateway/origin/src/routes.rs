@@ -11,7 +11,8 @@ use axum::response::Response;
 use axum::routing::{get, post, put};
 use tower_http::cors::CorsLayer;
 
-use super::{Origin, feed, files, live, operator};
+use super::origin::Origin;
+use super::{feed, files, live, operator};
 use semcast_io::http::{ApiError, console};
 
 /// `extra` has the routes of servers that stand beside the origin.

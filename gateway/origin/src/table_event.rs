@@ -6,7 +6,7 @@ use semcast_sem::{Em, text};
 use semcast_signal::atsc::{EventRef, Tables};
 use serde_json::Value;
 
-use super::revision::digest;
+use super::digest::digest;
 
 /// What a trigger can activate: an event, with one of its pieces of data.
 pub struct TableEvent {

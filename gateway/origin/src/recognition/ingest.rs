@@ -13,6 +13,7 @@ use tokio::time::{Instant, sleep, sleep_until};
 use tokio_util::sync::CancellationToken;
 use tracing::{info, warn};
 
+use crate::task::blocking;
 use semcast_io::locked;
 use semcast_io::media::audio::{self, Sound};
 use semcast_io::media::ffmpeg::Input;
@@ -140,7 +141,7 @@ impl Ingest {
                 programme.keep_last(KEPT);
             }
         };
-        crate::join(tokio::task::spawn_blocking(grow)).await;
+        blocking(grow).await;
     }
 
     fn mark(&self, now: Timestamp) {

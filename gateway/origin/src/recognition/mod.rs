@@ -22,7 +22,8 @@ use semcast_acr::follow::Place;
 use semcast_acr::watermark::ContentId;
 use tokio::sync::Semaphore;
 
-use super::Origin;
+use crate::origin::Origin;
+use crate::task::blocking;
 use semcast_io::catalogue::wire::{Candidate, MAX_POSITION, Reply};
 use semcast_io::catalogue::{Code, Library};
 use semcast_io::http::{ApiError, Query, read_body};
@@ -115,7 +116,7 @@ impl Server {
             }
             reply
         };
-        Ok(super::join(tokio::task::spawn_blocking(consult)).await)
+        Ok(blocking(consult).await)
     }
 }
 

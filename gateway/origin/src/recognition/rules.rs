@@ -3,7 +3,9 @@
 use jiff::{SignedDuration, Timestamp};
 use semcast_signal::atsc::{Dialect, Digits, EventRef};
 
-use crate::{Cue, PublishedProgramme, Snapshot};
+use crate::cue::Cue;
+use crate::programme::PublishedProgramme;
+use crate::snapshot::Snapshot;
 
 /// The longest that a receiver may leave between two requests.
 const LONGEST_INTERVAL: SignedDuration = SignedDuration::from_secs(5);
