@@ -54,7 +54,7 @@ impl Approvals {
     pub(super) fn admit(&self, address: IpAddr, user_agent: &str) -> Option<Arc<Approved>> {
         let approved = locked(&self.approved).get(&address).filter(|one| !one.revoked.is_cancelled()).cloned();
         if approved.is_none() {
-            locked(&self.waiting).knock(address, fitted_name(user_agent), Instant::now());
+            locked(&self.waiting).add(address, fitted_name(user_agent), Instant::now());
             self.limits.met("hybridcast_approval", &format!("{address} waits for `semcast hybridcast approve`"));
         }
         approved
@@ -131,7 +131,7 @@ impl Approved {
 
 impl Waiting {
     /// When the list is full, the address that has been quiet for longest makes room.
-    fn knock(&mut self, address: IpAddr, name: String, now: Instant) {
+    fn add(&mut self, address: IpAddr, name: String, now: Instant) {
         self.0.insert(address, (name, now));
         let quietest = self.0.iter().min_by_key(|(_, (_, at))| *at).map(|(address, _)| *address);
         if let Some(quietest) = quietest.filter(|_| self.0.len() > MAX_WAITING) {
@@ -164,7 +164,7 @@ mod tests {
             let (mut waiting, mut now) = (Waiting::default(), Instant::now());
             for &caller in &callers {
                 now += Duration::from_secs(1);
-                waiting.knock([10, 0, 0, caller].into(), String::new(), now);
+                waiting.add([10, 0, 0, caller].into(), String::new(), now);
             }
             let listed: Vec<_> = waiting.list(now).into_iter().map(|app| app.address).collect();
             prop_assert!(listed.len() <= MAX_WAITING);

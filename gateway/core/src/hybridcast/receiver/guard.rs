@@ -19,20 +19,20 @@ use semcast_io::net::Peer;
 const PROXY_HEADERS: [&str; 4] = ["forwarded", "x-forwarded-for", "x-real-ip", "via"];
 
 /// A request from any program on the network, while the role is on.
-pub struct Visit {
+pub struct AnyClient {
     pub receiver: Arc<Receiver>,
     /// What it called the gateway. The router has checked that this is one of its names.
     pub host: Authority,
 }
 
 /// A request from an approved address.
-pub struct Guest {
+pub struct ApprovedClient {
     pub receiver: Arc<Receiver>,
     pub host: Authority,
     pub approved: Arc<Approved>,
 }
 
-impl FromRequestParts<Option<Arc<Receiver>>> for Visit {
+impl FromRequestParts<Option<Arc<Receiver>>> for AnyClient {
     type Rejection = Response;
 
     async fn from_request_parts(parts: &mut Parts, role: &Option<Arc<Receiver>>) -> Result<Self, Response> {
@@ -47,11 +47,11 @@ impl FromRequestParts<Option<Arc<Receiver>>> for Visit {
     }
 }
 
-impl FromRequestParts<Option<Arc<Receiver>>> for Guest {
+impl FromRequestParts<Option<Arc<Receiver>>> for ApprovedClient {
     type Rejection = Response;
 
     async fn from_request_parts(parts: &mut Parts, role: &Option<Arc<Receiver>>) -> Result<Self, Response> {
-        let Visit { receiver, host } = Visit::from_request_parts(parts, role).await?;
+        let AnyClient { receiver, host } = AnyClient::from_request_parts(parts, role).await?;
         let user_agent = parts.headers.get(USER_AGENT).map(|said| String::from_utf8_lossy(said.as_bytes()));
         let approved = parts.extensions.get::<Peer>().and_then(|peer| {
             let address = peer.admission.address.to_canonical();

@@ -16,7 +16,7 @@ use axum::Router;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::IntoResponse;
 use axum::routing::get;
-use guard::Visit;
+use guard::AnyClient;
 use semcast_sdk::OutletInfo;
 use semcast_sdk::hybridcast::ReceiverInfo;
 
@@ -90,11 +90,11 @@ pub(super) fn routes() -> Router<Option<Arc<Receiver>>> {
 }
 
 /// This and [`service`] need no approval: an app has to find the receiver before it can ask for one.
-async fn description(Visit { receiver, host, .. }: Visit) -> impl IntoResponse {
+async fn description(AnyClient { receiver, host, .. }: AnyClient) -> impl IntoResponse {
     let apps = [("application-url", format!("http://{host}{APPS}"))];
     ([(CONTENT_TYPE, XML)], apps, documents::device(&receiver.settings.name, &receiver.udn))
 }
 
-async fn service(Visit { host, .. }: Visit) -> impl IntoResponse {
+async fn service(AnyClient { host, .. }: AnyClient) -> impl IntoResponse {
     ([(CONTENT_TYPE, XML)], documents::service(&format!("ws://{host}{SOCKET}"), &format!("http://{host}{CONTROL}")))
 }

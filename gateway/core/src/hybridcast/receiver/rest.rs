@@ -6,7 +6,7 @@ use axum::response::{IntoResponse, Response};
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
-use super::guard::Guest;
+use super::guard::ApprovedClient;
 use super::screen::Screen;
 use super::tasks::Request;
 use crate::store::StoreError;
@@ -41,27 +41,27 @@ impl IntoResponse for Refusal {
     }
 }
 
-pub async fn media(guest: Guest) -> Answer {
-    let (screen, mut body) = (guest.receiver.screen().await?, json!({"created_at": now()}));
+pub async fn media(client: ApprovedClient) -> Answer {
+    let (screen, mut body) = (client.receiver.screen().await?, json!({"created_at": now()}));
     for media in MEDIA {
         body[media] = if listed(&screen, media).is_empty() { "NotAvailable" } else { "Available" }.into();
     }
     ok(body)
 }
 
-pub async fn channels(guest: Guest, query: Query) -> Answer {
+pub async fn channels(client: ApprovedClient, query: Query) -> Answer {
     let wanted = query.get("media").unwrap_or("ALL");
     let wanted: Vec<_> = MEDIA.into_iter().filter(|media| wanted == "ALL" || wanted == *media).collect();
     if wanted.is_empty() {
         return Err(Refusal::BAD_REQUEST);
     }
-    let screen = guest.receiver.screen().await?;
+    let screen = client.receiver.screen().await?;
     let lists = wanted.into_iter().map(|media| (media, listed(&screen, media))).filter(|(_, list)| !list.is_empty());
     let media: Vec<_> = lists.map(|(media, channels)| json!({"type": media, "channels": channels})).collect();
     ok(json!({"created_at": now(), "media": media}))
 }
 
-pub async fn status(Guest { receiver, .. }: Guest) -> Answer {
+pub async fn status(ApprovedClient { receiver, .. }: ApprovedClient) -> Answer {
     let screen = receiver.screen().await?;
     ok(json!({"status": {
         "hybridcast": if screen.active.is_empty() { "NotStarted" } else { "Running" },
@@ -70,20 +70,20 @@ pub async fn status(Guest { receiver, .. }: Guest) -> Answer {
     }}))
 }
 
-pub async fn task(guest: Guest) -> Answer {
-    ok(locked(&guest.receiver.task).describe())
+pub async fn task(client: ApprovedClient) -> Answer {
+    ok(locked(&client.receiver.task).describe())
 }
 
 pub async fn start(
-    Guest { receiver, approved, .. }: Guest,
+    ApprovedClient { receiver, approved, .. }: ApprovedClient,
     query: Query,
     body: Result<JsonBody<Request>, ApiError>,
 ) -> Answer {
-    let order = body.map_err(|_| Refusal::BAD_REQUEST)?.0.check(query.get("mode").unwrap_or("app"))?;
+    let request = body.map_err(|_| Refusal::BAD_REQUEST)?.0.check(query.get("mode").unwrap_or("app"))?;
     if !receiver.settings.control {
         return Err(Refusal::REFUSED);
     }
-    let id = receiver.begin(order, approved.revoked.clone())?;
+    let id = receiver.begin(request, approved.revoked.clone())?;
     Ok(envelope(StatusCode::CREATED, "Created", json!({"taskid": id.to_string()})))
 }
 

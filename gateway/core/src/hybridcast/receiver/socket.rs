@@ -7,7 +7,7 @@ use semcast_sdk::data::{App, AppState};
 use semcast_sdk::{Destination, kind};
 use serde_json::{Map, Value};
 
-use super::guard::Guest;
+use super::guard::ApprovedClient;
 use super::rest::Refusal;
 use crate::devices::MAX_FRAME;
 use crate::hybridcast::SUBPROTOCOL;
@@ -17,20 +17,24 @@ use crate::outlets::Queue;
 use semcast_io::http::{Accepted, Upgrade};
 use semcast_io::locked;
 
-struct Conversation {
-    guest: Guest,
+struct Session {
+    client: ApprovedClient,
     /// The source and id of the application whose page the app was last offered.
     offered: Option<(String, String)>,
 }
 
-pub async fn connect(guest: Guest, headers: HeaderMap, upgrade: Option<Upgrade>) -> Result<Response, Refusal> {
+pub async fn connect(
+    client: ApprovedClient,
+    headers: HeaderMap,
+    upgrade: Option<Upgrade>,
+) -> Result<Response, Refusal> {
     let upgrade = upgrade.ok_or(Refusal::BAD_REQUEST)?;
-    let (place, receiver) =
-        (guest.approved.connect(&guest.receiver.context.metrics.limits).ok_or(Refusal::REFUSED)?, &guest.receiver);
+    let (permit, receiver) =
+        (client.approved.connect(&client.receiver.context.metrics.limits).ok_or(Refusal::REFUSED)?, &client.receiver);
     let queue = Queue::join(receiver.health.clone(), receiver.settings.stale_after, &receiver.context).await?;
     let mut response = upgrade.accept(&receiver.context.tasks.clone(), MAX_FRAME, async move |socket| {
-        Conversation { guest, offered: None }.run(socket, queue).await;
-        drop(place);
+        Session { client, offered: None }.run(socket, queue).await;
+        drop(permit);
     });
     let offers = headers.get_all(SEC_WEBSOCKET_PROTOCOL).into_iter().filter_map(|value| value.to_str().ok());
     if offers.flat_map(|value| value.split(',')).any(|offer| offer.trim() == SUBPROTOCOL) {
@@ -39,15 +43,15 @@ pub async fn connect(guest: Guest, headers: HeaderMap, upgrade: Option<Upgrade>)
     Ok(response)
 }
 
-impl Conversation {
+impl Session {
     async fn run(mut self, mut socket: Accepted, mut queue: Queue) {
         loop {
             let offer = tokio::select! {
                 biased;
-                () = self.guest.approved.revoked.cancelled() => return socket.close_as_revoked().await,
+                () = self.client.approved.revoked.cancelled() => return socket.close_as_revoked().await,
                 next = queue.next() => {
                     let Some((entry, _)) = next else { return socket.close_for_stop().await };
-                    if self.guest.receiver.is_muted(&entry.source) {
+                    if self.client.receiver.is_muted(&entry.source) {
                         continue;
                     }
                     let is_sent = socket.send(Frame::ToCompanion(entry.json.to_string()).to_json()).await;
@@ -80,7 +84,7 @@ impl Conversation {
     /// The protocol has no answer with which to refuse one, so a reply past a limit is only counted.
     fn reply(&self, text: String) {
         let data = serde_json::from_str::<Map<_, _>>(&text).map_or(Value::String(text), Value::Object);
-        let (approved, replies) = (&self.guest.approved, &self.guest.receiver.devices.replies);
+        let (approved, replies) = (&self.client.approved, &self.client.receiver.devices.replies);
         let from = approved.describe();
         let _ =
             replies.send_as(format!("hybridcast:{}", from.address), from.name, &mut locked(&approved.replies), data);
@@ -94,7 +98,7 @@ impl Conversation {
     }
 
     async fn present_offer(&mut self) -> Offer {
-        let active = self.guest.receiver.screen().await.map(|screen| screen.active).unwrap_or_default();
+        let active = self.client.receiver.screen().await.map(|screen| screen.active).unwrap_or_default();
         active.iter().rev().find_map(|app| self.offer(app)).unwrap_or_default()
     }
 
@@ -102,7 +106,7 @@ impl Conversation {
     fn offer(&mut self, app: &App) -> Option<Offer> {
         let is_offered = app.state == AppState::Active && app.destination == Some(Destination::Devices);
         let url = app.url.as_ref().filter(|_| is_offered)?;
-        let url = if url.starts_with('/') { format!("http://{}{url}", self.guest.host) } else { url.clone() };
+        let url = if url.starts_with('/') { format!("http://{}{url}", self.client.host) } else { url.clone() };
         self.offered = Some((app.source.clone(), app.app.clone()));
         let options = OfferOptions { auto_start: app.autostart, app_title: app.name.clone(), app_desc: String::new() };
         Some(Offer { url, options })

@@ -29,7 +29,7 @@ pub struct Request {
     hybridcast: Value,
 }
 
-pub struct Order {
+pub struct CheckedRequest {
     resource: Resource,
     app: Option<(Url, Ids)>,
 }
@@ -51,7 +51,7 @@ pub struct Task {
 }
 
 impl Request {
-    pub fn check(self, mode: &str) -> Result<Order, Refusal> {
+    pub fn check(self, mode: &str) -> Result<CheckedRequest, Refusal> {
         let app = match mode {
             "tune" => None,
             "app" => {
@@ -61,7 +61,7 @@ impl Request {
             }
             _ => return Err(Refusal::BAD_REQUEST),
         };
-        Ok(Order { resource: self.resource, app })
+        Ok(CheckedRequest { resource: self.resource, app })
     }
 }
 
@@ -78,21 +78,21 @@ impl Task {
 
 impl Receiver {
     /// Gives the task's id.
-    pub(super) fn begin(self: Arc<Self>, order: Order, revoked: CancellationToken) -> Result<u64, Refusal> {
+    pub(super) fn begin(self: Arc<Self>, request: CheckedRequest, revoked: CancellationToken) -> Result<u64, Refusal> {
         let (receiver, mut task) = (self.clone(), locked(&self.task));
         if task.is_running {
             return Err(Refusal::BUSY);
         }
         (task.id, task.is_running) = (task.id + 1, true);
         tokio::spawn(async move {
-            let outcome = revoked.run_until_cancelled(receiver.carry_out(order)).await.unwrap_or(Err(INTERNAL));
+            let outcome = revoked.run_until_cancelled(receiver.carry_out(request)).await.unwrap_or(Err(INTERNAL));
             let mut task = locked(&receiver.task);
             (task.is_running, task.failure) = (false, outcome.err());
         });
         Ok(task.id)
     }
 
-    async fn carry_out(&self, Order { resource, app }: Order) -> Result<(), &'static str> {
+    async fn carry_out(&self, CheckedRequest { resource, app }: CheckedRequest) -> Result<(), &'static str> {
         let screen = self.screen().await.map_err(|_| INTERNAL)?;
         // With no broadcast on, an app that asks for what `/status` says can still start an application.
         let is_tuning = app.is_none() || resource.is_broadcast() || screen.resource().is_broadcast();
