@@ -66,7 +66,7 @@ impl Hybridcast {
 
     /// Those that companion apps call.
     pub fn routes<S>(&self) -> Router<S> {
-        receiver::routes().with_state(self.receiver.clone())
+        receiver::routes::router().with_state(self.receiver.clone())
     }
 
     pub fn describe(&self, listener: SocketAddr) -> HybridcastInfo {

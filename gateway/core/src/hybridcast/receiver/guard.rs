@@ -11,7 +11,7 @@ use axum::response::{IntoResponse, Response};
 
 use super::Receiver;
 use super::approvals::Approved;
-use super::rest::Refusal;
+use super::refusal::Refusal;
 use semcast_io::http::ApiError;
 use semcast_io::net::Peer;
 

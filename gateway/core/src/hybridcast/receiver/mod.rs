@@ -2,25 +2,23 @@
 
 mod approvals;
 mod guard;
+mod refusal;
 mod responder;
 mod rest;
+pub(super) mod routes;
 mod screen;
 mod socket;
+mod state;
 mod tasks;
 
 use std::net::SocketAddr;
 use std::sync::{Arc, Mutex};
 
 pub use approvals::Approvals;
-use axum::Router;
-use axum::http::header::CONTENT_TYPE;
-use axum::response::IntoResponse;
-use axum::routing::get;
-use guard::AnyClient;
 use semcast_sdk::OutletInfo;
 use semcast_sdk::hybridcast::ReceiverInfo;
 
-use super::{NAME, Settings, documents};
+use super::{NAME, Settings};
 use crate::devices::Devices;
 use crate::outlets::{Context, Health};
 use crate::sources::Roster;
@@ -28,10 +26,6 @@ use crate::store::StoreError;
 use semcast_io::net;
 
 const DESCRIPTION: &str = "/hybridcast/description.xml";
-const APPS: &str = "/hybridcast/apps";
-const CONTROL: &str = "/hybridcast/control";
-const SOCKET: &str = "/hybridcast/socket";
-const XML: &str = "text/xml; charset=utf-8";
 
 pub struct Receiver {
     pub approvals: Approvals,
@@ -41,8 +35,8 @@ pub struct Receiver {
     context: Context,
     devices: Arc<Devices>,
     sources: Arc<Roster>,
-    tuned: Mutex<Option<screen::Tuned>>,
-    task: Mutex<tasks::Task>,
+    tuned: Mutex<Option<state::Tuned>>,
+    task: Mutex<state::Task>,
 }
 
 impl Receiver {
@@ -75,26 +69,4 @@ impl Receiver {
         let url = format!("http://{}{DESCRIPTION}", net::as_seen_from_lan(listener));
         ReceiverInfo { name: self.settings.name.clone(), url, apps: self.approvals.list() }
     }
-}
-
-/// Their state is `None` while the role is off.
-pub(super) fn routes() -> Router<Option<Arc<Receiver>>> {
-    Router::new()
-        .route(DESCRIPTION, get(description))
-        .route(&format!("{APPS}/Hybridcast"), get(service))
-        .route(&format!("{CONTROL}/media"), get(rest::media))
-        .route(&format!("{CONTROL}/channels"), get(rest::channels))
-        .route(&format!("{CONTROL}/status"), get(rest::status))
-        .route(&format!("{CONTROL}/hybridcast"), get(rest::task).post(rest::start))
-        .route(SOCKET, get(socket::connect))
-}
-
-/// This and [`service`] need no approval: an app has to find the receiver before it can ask for one.
-async fn description(AnyClient { receiver, host, .. }: AnyClient) -> impl IntoResponse {
-    let apps = [("application-url", format!("http://{host}{APPS}"))];
-    ([(CONTENT_TYPE, XML)], apps, documents::device(&receiver.settings.name, &receiver.udn))
-}
-
-async fn service(AnyClient { host, .. }: AnyClient) -> impl IntoResponse {
-    ([(CONTENT_TYPE, XML)], documents::service(&format!("ws://{host}{SOCKET}"), &format!("http://{host}{CONTROL}")))
 }

@@ -1,15 +1,14 @@
 //! The routes under `TVControlURL`.
 
-use axum::Json;
 use axum::http::StatusCode;
-use axum::response::{IntoResponse, Response};
+use axum::response::Response;
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
 use super::guard::ApprovedClient;
+use super::refusal::{Refusal, envelope};
 use super::screen::Screen;
 use super::tasks::Request;
-use crate::store::StoreError;
 use semcast_io::http::{ApiError, JsonBody, Query};
 use semcast_io::locked;
 
@@ -17,29 +16,6 @@ use semcast_io::locked;
 const MEDIA: [&str; 3] = ["TD", "BS", "CS"];
 
 type Answer = Result<Response, Refusal>;
-
-/// The protocol fixes the words, and has no room for a cause.
-pub struct Refusal(StatusCode, &'static str);
-
-impl Refusal {
-    pub const BAD_REQUEST: Self = Self(StatusCode::BAD_REQUEST, "Bad Request");
-    pub const UNAUTHORIZED: Self = Self(StatusCode::UNAUTHORIZED, "Unauthorized");
-    pub const BAD_AIT: Self = Self(StatusCode::FORBIDDEN, "Unacceptable AIT Specified");
-    pub const BUSY: Self = Self(StatusCode::INTERNAL_SERVER_ERROR, "Processing Another Request");
-    pub const REFUSED: Self = Self(StatusCode::INTERNAL_SERVER_ERROR, "Request Refused");
-}
-
-impl From<StoreError> for Refusal {
-    fn from(_: StoreError) -> Self {
-        Self(StatusCode::INTERNAL_SERVER_ERROR, "Internal Server Error")
-    }
-}
-
-impl IntoResponse for Refusal {
-    fn into_response(self) -> Response {
-        envelope(self.0, self.1, json!({}))
-    }
-}
 
 pub async fn media(client: ApprovedClient) -> Answer {
     let (screen, mut body) = (client.receiver.screen().await?, json!({"created_at": now()}));
@@ -100,8 +76,4 @@ fn now() -> String {
 
 fn ok(body: Value) -> Answer {
     Ok(envelope(StatusCode::OK, "OK", body))
-}
-
-fn envelope(status: StatusCode, message: &str, body: Value) -> Response {
-    (status, Json(json!({"head": {"code": status.as_u16(), "message": message}, "body": body}))).into_response()
 }

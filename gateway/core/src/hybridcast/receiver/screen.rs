@@ -7,17 +7,11 @@ use semcast_sdk::hybridcast::{Channel, Resource};
 use semcast_sdk::{Event, Filter, kind};
 
 use super::Receiver;
+use super::state::Tuned;
 use crate::events::source_path;
 use crate::hybridcast::OFF_AIR;
 use crate::store::StoreError;
 use semcast_io::locked;
-
-/// The source whose channel an app has asked for.
-pub struct Tuned {
-    source: String,
-    /// Those of the other channels.
-    muted: Vec<String>,
-}
 
 pub struct Screen {
     /// By source: those that are up, and have named their programme.

@@ -8,7 +8,7 @@ use semcast_sdk::{Destination, kind};
 use serde_json::{Map, Value};
 
 use super::guard::ApprovedClient;
-use super::rest::Refusal;
+use super::refusal::Refusal;
 use crate::devices::MAX_FRAME;
 use crate::hybridcast::SUBPROTOCOL;
 use crate::hybridcast::frames::{Frame, Offer, OfferOptions};

@@ -7,12 +7,12 @@ use semcast_sdk::hybridcast::Resource;
 use semcast_signal::ait::{Control, Scope};
 use semcast_signal::web_url;
 use serde::Deserialize;
-use serde_json::{Value, json};
+use serde_json::Value;
 use tokio_util::sync::CancellationToken;
 use url::Url;
 
 use super::Receiver;
-use super::rest::Refusal;
+use super::refusal::Refusal;
 use crate::cues::{Command, Target};
 use crate::events::API_SOURCE;
 use semcast_io::locked;
@@ -41,15 +41,6 @@ struct Ids {
     appid: u32,
 }
 
-#[derive(Default)]
-pub struct Task {
-    id: u64,
-    is_running: bool,
-    failure: Option<&'static str>,
-    /// The application that an app last started. The next takes its place, as on a TV.
-    started: Option<String>,
-}
-
 impl Request {
     pub fn check(self, mode: &str) -> Result<CheckedRequest, Refusal> {
         let app = match mode {
@@ -62,17 +53,6 @@ impl Request {
             _ => return Err(Refusal::BAD_REQUEST),
         };
         Ok(CheckedRequest { resource: self.resource, app })
-    }
-}
-
-impl Task {
-    pub fn describe(&self) -> Value {
-        let (status, code, message) = match self.failure {
-            _ if self.is_running => ("InProcess", 200, "OK"),
-            None => ("Done", 200, "OK"),
-            Some(failure) => ("Error", 500, failure),
-        };
-        json!({"taskid": self.id.to_string(), "result": {"status": status, "code": code, "message": message}})
     }
 }
 
