@@ -8,7 +8,7 @@ use semcast_signal::ait::{Application, Control, Scope};
 use semcast_signal::atsc::{Dialect, H_264, H_265, LiveTriggers, MPEG_2};
 use semcast_signal::ts::{PacketWriter, Pat, Pmt, Stream};
 use semcast_signal::{Stamp, ait};
-use semcast_studio::stream::Entry;
+use semcast_studio::stream::ScheduledEm;
 use semcast_studio::transport::{App, Carrier, Muxer, Plan, Planned, Triggers};
 use semcast_studio::{Sheet, tables};
 
@@ -19,7 +19,7 @@ pub const LOCATOR: &str = "tv.example/show";
 pub const EM: &str = r#"{"is_transposable":true,"sEM":{"event":"goal","score":[1,0]}}"#;
 pub const SHEET: &str = "time,event,heat,who\n1.5,goal,180,\"Doe, J\"\n00:00:04,foul,\"1,200.5\",得点\nlive,end,,\n";
 pub const QUIZ: &str = include_str!("../../../sample-apps/quiz/tables.xml");
-pub const ENTRIES: [Entry<'static>; 2] = [entry(1, 0), entry(2, 3)];
+pub const ENTRIES: [ScheduledEm<'static>; 2] = [entry(1, 0), entry(2, 3)];
 const VIDEO: u16 = 0x100;
 /// Bytes of a piece of a capture. Short inputs run faster, and a mutation of one more often matters.
 const PIECE: usize = 4 << 10;
@@ -72,8 +72,8 @@ pub fn multiplexes(stream: &[u8]) -> Vec<Vec<u8>> {
     pieces(&tables, rest)
 }
 
-const fn entry(id: u32, seconds: i64) -> Entry<'static> {
-    Entry { id, at: SignedDuration::from_secs(seconds), lasts: SignedDuration::from_secs(2), em: EM }
+const fn entry(id: u32, seconds: i64) -> ScheduledEm<'static> {
+    ScheduledEm { id, at: SignedDuration::from_secs(seconds), lasts: SignedDuration::from_secs(2), em: EM }
 }
 
 pub fn table_options(dialect: Dialect) -> tables::Options {

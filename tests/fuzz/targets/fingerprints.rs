@@ -9,7 +9,7 @@ mod consult;
 mod wire;
 
 use crc::{CRC_32_ISO_HDLC, Crc};
-use semcast_acr::audio::{Extractor, Fingerprint, Index, Programme};
+use semcast_acr::audio::{Extractor, Fingerprint, Index, Reference};
 use semcast_acr::follow::Place;
 use semcast_fuzz::{join, parts, seeds};
 
@@ -46,7 +46,7 @@ fn written(index: &Index) -> Vec<u8> {
 fn starts() -> Vec<Vec<u8>> {
     let tune = |at: i32| (at as f32 * (0.3 + (at / 500 * 37 % 23) as f32 / 12.0)).sin() / 2.0;
     let sound: Vec<_> = (0..12_000).map(tune).collect();
-    let (mut index, mut programme) = (Index::default(), Programme::new(seeds::LOCATOR));
+    let (mut index, mut programme) = (Index::default(), Reference::new(seeds::LOCATOR));
     programme.extend(&Extractor::default().push(&sound));
     index.insert(programme);
     let file = written(&index);

@@ -4,7 +4,7 @@
 
 use crc::{CRC_32_MPEG_2, Crc};
 use jiff::SignedDuration;
-use semcast_acr::watermark::{DynamicEvent, Message, Plan, Programme, Reader, SYMBOLS, System};
+use semcast_acr::watermark::{DynamicEvent, Message, Plan, WatermarkSpec, Reader, SYMBOLS, System};
 use semcast_fuzz::{join, parts};
 
 const LUMA: u8 = 0;
@@ -71,9 +71,9 @@ fn comes_back(data: &[u8]) {
 }
 
 fn paint(system: System, cues: Vec<DynamicEvent>, width: usize) -> Option<Vec<Vec<u16>>> {
-    let programme = Programme { system, content_id: None, vp1_server: Some(705), uri: None, cues, prefetch: None };
+    let spec = WatermarkSpec { system, content_id: None, vp1_server: Some(705), uri: None, cues, prefetch: None };
     let times: Vec<_> = (0..FRAMES).map(|frame| SignedDuration::from_millis(40 * frame)).collect();
-    let (plan, mut lines) = (Plan::new(&programme, &times).ok()?, vec![vec![0; width]; times.len()]);
+    let (plan, mut lines) = (Plan::new(&spec, &times).ok()?, vec![vec![0; width]; times.len()]);
     lines.iter_mut().enumerate().for_each(|(frame, line)| plan.paint(frame, line));
     Some(lines)
 }

@@ -5,7 +5,7 @@ use std::io::{self, Read, Write};
 use crc::{CRC_32_ISO_HDLC, Crc, Table};
 
 use super::index::Index;
-use super::programme::Programme;
+use super::reference::Reference;
 use super::row::Row;
 
 const MAGIC: &[u8; 12] = b"semcast-acr\n";
@@ -39,7 +39,7 @@ impl Index {
     }
 }
 
-impl Programme {
+impl Reference {
     /// What it takes of an index, on disk and in memory.
     pub fn size(&self) -> usize {
         size_of::<[u32; 4]>() + size_of::<i64>() + self.locator.len() + self.rows.len() * (Row::BYTES + 1)
@@ -53,7 +53,7 @@ fn write(index: &Index, sink: &mut dyn Write) -> io::Result<()> {
         sink.write_all(&checksum(parts))
     };
     record(&[MAGIC, &VERSION.to_le_bytes(), &number(index.programmes().len())?])?;
-    for Programme { locator, first, rows, peaks, .. } in index.programmes() {
+    for Reference { locator, first, rows, peaks, .. } in index.programmes() {
         record(&[&number(locator.len())?, &number(rows.len())?, &first.to_le_bytes()])?;
         let rows: Vec<_> = rows.iter().map(|row| row.to_bytes()).collect();
         record(&[locator.as_bytes(), peaks, rows.as_flattened()])?;
@@ -92,7 +92,7 @@ struct Reader<'a> {
 }
 
 impl Reader<'_> {
-    fn programme(&mut self) -> Result<Programme, IndexError> {
+    fn programme(&mut self) -> Result<Reference, IndexError> {
         let (name_length, count, first) = (self.array()?, self.array()?, self.array()?);
         self.check(&[&name_length, &count, &first])?;
         let (count, first) = (u32::from_le_bytes(count), i64::from_le_bytes(first));
@@ -100,7 +100,7 @@ impl Reader<'_> {
         let (peaks, rows) = (self.list::<1>(count)?.into_flattened(), self.list(count)?);
         self.check(&[&locator, &peaks, rows.as_flattened()])?;
         let locator = String::from_utf8(locator).ok().filter(|_| (0..1 << 40).contains(&first));
-        let mut programme = Programme::new(locator.ok_or_else(|| self.damage("has a bad locator or start"))?);
+        let mut programme = Reference::new(locator.ok_or_else(|| self.damage("has a bad locator or start"))?);
         (programme.first, programme.peaks, programme.rows) = (first, peaks, rows.iter().map(Row::from_bytes).collect());
         Ok(programme)
     }

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use jiff::SignedDuration;
 
 use super::fingerprint::Fingerprint;
-use super::programme::Programme;
 use super::propose::propose;
+use super::reference::Reference;
 use super::samples_in;
 use super::spectrum::HOP;
 use super::verify::Fit;
@@ -23,7 +23,7 @@ const MAX_RADIUS: SignedDuration = SignedDuration::from_secs(5);
 
 #[derive(Clone, Debug, Default)]
 pub struct Index {
-    programmes: BTreeMap<String, Programme>,
+    programmes: BTreeMap<String, Reference>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -46,24 +46,24 @@ pub struct Comparison {
 
 impl Index {
     /// Gives back the programme that had this locator before.
-    pub fn insert(&mut self, programme: Programme) -> Option<Programme> {
+    pub fn insert(&mut self, programme: Reference) -> Option<Reference> {
         self.programmes.insert(programme.locator.clone(), programme)
     }
 
-    pub fn remove(&mut self, locator: &str) -> Option<Programme> {
+    pub fn remove(&mut self, locator: &str) -> Option<Reference> {
         self.programmes.remove(locator)
     }
 
-    pub fn get(&self, locator: &str) -> Option<&Programme> {
+    pub fn get(&self, locator: &str) -> Option<&Reference> {
         self.programmes.get(locator)
     }
 
-    pub fn get_mut(&mut self, locator: &str) -> Option<&mut Programme> {
+    pub fn get_mut(&mut self, locator: &str) -> Option<&mut Reference> {
         self.programmes.get_mut(locator)
     }
 
     /// In the order of their locators.
-    pub fn programmes(&self) -> impl ExactSizeIterator<Item = &Programme> {
+    pub fn programmes(&self) -> impl ExactSizeIterator<Item = &Reference> {
         self.programmes.values()
     }
 

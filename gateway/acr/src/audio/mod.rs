@@ -1,14 +1,14 @@
 //! Audio fingerprints, and their index.
 //!
-//! An [`Extractor`] turns mono samples at [`RATE`] into [`Frame`]s. A [`Programme`] keeps the frames of known
+//! An [`Extractor`] turns mono samples at [`RATE`] into [`Frame`]s. A [`Reference`] keeps the frames of known
 //! content, and a [`Fingerprint`] those of a few seconds that were heard; [`Recent`] makes these from a running
 //! sound. An [`Index`] of programmes searches for a fingerprint everywhere, or checks it at one place.
 
 mod file;
 mod fingerprint;
 mod index;
-mod programme;
 mod propose;
+mod reference;
 mod resample;
 mod row;
 mod spectrum;
@@ -22,8 +22,11 @@ pub use file::IndexError;
 pub use fingerprint::{Fingerprint, FingerprintError, Recent};
 pub use index::{Comparison, Index, Match};
 use jiff::SignedDuration;
-pub use programme::Programme;
+pub use reference::Reference;
 pub use spectrum::{Extractor, Frame};
+
+#[deprecated = "renamed to `Reference`"]
+pub type Programme = Reference;
 
 /// Samples a second.
 pub const RATE: u32 = 8000;

@@ -5,7 +5,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::programme::{Programme, STRIDE};
+use super::reference::{Reference, STRIDE};
 use super::row::Row;
 use super::spectrum::BANDS;
 
@@ -17,16 +17,15 @@ const RUN: usize = i8::MAX as usize / STRIDE;
 const STRETCH: usize = 16;
 
 /// A programme's number, and the frame of it at which the fingerprint would start.
-pub type Place = (usize, i64);
+pub type Proposal = (usize, i64);
 
 /// The `count` places with the most votes.
-pub fn propose(heard: &[Row], programmes: &[&Programme], count: usize) -> Vec<Place> {
-    let ballot = Ballot::new(heard);
+pub fn propose(heard: &[Row], programmes: &[&Reference], count: usize) -> Vec<Proposal> {
+    let table = VoteTable::new(heard);
     let mut best = BinaryHeap::from(vec![Reverse((0, (0, 0))); count]);
     for (number, programme) in programmes.iter().enumerate() {
-        for first in (1 - ballot.rows as i64..programme.peaks.len() as i64).step_by(LANES) {
-            for (stretch, totals) in ballot.totals(&programme.peaks, first).as_chunks::<STRETCH>().0.iter().enumerate()
-            {
+        for first in (1 - table.rows as i64..programme.peaks.len() as i64).step_by(LANES) {
+            for (stretch, totals) in table.totals(&programme.peaks, first).as_chunks::<STRETCH>().0.iter().enumerate() {
                 let most = totals.iter().copied().fold(0, i16::max);
                 if let Some(mut least) = best.peek_mut().filter(|least| most > least.0.0) {
                     let lane = stretch * STRETCH + totals.iter().take_while(|total| **total != most).count();
@@ -39,13 +38,13 @@ pub fn propose(heard: &[Row], programmes: &[&Programme], count: usize) -> Vec<Pl
 }
 
 /// What a peak in each band would add to a place's total, at each row of the fingerprint.
-struct Ballot {
+struct VoteTable {
     rows: usize,
     /// A track for each band, last row first and with `LANES` zeros before it; then an empty one, for no peak.
     votes: Vec<i8>,
 }
 
-impl Ballot {
+impl VoteTable {
     fn new(heard: &[Row]) -> Self {
         let rows = heard.len() / STRIDE;
         let mut votes = vec![0; (BANDS + 1) * (rows + LANES) + LANES];
@@ -98,16 +97,16 @@ mod tests {
             at in any::<prop::sample::Index>(),
         ) {
             let heard: Vec<_> = heard.iter().map(Row::from_bytes).collect();
-            let ballot = Ballot::new(&heard);
-            let first = 1 - ballot.rows as i64 + at.index(peaks.len() + ballot.rows - 1) as i64;
+            let table = VoteTable::new(&heard);
+            let first = 1 - table.rows as i64 + at.index(peaks.len() + table.rows - 1) as i64;
             let count = |start: i64| {
-                let votes = heard[..ballot.rows * STRIDE].iter().enumerate().filter_map(|(frame, row)| {
+                let votes = heard[..table.rows * STRIDE].iter().enumerate().filter_map(|(frame, row)| {
                     let peak = usize::from(*peaks.get(usize::try_from(start + (frame / STRIDE) as i64).ok()?)?);
                     (peak < BANDS).then(|| i16::from(row.sign(peak)))
                 });
                 votes.sum::<i16>()
             };
-            prop_assert_eq!(ballot.totals(&peaks, first), std::array::from_fn(|lane| count(first + lane as i64)));
+            prop_assert_eq!(table.totals(&peaks, first), std::array::from_fn(|lane| count(first + lane as i64)));
         }
     }
 }

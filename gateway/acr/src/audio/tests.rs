@@ -39,7 +39,7 @@ fn noisy(samples: &[f32], seed: u64) -> Vec<f32> {
 fn index_of(sounds: &[(&str, &[f32])]) -> Index {
     let mut index = Index::default();
     for (locator, samples) in sounds {
-        let mut programme = Programme::new(*locator);
+        let mut programme = Reference::new(*locator);
         programme.extend(&Extractor::default().push(samples));
         index.insert(programme);
     }

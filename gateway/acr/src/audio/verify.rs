@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use jiff::SignedDuration;
 
 use super::duration_of;
-use super::programme::{Programme, STRIDE};
+use super::reference::{Reference, STRIDE};
 use super::row::{Row, Tally};
 use super::spectrum::{BANDS, HOP};
 
@@ -16,14 +16,14 @@ const PATCH_ROWS: usize = 8;
 #[derive(Clone, Copy)]
 pub struct Fit<'a> {
     heard: &'a [Row],
-    pub programme: &'a Programme,
+    pub programme: &'a Reference,
     /// The programme's frame under the fingerprint's first.
     pub start: i64,
     pub evidence: f32,
 }
 
 impl<'a> Fit<'a> {
-    pub fn best(heard: &'a [Row], programme: &'a Programme, starts: RangeInclusive<i64>) -> Self {
+    pub fn best(heard: &'a [Row], programme: &'a Reference, starts: RangeInclusive<i64>) -> Self {
         let first = Self::at(heard, programme, *starts.start());
         let others = starts.skip(1).map(|start| Self::at(heard, programme, start));
         others.fold(first, |best, fit| if fit.evidence > best.evidence { fit } else { best })
@@ -83,7 +83,7 @@ impl<'a> Fit<'a> {
         (self.start..).zip(self.heard).map(of_frame).collect()
     }
 
-    fn at(heard: &'a [Row], programme: &'a Programme, start: i64) -> Self {
+    fn at(heard: &'a [Row], programme: &'a Reference, start: i64) -> Self {
         let fit = Self { heard, programme, start, evidence: 0.0 };
         Self { evidence: fit.tally().evidence(), ..fit }
     }

@@ -18,4 +18,7 @@ pub use line::{SYMBOLS, System};
 pub use message::{BadUri, DynamicEvent, Message, Uri};
 pub use reader::Reader;
 pub use vp1::Vp1;
-pub use writer::{Late, MAX_LATE, Plan, Programme, Unfit};
+pub use writer::{Late, MAX_LATE, Plan, Unfit, WatermarkSpec};
+
+#[deprecated = "renamed to `WatermarkSpec`"]
+pub type Programme = WatermarkSpec;

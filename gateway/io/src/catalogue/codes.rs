@@ -21,12 +21,12 @@ pub enum Code {
 #[serde(deny_unknown_fields)]
 pub struct Codes {
     #[serde(default, rename = "programme")]
-    programmes: Vec<Programme>,
+    programmes: Vec<ProgrammeCodes>,
 }
 
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Programme {
+struct ProgrammeCodes {
     locator: String,
     content_id: Option<String>,
     /// The presentation time of its first picture.
@@ -76,7 +76,7 @@ impl Codes {
     }
 }
 
-impl Programme {
+impl ProgrammeCodes {
     fn check(&mut self) -> Result<(), String> {
         self.locator =
             self.locator.trim_start_matches("http://").parse::<Trigger>().map_err(|fault| fault.what)?.locator;

@@ -64,7 +64,7 @@ impl Lines {
                 return Ok(Some(line));
             }
             match self.ffmpeg.read(&mut self.buffer).await? {
-                0 if self.unpacker.clock.is_none() => return Err(Error::NoPicture),
+                0 if self.unpacker.stamps.is_none() => return Err(Error::NoPicture),
                 0 => return Ok(None),
                 count => self.unpacker.push(&self.buffer[..count]),
             }
@@ -73,7 +73,7 @@ impl Lines {
 
     /// When the first picture comes, counted from the start of the streams in use. Known once it has been read.
     pub fn start(&self) -> SignedDuration {
-        self.unpacker.clock.map_or(SignedDuration::ZERO, |clock| duration_of(clock.first.since(Stamp::default())))
+        self.unpacker.stamps.map_or(SignedDuration::ZERO, |stamps| duration_of(stamps.first.since(Stamp::default())))
     }
 
     fn from_ffmpeg(ffmpeg: Ffmpeg) -> Self {
@@ -101,11 +101,11 @@ struct Unpacker {
     bytes: Vec<u8>,
     taken: usize,
     pes: Vec<u8>,
-    clock: Option<Clock>,
+    stamps: Option<Stamps>,
 }
 
 #[derive(Clone, Copy)]
-struct Clock {
+struct Stamps {
     first: Stamp,
     latest: Stamp,
     ticks: i64,
@@ -134,10 +134,10 @@ impl Unpacker {
             let luma = pixels.as_chunks().0.iter().map(|&pixel| u16::from_be_bytes(pixel) >> 6).collect();
             let [a, b, c, d, e] = [a, b, c, d, e].map(u64::from);
             let stamp = Stamp::new(a >> 1 << 30 | b << 22 | c >> 1 << 15 | d << 7 | e >> 1);
-            let clock = self.clock.get_or_insert(Clock { first: stamp, latest: stamp, ticks: 0 });
-            (clock.ticks, clock.latest) = (clock.ticks + stamp.since(clock.latest), stamp);
+            let stamps = self.stamps.get_or_insert(Stamps { first: stamp, latest: stamp, ticks: 0 });
+            (stamps.ticks, stamps.latest) = (stamps.ticks + stamp.since(stamps.latest), stamp);
             self.pes.clear();
-            return Ok(Some(Line { at: duration_of(clock.ticks), luma }));
+            return Ok(Some(Line { at: duration_of(stamps.ticks), luma }));
         }
         Ok(None)
     }

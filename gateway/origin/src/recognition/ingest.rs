@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use anyhow::{Context, ensure};
 use jiff::{SignedDuration, Timestamp};
-use semcast_acr::audio::{Extractor, Index, Programme, RATE, duration_of};
+use semcast_acr::audio::{Extractor, Index, RATE, Reference, duration_of};
 use semcast_signal::atsc::Trigger;
 use tokio::time::{Instant, sleep, sleep_until};
 use tokio_util::sync::CancellationToken;
@@ -63,7 +63,7 @@ impl LiveIndex {
     pub fn start(channels: Vec<Channel>, stop: &CancellationToken) -> anyhow::Result<Arc<Self>> {
         let mut index = Index::default();
         for Channel { locator, input } in &channels {
-            ensure!(index.insert(Programme::new(locator)).is_none(), "--ingest names {locator} twice");
+            ensure!(index.insert(Reference::new(locator)).is_none(), "--ingest names {locator} twice");
             if let Input::File(path) = input {
                 path.metadata().with_context(|| format!("--ingest: cannot read {input}"))?;
             }

@@ -8,7 +8,7 @@ use anyhow::{Context, bail, ensure};
 use clap::{Args, Subcommand};
 use indicatif::{ProgressBar, ProgressStyle};
 use jiff::SignedDuration;
-use semcast_acr::audio::{Extractor, Fingerprint, Index, Match, Programme, RATE, duration_of};
+use semcast_acr::audio::{Extractor, Fingerprint, Index, Match, RATE, Reference, duration_of};
 use semcast_signal::atsc::Trigger;
 use serde::Serialize;
 
@@ -80,7 +80,7 @@ struct Db {
 }
 
 #[derive(Serialize)]
-struct Entry {
+struct ReferenceInfo {
     locator: String,
     duration: f64,
     bytes: usize,
@@ -114,8 +114,8 @@ pub async fn run(Options { action }: Options) -> anyhow::Result<()> {
         Action::Match { db, clips } => match_all(&index::open(&db.path)?, &clips).await,
         Action::Remove { db, locator, locators } => remove(&db.path, [locator, locators].concat()),
         Action::List { db, json } => {
-            let entries: Vec<_> = index::open(&db.path)?.programmes().map(Entry::of).collect();
-            Ok(print_list(&entries, json, "The index is empty.", Entry::readable)?)
+            let entries: Vec<_> = index::open(&db.path)?.programmes().map(ReferenceInfo::of).collect();
+            Ok(print_list(&entries, json, "The index is empty.", ReferenceInfo::readable)?)
         }
     }
 }
@@ -131,7 +131,7 @@ async fn add(db: &Path, locator: String, media: &Input) -> anyhow::Result<()> {
         () = stop_request()? => bail!("interrupted; the index is as it was"),
         read = read_programme(&locator, media) => read.with_context(|| format!("cannot add {media}"))?,
     };
-    let entry = Entry::of(&programme);
+    let entry = ReferenceInfo::of(&programme);
     if index::update(db, |index| Ok(index.insert(programme)))?.is_some() {
         note(&format!("replaced what the index held for {locator}"));
     }
@@ -141,9 +141,9 @@ async fn add(db: &Path, locator: String, media: &Input) -> anyhow::Result<()> {
     Ok(print(&entry, false, || format!("added {}", entry.readable()))?)
 }
 
-async fn read_programme(locator: &str, media: &Input) -> anyhow::Result<Programme> {
+async fn read_programme(locator: &str, media: &Input) -> anyhow::Result<Reference> {
     let mut sound = Sound::open(media).await?;
-    let (mut extractor, mut programme) = (Extractor::default(), Programme::new(locator));
+    let (mut extractor, mut programme) = (Extractor::default(), Reference::new(locator));
     let template = if sound.duration().is_some() { "{wide_bar} {msg}, {eta} left" } else { "{spinner} {msg}" };
     let progress = ProgressBar::new(sound.duration().map_or(0, |duration| duration.as_secs().unsigned_abs()));
     progress.set_style(ProgressStyle::with_template(template)?);
@@ -165,8 +165,8 @@ fn remove(db: &Path, mut locators: Vec<String>) -> anyhow::Result<()> {
         let missing = |locator| format!("{locator} is not in the index {}; nothing was removed", db.display());
         locators.iter().map(|locator| index.remove(locator).with_context(|| missing(locator))).collect()
     })?;
-    let show = |entry: Entry| print(&entry, false, || format!("removed {}", entry.readable()));
-    Ok(removed.iter().map(Entry::of).try_for_each(show)?)
+    let show = |entry: ReferenceInfo| print(&entry, false, || format!("removed {}", entry.readable()));
+    Ok(removed.iter().map(ReferenceInfo::of).try_for_each(show)?)
 }
 
 /// A clip that cannot be read still gets its line, and the others their answers.
@@ -222,8 +222,8 @@ async fn match_clip(index: &Index, clip: &Input) -> Result<Result<Match, Reason>
     }
 }
 
-impl Entry {
-    fn of(programme: &Programme) -> Self {
+impl ReferenceInfo {
+    fn of(programme: &Reference) -> Self {
         Self { locator: programme.locator().into(), duration: seconds(programme.end()), bytes: programme.size() }
     }
 

@@ -9,7 +9,7 @@ use tracing::level_filters::LevelFilter;
 
 use super::serve::given_token;
 use super::{logging, stop_request, terminal};
-use crate::demo::{Broadcaster, Programme};
+use crate::demo::{Broadcaster, DemoKind};
 use semcast_gateway::api::{PageOrigin, Pages};
 use semcast_gateway::config::Settings;
 use semcast_gateway::data_dir::DataDir;
@@ -23,7 +23,7 @@ use semcast_io::setting::Setting;
 #[derive(Args)]
 pub struct Options {
     #[arg(value_enum, default_value_t)]
-    programme: Programme,
+    programme: DemoKind,
     /// Let other devices on the network connect
     #[arg(long)]
     lan: bool,
@@ -66,7 +66,7 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
     // A token that was made for this run opens nothing else, so it may go into a pipe.
     let sign_in = if given_token()?.is_none() { format!("#token={token}") } else { String::new() };
     writeln!(io::stderr(), "The console: http://{}/{sign_in}", net::as_seen_from_lan(gateway.address))?;
-    if matches!(options.programme, Programme::Quiz) {
+    if matches!(options.programme, DemoKind::Quiz) {
         writeln!(io::stderr(), "The stage: http://{}/stage{sign_in}", net::as_seen_from_lan(gateway.address))?;
     }
     writeln!(io::stderr(), "This is what a device receives over its WebSocket:\n")?;

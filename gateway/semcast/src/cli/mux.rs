@@ -16,7 +16,7 @@ use tokio::task::spawn_blocking;
 use url::Url;
 
 use super::{WrongUsage, logging, stop_request, terminal};
-use crate::mux::{self, Job, Timed, sidecars, stream, transport, watermark};
+use crate::mux::{self, Job, TimedCue, sidecars, stream, transport, watermark};
 use semcast_io::files::Staging;
 use semcast_io::input::Input;
 
@@ -71,7 +71,7 @@ fn job(options: &Options, sheet: &Sheet, progress: ProgressBar) -> anyhow::Resul
         staging.write(&options.folder().join(sidecars::name(url)?), definition.script.as_bytes())?;
         (messages, prefetch) = (definition.messages, definition.prefetch);
     }
-    let cue = |(at, index): (_, usize)| Timed {
+    let cue = |(at, index): (_, usize)| TimedCue {
         at,
         line: sheet.cues[index].line,
         message: messages.get(index).cloned().unwrap_or_default(),
@@ -89,7 +89,7 @@ fn plan(options: &Options, sheet: &Sheet, job: &mut Job) -> anyhow::Result<Plan>
         Way::Trigger => Carrier::Triggers(triggers::stage(options, sheet, &mut job.staging)?),
         _ => Carrier::Id3,
     };
-    let cue = |((at, index), cue): ((_, _), &Timed)| Planned { at, index, message: cue.message.clone() };
+    let cue = |((at, index), cue): ((_, _), &TimedCue)| Planned { at, index, message: cue.message.clone() };
     Ok(Plan {
         carrier,
         cues: sheet.timed().into_iter().zip(&job.cues).map(cue).collect(),

@@ -12,7 +12,7 @@ use axum::http::{StatusCode, Uri};
 use axum::response::IntoResponse;
 use axum::routing::get;
 use semcast_signal::ts::TooLong;
-pub use shows::Programme;
+pub use shows::DemoKind;
 use tokio::net::TcpListener;
 
 use semcast_io::fetch::Guard;
@@ -36,7 +36,7 @@ impl Broadcaster {
     }
 
     /// Each round is another programme.
-    pub fn record(&self, programme: Programme, round: u64) -> Result<Vec<u8>, TooLong> {
+    pub fn record(&self, programme: DemoKind, round: u64) -> Result<Vec<u8>, TooLong> {
         recording::write(&programme.show(&format!("http://{}", self.address)), (round % 0xFFFF) as u16 + 1)
     }
 }

@@ -18,7 +18,7 @@ pub const FILES: [(&str, &str); 9] = [
 ];
 
 #[derive(Clone, Copy, Default, clap::ValueEnum)]
-pub enum Programme {
+pub enum DemoKind {
     /// A live match
     #[default]
     Football,
@@ -46,7 +46,7 @@ const PLAYS: [(u64, &str, [u8; 2], [u8; 2]); 10] = [
 const SCENES: [u64; 7] = [1, 2, 3, 5, 10, 12, 19];
 const NEWS_FLASH: u64 = 15;
 
-impl Programme {
+impl DemoKind {
     /// `server` is the URL of the broadcaster's files.
     pub fn show(self, server: &str) -> Show {
         let em = |source_type: &str, file: &str, mut fields: Value| {

@@ -7,7 +7,7 @@ use semcast_sdk::{Client, Filter, Me, Now, Role, Sequence, SourceInfo, is_loopba
 use serde_json::Value;
 use tokio::time::timeout;
 
-use super::probe::{Probe, TIMEOUT, Trouble};
+use super::probe::{Probe, ProbeError, TIMEOUT};
 use super::{Level, Traffic, Verdict, advice, clock, discovery, listeners, source};
 use semcast_io::fetch::without_secrets;
 
@@ -33,8 +33,8 @@ pub async fn examine_gateway(
             // Without its id, the gateway cannot be told from others on the network.
             Err(verdict) => return verdicts.into_iter().chain([verdict]).collect(),
             Ok(me) => {
-                if let Err(trouble) = look_inside(&probe, address, &me, &mut verdicts).await {
-                    let what = format!("It failed to say how it is: {trouble}.");
+                if let Err(error) = look_inside(&probe, address, &me, &mut verdicts).await {
+                    let what = format!("It failed to say how it is: {error}.");
                     verdicts.push(Level::Problem.says("gateway", what).advise("The gateway's log has more."));
                 }
                 id = Some(me.gateway);
@@ -51,25 +51,25 @@ async fn reach(address: &str, verdicts: &mut Vec<Verdict>) -> Result<Probe, Verd
     let problem = |what: String| Level::Problem.says("gateway", what);
     let probe = Probe::new(address)
         .ok_or_else(|| problem(format!("{shown} is not an address.")).advise("Write it as http://HOST:PORT."))?;
-    let time = probe.greet().await.map_err(|trouble| {
-        let advice = match &trouble {
-            Trouble::Unreachable(why) if why.contains("certificate") => {
+    let time = probe.check_health().await.map_err(|error| {
+        let advice = match &error {
+            ProbeError::Unreachable(why) if why.contains("certificate") => {
                 "Check the name on its certificate, that this machine trusts its signer, and this machine's clock."
             }
-            Trouble::Unreachable(_) if is_loopback(address) => {
+            ProbeError::Unreachable(_) if is_loopback(address) => {
                 "Start it with `semcast serve`. If it runs with another data folder or on another machine, give \
                  --data-dir or --url."
             }
-            Trouble::Unreachable(_) | Trouble::Silent => {
+            ProbeError::Unreachable(_) | ProbeError::TimedOut => {
                 "Check that it is running, that its --listen address is not loopback only, and that no firewall is in \
                  the way. If it hangs, start it again."
             }
-            Trouble::Refused(_) => "Use its IP address, or a name that it was given with --server-name.",
-            Trouble::Stranger(_) => {
+            ProbeError::Refused(_) => "Use its IP address, or a name that it was given with --server-name.",
+            ProbeError::NotAGateway(_) => {
                 "Another program has that port. Check the address, or start the gateway on another port."
             }
         };
-        problem(format!("No gateway answers at {shown}: {trouble}.")).advise(advice)
+        problem(format!("No gateway answers at {shown}: {error}.")).advise(advice)
     })?;
     verdicts
         .extend([Level::Ok.says("gateway", format!("It answers at {shown}.")), clock::examine(time, Timestamp::now())]);
@@ -79,10 +79,10 @@ async fn reach(address: &str, verdicts: &mut Vec<Verdict>) -> Result<Probe, Verd
 async fn sign_in(probe: &mut Probe, token: anyhow::Result<String>) -> Result<Me, Verdict> {
     let problem = |what: String| Level::Problem.says("token", what).advise(TOKEN_ADVICE);
     probe.token = Some(token.map_err(|error| problem(format!("There is none to try: {error:#}.")))?);
-    probe.json("v1/me").await.map_err(|trouble| problem(format!("The gateway does not take it: {trouble}.")))
+    probe.json("v1/me").await.map_err(|error| problem(format!("The gateway does not take it: {error}.")))
 }
 
-async fn look_inside(probe: &Probe, address: &str, me: &Me, verdicts: &mut Vec<Verdict>) -> Result<(), Trouble> {
+async fn look_inside(probe: &Probe, address: &str, me: &Me, verdicts: &mut Vec<Verdict>) -> Result<(), ProbeError> {
     let now: Now = probe.json("v1/now").await?;
     if me.role != Role::Owner {
         verdicts.extend(me.device.iter().map(listeners::examine_own));
@@ -102,7 +102,7 @@ async fn look_inside(probe: &Probe, address: &str, me: &Me, verdicts: &mut Vec<V
     let sources: Vec<SourceInfo> = probe.json("v1/sources").await?;
     let token = probe.token.as_deref().unwrap_or_default();
     let history =
-        history(address, token, now.sequence).await.map_err(|error| Trouble::Unreachable(error.to_string()))?;
+        history(address, token, now.sequence).await.map_err(|error| ProbeError::Unreachable(error.to_string()))?;
     verdicts.extend(source::examine_all(&sources, &history, &now));
     let (outlets, devices): (Vec<_>, Vec<_>) = (probe.json("v1/outlets").await?, probe.json("v1/devices").await?);
     verdicts.extend(listeners::examine(&outlets, &devices, listening, &history));
@@ -112,9 +112,9 @@ async fn look_inside(probe: &Probe, address: &str, me: &Me, verdicts: &mut Vec<V
 /// What the gateway says of its own parts. The others are examined here, in more depth.
 async fn degraded(probe: &Probe) -> Vec<Verdict> {
     let health: Value = probe.json("v1/health").await.unwrap_or_default();
-    let troubles = health["degraded"].as_array().into_iter().flatten();
-    let troubles = troubles.filter_map(|trouble| trouble["part"].as_str().zip(trouble["problem"].as_str()));
-    let own = troubles.filter(|(part, _)| !["source", "outlet", "clock"].contains(part));
+    let degraded = health["degraded"].as_array().into_iter().flatten();
+    let degraded = degraded.filter_map(|one| one["part"].as_str().zip(one["problem"].as_str()));
+    let own = degraded.filter(|(part, _)| !["source", "outlet", "clock"].contains(part));
     own.map(|(part, why)| Level::Problem.says(part, format!("It is degraded: {why}.")).advise(advice::for_part(part)))
         .collect()
 }

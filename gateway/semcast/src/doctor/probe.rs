@@ -23,15 +23,15 @@ pub struct Probe {
 }
 
 #[derive(Debug, thiserror::Error)]
-pub enum Trouble {
+pub enum ProbeError {
     #[error("{0}")]
     Unreachable(String),
     #[error("it gave no answer in {} s", TIMEOUT.as_secs())]
-    Silent,
+    TimedOut,
     #[error("{}", .0.detail)]
     Refused(Problem),
     #[error("it answered {0}, and not as a gateway does")]
-    Stranger(StatusCode),
+    NotAGateway(StatusCode),
 }
 
 impl Probe {
@@ -47,13 +47,13 @@ impl Probe {
     }
 
     /// Gives the time by its clock.
-    pub async fn greet(&self) -> Result<Option<Timestamp>, Trouble> {
+    pub async fn check_health(&self) -> Result<Option<Timestamp>, ProbeError> {
         let (body, date) = self.get("healthz").await?;
-        if body.trim_ascii() == b"ok" { Ok(date) } else { Err(Trouble::Stranger(StatusCode::OK)) }
+        if body.trim_ascii() == b"ok" { Ok(date) } else { Err(ProbeError::NotAGateway(StatusCode::OK)) }
     }
 
-    pub async fn json<T: DeserializeOwned>(&self, path: &str) -> Result<T, Trouble> {
-        serde_json::from_slice(&self.get(path).await?.0).map_err(|_| Trouble::Stranger(StatusCode::OK))
+    pub async fn json<T: DeserializeOwned>(&self, path: &str) -> Result<T, ProbeError> {
+        serde_json::from_slice(&self.get(path).await?.0).map_err(|_| ProbeError::NotAGateway(StatusCode::OK))
     }
 
     /// A metric that has no labels.
@@ -62,10 +62,10 @@ impl Probe {
         text.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(' ')?.parse().ok())
     }
 
-    async fn get(&self, path: &str) -> Result<(Vec<u8>, Option<Timestamp>), Trouble> {
+    async fn get(&self, path: &str) -> Result<(Vec<u8>, Option<Timestamp>), ProbeError> {
         let failed = |error: reqwest::Error| match error.is_timeout() {
-            true => Trouble::Silent,
-            false => Trouble::Unreachable(FetchError::from(error).to_string()),
+            true => ProbeError::TimedOut,
+            false => ProbeError::Unreachable(FetchError::from(error).to_string()),
         };
         let request = self.http.get(self.base.join(path).unwrap_or_else(|_| self.base.clone()));
         let request = self.token.iter().fold(request, |request, token| request.bearer_auth(token.trim()));
@@ -73,11 +73,13 @@ impl Probe {
         while let Some(chunk) = answer.chunk().await.map_err(failed)? {
             body.extend_from_slice(&chunk);
             if body.len() > MAX_ANSWER {
-                return Err(Trouble::Stranger(answer.status()));
+                return Err(ProbeError::NotAGateway(answer.status()));
             }
         }
         if !answer.status().is_success() {
-            return Err(serde_json::from_slice(&body).map_or(Trouble::Stranger(answer.status()), Trouble::Refused));
+            return Err(
+                serde_json::from_slice(&body).map_or(ProbeError::NotAGateway(answer.status()), ProbeError::Refused)
+            );
         }
         let date = answer.headers().get(DATE).and_then(|date| httpdate::parse_http_date(date.to_str().ok()?).ok());
         Ok((body, date.and_then(|date| date.try_into().ok())))

@@ -25,7 +25,7 @@ pub struct Job {
     pub input: PathBuf,
     pub output: PathBuf,
     /// In the order in which they fire.
-    pub cues: Vec<Timed>,
+    pub cues: Vec<TimedCue>,
     /// The EM that has the definition fetched ahead.
     pub prefetch: Vec<u8>,
     pub progress: ProgressBar,
@@ -34,7 +34,7 @@ pub struct Job {
 }
 
 #[derive(Clone, Debug)]
-pub struct Timed {
+pub struct TimedCue {
     /// From the first picture.
     pub at: SignedDuration,
     /// Of the sheet, for errors.
@@ -49,7 +49,7 @@ pub fn read_sheet(path: &Path, encoding: Option<&'static Encoding>) -> anyhow::R
 }
 
 /// Fails if a cue lies past the end. `length` counts from the first picture.
-fn check_end(cues: &[Timed], length: SignedDuration) -> anyhow::Result<()> {
+fn check_end(cues: &[TimedCue], length: SignedDuration) -> anyhow::Result<()> {
     let [first, rest @ ..] = &cues[cues.partition_point(|cue| cue.at <= length)..] else { return Ok(()) };
     let more = if rest.is_empty() { String::new() } else { format!(", as are {} more", rest.len()) };
     bail!("the cue on line {} of the sheet is {}{more}", first.line, past_the_end(first.at, length))

@@ -13,7 +13,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use indicatif::ProgressBar;
 use jiff::SignedDuration;
 use semcast_acr::watermark::{
-    ContentId, DynamicEvent, Late, Message, Plan, Programme, Reader, SYMBOLS, System, Unfit, Uri, Vp1,
+    ContentId, DynamicEvent, Late, Message, Plan, Reader, SYMBOLS, System, Unfit, Uri, Vp1, WatermarkSpec,
 };
 use semcast_studio::stream::SCHEME;
 use tokio_util::io::StreamReader;
@@ -85,8 +85,8 @@ pub async fn run(job: &mut Job, options: &Options) -> anyhow::Result<()> {
     }
 
     let video = survey(job, &streams).await.with_context(|| format!("cannot read {}", job.input.display()))?;
-    let programme = programme(job, options);
-    let plan = Plan::new(&programme, &video.times).map_err(|unfit| explain(unfit, job, options))?;
+    let spec = spec(job, options);
+    let plan = Plan::new(&spec, &video.times).map_err(|unfit| explain(unfit, job, options))?;
     for &Late { cue, by } in plan.late() {
         let (line, by) = (job.cues[cue].line, by.as_secs_f64());
         tracing::warn!(
@@ -98,7 +98,7 @@ pub async fn run(job: &mut Job, options: &Options) -> anyhow::Result<()> {
     let arguments = encoding(&job.input, &staged, &streams, video.width, options.crf);
     let encoded = encode(arguments, video, plan, &job.progress).await;
     encoded.with_context(|| format!("cannot write {}", job.output.display()))?;
-    verify(&staged, &programme, job).await.context("the watermark cannot be read back from the encoded video")
+    verify(&staged, &spec, job).await.context("the watermark cannot be read back from the encoded video")
 }
 
 fn systems() -> impl TypedValueParser<Value = System> {
@@ -134,7 +134,7 @@ async fn survey(job: &Job, streams: &[&str]) -> anyhow::Result<Video> {
     Ok(Video { width: u16::try_from(width)? & !1, start: lines.start(), times })
 }
 
-fn programme(job: &Job, options: &Options) -> Programme {
+fn spec(job: &Job, options: &Options) -> WatermarkSpec {
     let event = |id: usize, time, message: &[u8]| DynamicEvent {
         scheme: SCHEME.into(),
         value: String::new(),
@@ -143,7 +143,7 @@ fn programme(job: &Job, options: &Options) -> Programme {
         id: id as u32,
         data: message.into(),
     };
-    Programme {
+    WatermarkSpec {
         system: options.watermark_system,
         content_id: options.content_id.clone(),
         vp1_server: options.vp1_server,
@@ -208,9 +208,9 @@ fn marks(Video { width, start, times }: Video, plan: Plan) -> impl Iterator<Item
     iter::once(header).chain(frames)
 }
 
-async fn verify(output: &Path, programme: &Programme, job: &Job) -> anyhow::Result<()> {
+async fn verify(output: &Path, spec: &WatermarkSpec, job: &Job) -> anyhow::Result<()> {
     begin(&job.progress, "checking", job.progress.length().map(|frames| frames as usize));
-    let mut missing: HashMap<_, _> = programme.cues.iter().zip(&job.cues).map(|(event, cue)| (event.id, cue)).collect();
+    let mut missing: HashMap<_, _> = spec.cues.iter().zip(&job.cues).map(|(event, cue)| (event.id, cue)).collect();
     let (mut lines, mut reader, mut has_time) = (Lines::open(&Input::File(output.into()))?, Reader::default(), false);
     while let Some(line) = lines.next().await? {
         for message in reader.read(&line.luma) {

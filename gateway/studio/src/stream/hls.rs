@@ -6,7 +6,7 @@ use jiff::{SignedDuration, Timestamp};
 use semcast_signal::hls::{Attributes, Media, byte_range};
 use url::Url;
 
-use super::{Edits, Entry, SCHEME, Shifts, share};
+use super::{Edits, SCHEME, ScheduledEm, Shifts, share};
 
 /// 2000-01-01, for a presentation without dates: the same input then gives the same output.
 pub const USUAL_DATE: Timestamp = Timestamp::constant(946_684_800, 0);
@@ -84,7 +84,7 @@ pub fn positions(media: &Media, stamps: &[Option<SignedDuration>]) -> Vec<Signed
 pub fn dates(
     media: &Media,
     first_date: Timestamp,
-    entries: &[Entry<'_>],
+    entries: &[ScheduledEm<'_>],
     lead: SignedDuration,
 ) -> Option<Vec<Timestamp>> {
     let mut dates = Vec::new();
@@ -122,14 +122,14 @@ pub fn unused_run(text: &str) -> u64 {
 pub fn add_ranges(
     edits: &mut Edits<'_>,
     media: &Media,
-    entries: &[Entry<'_>],
+    entries: &[ScheduledEm<'_>],
     dates: &[Timestamp],
     lead: SignedDuration,
     run: u64,
 ) {
     let mut dates = dates.iter();
     for (place, own) in places(edits).into_iter().zip(share(entries, starts(media, lead))) {
-        for (Entry { id, lasts, em, .. }, &date) in own.iter().zip(&mut dates) {
+        for (ScheduledEm { id, lasts, em, .. }, &date) in own.iter().zip(&mut dates) {
             let (date, lasts, em) = (written(date), lasts.as_secs_f64(), hex::encode_upper(em));
             let list =
                 format!(r#"ID="sem-{run}-{id}",CLASS="{SCHEME}",START-DATE="{date}",DURATION={lasts:.3},X-SEM=0x{em}"#);

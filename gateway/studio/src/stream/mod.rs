@@ -14,8 +14,11 @@ mod shifts;
 
 pub use edits::Edits;
 use jiff::SignedDuration;
-pub use schedule::{Entry, schedule, share};
+pub use schedule::{ScheduledEm, schedule, share};
 pub use shifts::Shifts;
+
+#[deprecated = "renamed to `ScheduledEm`"]
+pub type Entry<'a> = ScheduledEm<'a>;
 
 /// Of an `EventStream` or `emsg` whose data is an EM, and the `CLASS` of a date range that holds one.
 pub const SCHEME: &str = "urn:semcast:em";

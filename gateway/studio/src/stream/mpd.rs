@@ -9,7 +9,7 @@ use url::Url;
 
 pub use super::markup::declare_utf_8;
 use super::markup::{Tag, add_child};
-use super::{Edits, Entry, SCHEME, Shifts, ticks};
+use super::{Edits, SCHEME, ScheduledEm, Shifts, ticks};
 
 /// The children that the schema puts before an `EventStream`.
 const BEFORE_EVENTS: &[&str] =
@@ -130,23 +130,23 @@ pub fn unused_value(root: &Element<'_>) -> u64 {
 /// The entries of each Period. `first_picture` is on the presentation's timeline.
 pub fn by_period<'e, 'a>(
     periods: &[Period<'_>],
-    entries: &'e [Entry<'a>],
+    entries: &'e [ScheduledEm<'a>],
     first_picture: MediaTime,
-) -> Vec<&'e [Entry<'a>]> {
+) -> Vec<&'e [ScheduledEm<'a>]> {
     super::share(entries, periods.iter().map(|period| period.start - first_picture))
 }
 
 pub fn add_events(
     edits: &mut Edits<'_>,
     period: &Period<'_>,
-    entries: &[Entry<'_>],
+    entries: &[ScheduledEm<'_>],
     first_picture: MediaTime,
     value: u64,
 ) {
     let Some(tag) = Tag::of(edits, period.element).filter(|_| !entries.is_empty()) else { return };
     let prefix = tag.prefix;
     let mut lines = vec![format!(r#"<{prefix}EventStream schemeIdUri="{SCHEME}" value="{value}" timescale="1000">"#)];
-    lines.extend(entries.iter().map(|Entry { id, at, lasts, em }| {
+    lines.extend(entries.iter().map(|ScheduledEm { id, at, lasts, em }| {
         let [at, lasts] = [first_picture + *at - period.start, *lasts].map(|time| ticks(time, 1000).max(0));
         let em = partial_escape(*em);
         format!("\t<{prefix}Event id=\"{id}\" presentationTime=\"{at}\" duration=\"{lasts}\">{em}</{prefix}Event>")

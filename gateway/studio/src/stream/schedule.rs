@@ -6,7 +6,7 @@ use jiff::SignedDuration;
 const MAX_PREFETCHES: i32 = 10_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Entry<'a> {
+pub struct ScheduledEm<'a> {
     /// From 1, in order of time.
     pub id: u32,
     /// From the first picture.
@@ -16,19 +16,23 @@ pub struct Entry<'a> {
     pub em: &'a str,
 }
 
-impl Entry<'_> {
+impl ScheduledEm<'_> {
     pub fn is_cue(&self) -> bool {
         self.lasts.is_zero()
     }
 }
 
 /// A prefetch comes first of all, and again `every` so often while there are cues to come.
-pub fn schedule<'a>(cues: &[(SignedDuration, &'a str)], prefetch: &'a str, every: SignedDuration) -> Vec<Entry<'a>> {
+pub fn schedule<'a>(
+    cues: &[(SignedDuration, &'a str)],
+    prefetch: &'a str,
+    every: SignedDuration,
+) -> Vec<ScheduledEm<'a>> {
     let Some(last) = cues.iter().map(|&(at, _)| at).max() else { return Vec::new() };
     let every = every.max(last / MAX_PREFETCHES);
     let times = (0..=MAX_PREFETCHES).map(|count| every * count).take_while(|&at| at.is_zero() || at < last);
-    let prefetches = times.map(|at| Entry { id: 0, at, lasts: every, em: prefetch });
-    let cues = cues.iter().map(|&(at, em)| Entry { id: 0, at, lasts: SignedDuration::ZERO, em });
+    let prefetches = times.map(|at| ScheduledEm { id: 0, at, lasts: every, em: prefetch });
+    let cues = cues.iter().map(|&(at, em)| ScheduledEm { id: 0, at, lasts: SignedDuration::ZERO, em });
     let mut entries: Vec<_> = prefetches.chain(cues).collect();
     entries.sort_by_key(|entry| entry.at);
     entries.iter_mut().zip(1..).for_each(|(entry, id)| entry.id = id);
@@ -37,9 +41,9 @@ pub fn schedule<'a>(cues: &[(SignedDuration, &'a str)], prefetch: &'a str, every
 
 /// Shares entries out among parts that start at these times. The first also takes what is earlier.
 pub fn share<'e, 'a>(
-    mut entries: &'e [Entry<'a>],
+    mut entries: &'e [ScheduledEm<'a>],
     starts: impl IntoIterator<Item = SignedDuration>,
-) -> Vec<&'e [Entry<'a>]> {
+) -> Vec<&'e [ScheduledEm<'a>]> {
     let (mut starts, mut parts) = (starts.into_iter().peekable(), Vec::new());
     while starts.next().is_some() {
         let count = starts.peek().map_or(entries.len(), |&next| entries.partition_point(|entry| entry.at < next));

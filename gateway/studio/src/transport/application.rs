@@ -7,7 +7,7 @@ use semcast_signal::ts::Stream;
 use url::Url;
 
 use super::Error;
-use super::clock::{SECOND, ticks};
+use super::position::{SECOND, ticks};
 use super::sender::{AT_START, REPEAT, Repeater};
 
 /// An application that has ended stays listed this long, so that every receiver sees why.

@@ -6,8 +6,8 @@ use semcast_signal::Stamp;
 use semcast_signal::arib::{EventMessage, EventSection, NptReference, TimeMode};
 
 use super::Error;
-use super::agenda::{Agenda, add_to};
-use super::clock::{Clock, SECOND};
+use super::position::{PositionTracker, SECOND};
+use super::queue::{SendQueue, add_to};
 use super::sender::{AT_START, REPEAT, Sender};
 
 /// How long before its time a message by NPT goes on air.
@@ -24,7 +24,7 @@ pub(super) struct AribEvents {
     pid: u16,
     is_by_npt: bool,
     window: i64,
-    agenda: Agenda,
+    queue: SendQueue,
     prefetch: Option<EventMessage>,
     /// With the position at which each is taken off.
     on_air: VecDeque<(i64, EventMessage)>,
@@ -35,14 +35,14 @@ pub(super) struct AribEvents {
 }
 
 impl AribEvents {
-    pub fn new(pid: u16, is_by_npt: bool, agenda: Agenda, prefetch: Option<Vec<u8>>, window: i64) -> Self {
+    pub fn new(pid: u16, is_by_npt: bool, queue: SendQueue, prefetch: Option<Vec<u8>>, window: i64) -> Self {
         let prefetch =
             prefetch.map(|private_data| EventMessage { group: GROUP, private_data, ..EventMessage::default() });
         Self {
             pid,
             is_by_npt,
             window,
-            agenda,
+            queue,
             prefetch,
             on_air: VecDeque::new(),
             sent: 0,
@@ -53,7 +53,7 @@ impl AribEvents {
     }
 
     fn next_cue(&self) -> Option<i64> {
-        self.agenda.front().map(|(at, _)| at - if self.is_by_npt { NPT_LEAD } else { 0 })
+        self.queue.front().map(|(at, _)| at - if self.is_by_npt { NPT_LEAD } else { 0 })
     }
 }
 
@@ -66,11 +66,11 @@ impl Sender for AribEvents {
         Some(self.next_cue().map_or(self.repeat_at, |at| at.min(self.repeat_at)))
     }
 
-    fn send(&mut self, now: i64, clock: &Clock) -> Result<Vec<Vec<u8>>, Error> {
+    fn send(&mut self, now: i64, clock: &PositionTracker) -> Result<Vec<Vec<u8>>, Error> {
         let before = (self.on_air.len(), self.sent);
         self.on_air.retain(|(until, _)| now <= *until);
         if self.next_cue().is_some_and(|at| at <= now)
-            && let Some((at, private_data)) = self.agenda.pop_front()
+            && let Some((at, private_data)) = self.queue.pop_front()
         {
             let time = if self.is_by_npt { TimeMode::Npt(npt(at)) } else { TimeMode::AtOnce };
             let (id, version) = ((self.sent % IDS + 1) as u8, (self.sent / IDS % IDS) as u8);
@@ -103,7 +103,7 @@ impl Sender for AribEvents {
     }
 
     fn add_cue(&mut self, at: i64, message: &[u8]) {
-        add_to(&mut self.agenda, at, message.into());
+        add_to(&mut self.queue, at, message.into());
     }
 }
 

@@ -5,9 +5,9 @@ use semcast_signal::atsc::{CaptionPackets, H_264, H_265, MPEG_2, triplets};
 use semcast_signal::ts::pes::Header;
 
 use super::Error;
-use super::clock::Clock;
 use super::layout::Layout;
 use super::packets::{self, Slot};
+use super::position::PositionTracker;
 use super::triggers::Schedule;
 
 /// Packets held while a picture's first slice is looked for.
@@ -18,7 +18,7 @@ const START_CODE: [u8; 3] = [0, 0, 1];
 pub(super) struct Captions {
     pid: u16,
     stream_type: u8,
-    clock: Clock,
+    clock: PositionTracker,
     pub schedule: Schedule,
     picture: Option<Picture>,
     /// Captions are read in the order of showing, so ours go only where that is the order of sending too.
@@ -38,7 +38,7 @@ struct Picture {
 }
 
 impl Captions {
-    pub fn new(layout: &Layout, clock: Clock, schedule: Schedule) -> Result<Self, Error> {
+    pub fn new(layout: &Layout, clock: PositionTracker, schedule: Schedule) -> Result<Self, Error> {
         let (pid, stream_type) = (layout.media.pid, layout.media.kind);
         if ![MPEG_2, H_264, H_265].contains(&stream_type) {
             return Err(Error::NoVideo(layout.pmt.service));

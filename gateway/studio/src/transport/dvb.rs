@@ -3,8 +3,8 @@
 use semcast_signal::dvb;
 
 use super::Error;
-use super::agenda::{Agenda, add_to, next_at};
-use super::clock::{Clock, SECOND};
+use super::position::{PositionTracker, SECOND};
+use super::queue::{SendQueue, add_to, next_at};
 use super::sender::{AT_START, REPEAT, Repeater, Sender};
 
 const CUE: u16 = 1;
@@ -14,7 +14,7 @@ const PREFETCH: u16 = 2;
 pub(super) struct DvbEvents {
     pid: u16,
     window: i64,
-    agenda: Agenda,
+    queue: SendQueue,
     present: Vec<u8>,
     until: i64,
     version: u8,
@@ -22,8 +22,8 @@ pub(super) struct DvbEvents {
 }
 
 impl DvbEvents {
-    pub fn new(pid: u16, agenda: Agenda, window: i64) -> Self {
-        Self { pid, window, agenda, present: Vec::new(), until: 0, version: 0, repeat_at: None }
+    pub fn new(pid: u16, queue: SendQueue, window: i64) -> Self {
+        Self { pid, window, queue, present: Vec::new(), until: 0, version: 0, repeat_at: None }
     }
 
     pub fn prefetch(pid: u16, message: &[u8]) -> Result<Repeater, Error> {
@@ -37,11 +37,11 @@ impl Sender for DvbEvents {
     }
 
     fn next_at(&self) -> Option<i64> {
-        next_at(&self.agenda, self.repeat_at)
+        next_at(&self.queue, self.repeat_at)
     }
 
-    fn send(&mut self, now: i64, _: &Clock) -> Result<Vec<Vec<u8>>, Error> {
-        if let Some((at, message)) = self.agenda.pop_front_if(|(at, _)| *at <= now) {
+    fn send(&mut self, now: i64, _: &PositionTracker) -> Result<Vec<Vec<u8>>, Error> {
+        if let Some((at, message)) = self.queue.pop_front_if(|(at, _)| *at <= now) {
             self.version = self.version.wrapping_add(1);
             (self.present, self.until) = (dvb::event_section(CUE, self.version, &message)?, at + self.window);
         }
@@ -50,7 +50,7 @@ impl Sender for DvbEvents {
     }
 
     fn add_cue(&mut self, at: i64, message: &[u8]) {
-        add_to(&mut self.agenda, at, message.into());
+        add_to(&mut self.queue, at, message.into());
     }
 }
 

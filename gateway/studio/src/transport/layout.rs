@@ -6,8 +6,8 @@ use semcast_signal::Stamp;
 use semcast_signal::ts::{Assembled, Assembler, Pat, Pmt, Section, Stream, crc};
 
 use super::Error;
-use super::clock::Clock;
 use super::packets::Slot;
+use super::position::PositionTracker;
 
 const VIDEO_TYPES: [u8; 6] = [0x01, 0x02, 0x10, 0x1B, 0x24, 0x33];
 const AUDIO_TYPES: [u8; 6] = [0x03, 0x04, 0x0F, 0x11, 0x81, 0x87];
@@ -16,7 +16,7 @@ const PRIVATE: u8 = 0x06;
 /// Where ISDB has the PMTs of its small services for phones, which a gateway follows last.
 const ONE_SEGMENT: std::ops::RangeInclusive<u16> = 0x1FC8..=0x1FCF;
 /// So many PATs take seconds, in which every service that is there has shown itself.
-const PATIENCE: usize = 32;
+const MAX_PATS: usize = 32;
 /// Above what packagers usually take, and below what ATSC and ISDB reserve.
 const OUR_PIDS: std::ops::Range<u16> = 0x0E40..0x1F00;
 /// ARIB's range for data.
@@ -38,10 +38,10 @@ pub(super) struct Layout {
 
 impl Layout {
     /// The service that gets the cues, with a clock at its first picture. Until `is_whole`, more of the start may come.
-    pub fn choose(slots: &[Slot], service: Option<u16>, is_whole: bool) -> Result<(Self, Clock), Error> {
-        let has_waited = is_whole || sections(slots, Pat::PID, Pat::TABLE_ID).nth(PATIENCE).is_some();
+    pub fn choose(slots: &[Slot], service: Option<u16>, is_whole: bool) -> Result<(Self, PositionTracker), Error> {
+        let has_waited = is_whole || sections(slots, Pat::PID, Pat::TABLE_ID).nth(MAX_PATS).is_some();
         let mut tried = Self::candidates(slots, service, has_waited)?.into_iter().map(|layout| {
-            let clock = Clock::starting_at(layout.first_picture(slots, is_whole)?);
+            let clock = PositionTracker::starting_at(layout.first_picture(slots, is_whole)?);
             layout.check_clock(slots, &clock).map(|()| (layout, clock))
         });
         // A recording of one service often keeps the tables of all.
@@ -120,7 +120,7 @@ impl Layout {
         })
     }
 
-    fn check_clock(&self, slots: &[Slot], pictures: &Clock) -> Result<(), Error> {
+    fn check_clock(&self, slots: &[Slot], pictures: &PositionTracker) -> Result<(), Error> {
         let on_pid = slots.iter().filter(|slot| slot.is_on(self.pmt.pcr_pid));
         let has_clock = on_pid.filter_map(|slot| slot.packet().pcr()).any(|pcr| pictures.is_near(pcr));
         if has_clock { Ok(()) } else { Err(Error::NoClock(self.pmt.service)) }

@@ -3,22 +3,22 @@
 //! Packets go through stages in batches: the PMT gains our streams, tags or captions join the pictures, sections
 //! join the clock, and the last stage makes counters and rate right again.
 
-mod agenda;
-mod air;
 mod application;
 mod arib;
 mod captions;
-mod clock;
 mod dvb;
-mod earlier;
+mod existing_cues;
 mod layout;
-mod listing;
 mod muxer;
 mod output;
 mod packets;
+mod pipeline;
+mod pmt_editor;
+mod position;
+mod queue;
+mod section_inserter;
 mod segments;
 mod sender;
-mod stages;
 mod tags;
 #[cfg(test)]
 mod tests;

@@ -4,10 +4,10 @@ use jiff::SignedDuration;
 use semcast_signal::atsc::Trigger;
 use semcast_signal::ts::Framer;
 
-use super::clock::duration;
 use super::layout::Layout;
 use super::packets::{self, Slot};
-use super::stages::Stages;
+use super::pipeline::PacketPipeline;
+use super::position::duration;
 use super::{Error, Plan, dvb};
 
 /// Packets within which the tables and a picture have to come: some seconds of a full multiplex.
@@ -23,7 +23,7 @@ pub struct Muxer {
     look_at: usize,
     taken: u64,
     skipped: u64,
-    stages: Option<Stages>,
+    pipeline: Option<PacketPipeline>,
 }
 
 #[derive(Debug, PartialEq, Eq)]
@@ -40,7 +40,7 @@ pub struct Outcome {
 
 impl Muxer {
     pub fn new(plan: Plan) -> Self {
-        Self { plan, framer: Framer::default(), slots: Vec::new(), look_at: 1, taken: 0, skipped: 0, stages: None }
+        Self { plan, framer: Framer::default(), slots: Vec::new(), look_at: 1, taken: 0, skipped: 0, pipeline: None }
     }
 
     pub fn push(&mut self, bytes: &[u8], out: &mut Vec<u8>) -> Result<(), Error> {
@@ -49,26 +49,27 @@ impl Muxer {
 
     pub fn finish(&mut self, out: &mut Vec<u8>) -> Result<Outcome, Error> {
         self.take(&[], true, out)?;
-        let stages = self.stages.as_mut().ok_or(Error::NoService)?;
-        let end = stages.latest + stages.pictures.step;
-        stages.finish(end, out)?;
-        let (chosen, had_cues) = (stages.chosen, stages.earlier.has_messages || stages.earlier.has_triggers);
+        let pipeline = self.pipeline.as_mut().ok_or(Error::NoService)?;
+        let end = pipeline.latest + pipeline.pictures.step;
+        pipeline.finish(end, out)?;
+        let (chosen, had_cues) =
+            (pipeline.chosen, pipeline.existing_cues.has_messages || pipeline.existing_cues.has_triggers);
         Ok(Outcome { length: duration(end), skipped: self.skipped, chosen, had_cues })
     }
 
     /// How far the pictures have come. `None` until the first.
     pub fn position(&self) -> Option<SignedDuration> {
-        self.stages.as_ref().map(|stages| duration(stages.pictures.position))
+        self.pipeline.as_ref().map(|pipeline| duration(pipeline.pictures.position))
     }
 
     /// Adds a cue to the latest picture: as its trigger where triggers are the carrier, and otherwise as its EM.
     pub fn add_live(&mut self, message: &[u8], trigger: Option<&Trigger>) -> Result<bool, Error> {
-        self.stages.as_mut().map_or(Ok(false), |stages| stages.add_live(message, trigger))
+        self.pipeline.as_mut().map_or(Ok(false), |pipeline| pipeline.add_live(message, trigger))
     }
 
     /// The XML by which an HbbTV page listens for the DVB events.
     pub fn event_names(&self) -> Option<String> {
-        self.stages.as_ref()?.dvb_tag.map(dvb::event_names)
+        self.pipeline.as_ref()?.dvb_tag.map(dvb::event_names)
     }
 
     fn take(&mut self, bytes: &[u8], is_last: bool, out: &mut Vec<u8>) -> Result<(), Error> {
@@ -76,15 +77,15 @@ impl Muxer {
         self.taken += bytes.len() as u64;
         let is_hopeless = self.slots.is_empty() && self.taken > MAX_BEFORE_FIRST_PACKET;
         let is_whole = is_last || is_hopeless || self.slots.len() >= MAX_START;
-        if self.stages.is_none() && (is_whole || self.slots.len() >= self.look_at) {
+        if self.pipeline.is_none() && (is_whole || self.slots.len() >= self.look_at) {
             self.look_at = 2 * self.slots.len().max(1);
             match Layout::choose(&self.slots, self.plan.service, is_whole) {
-                Ok((layout, clock)) => self.stages = Some(Stages::new(&self.plan, layout, clock, out)?),
+                Ok((layout, clock)) => self.pipeline = Some(PacketPipeline::new(&self.plan, layout, clock, out)?),
                 Err(error @ Error::NoSuchService { .. }) => return Err(error),
                 Err(error) if is_whole => return Err(error),
                 Err(_) => {}
             }
         }
-        self.stages.as_mut().map_or(Ok(()), |stages| stages.pass(&mut self.slots, out))
+        self.pipeline.as_mut().map_or(Ok(()), |pipeline| pipeline.pass(&mut self.slots, out))
     }
 }

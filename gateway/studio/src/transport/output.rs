@@ -2,7 +2,7 @@
 
 use semcast_signal::ts::NULL_PID;
 
-use super::packets::{FINE, FINE_RANGE, Origin, Slot};
+use super::packets::{FINE, FINE_RANGE, Slot, SlotKind};
 
 const PIDS: usize = 1 << 13;
 const FINE_SECOND: i64 = 90_000 * FINE;
@@ -48,11 +48,11 @@ impl Output {
 
     pub fn pass(&mut self, slots: &mut Vec<Slot>, out: &mut Vec<u8>) {
         for slot in slots.iter_mut() {
-            let (pid, is_added) = (slot.packet().pid(), slot.origin == Origin::Added);
+            let (pid, is_added) = (slot.packet().pid(), slot.kind == SlotKind::Added);
             if !is_added {
                 self.rate.count(slot);
             }
-            if slot.origin == Origin::Removed || (pid == NULL_PID && self.debt > 0) {
+            if slot.kind == SlotKind::Removed || (pid == NULL_PID && self.debt > 0) {
                 self.debt = (self.debt - 1).max(-MAX_CREDIT);
                 continue;
             }
@@ -73,7 +73,7 @@ impl Output {
         let delay = time_of(self.debt).clamp(0, MAX_RESTAMP);
         // One of ours takes the time of the place where it stands, if that is near enough.
         let here = self.rate.last_pcr + time_of(self.rate.packets_since + 1) + delay;
-        let is_placed = slot.origin == Origin::Added && (here - pcr).abs() <= MAX_RESTAMP;
+        let is_placed = slot.kind == SlotKind::Added && (here - pcr).abs() <= MAX_RESTAMP;
         slot.set_fine_pcr(if is_placed { here } else { pcr + delay });
     }
 
@@ -91,7 +91,7 @@ impl Counter {
     fn number(&mut self, slot: &mut Slot) {
         let (own, step) = (slot.packet().counter(), u8::from(slot.packet().payload().is_some()));
         let next = self.last.map(|last| last + step);
-        let counter = if slot.origin == Origin::Added {
+        let counter = if slot.kind == SlotKind::Added {
             self.shift = self.shift.map(|shift| shift.wrapping_add(step));
             next.unwrap_or(0)
         } else if step == 0 {

@@ -13,11 +13,11 @@ pub(super) const FINE_RANGE: i64 = FINE << 33;
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Slot {
     pub bytes: [u8; PACKET_SIZE],
-    pub origin: Origin,
+    pub kind: SlotKind,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Origin {
+pub(super) enum SlotKind {
     Kept,
     /// Its counter is yet to be set.
     Added,
@@ -30,7 +30,7 @@ pub(super) fn cut(framer: &mut Framer, bytes: &[u8], is_last: bool, out: &mut Ve
     let mut skipped = 0;
     framer.push(bytes, is_last, |piece| match piece {
         Piece::Whole { bytes, .. } => {
-            out.extend(bytes.first_chunk().map(|&bytes| Slot { bytes, origin: Origin::Kept }))
+            out.extend(bytes.first_chunk().map(|&bytes| Slot { bytes, kind: SlotKind::Kept }))
         }
         Piece::Skipped { length, .. } => skipped += length,
     });
@@ -53,7 +53,7 @@ impl Slot {
         ]);
         bytes[5..5 + adaptation.len()].copy_from_slice(adaptation);
         bytes[start..].copy_from_slice(payload);
-        Self { bytes, origin: Origin::Added }
+        Self { bytes, kind: SlotKind::Added }
     }
 
     pub fn clock_reference(pid: u16, pcr: Stamp) -> Self {
@@ -68,7 +68,7 @@ impl Slot {
 
     /// Whether it is a sound packet of the input on this PID.
     pub fn is_on(&self, pid: u16) -> bool {
-        self.packet().pid() == pid && !self.packet().is_damaged() && self.origin == Origin::Kept
+        self.packet().pid() == pid && !self.packet().is_damaged() && self.kind == SlotKind::Kept
     }
 
     /// Everything between the header's length byte and the payload.

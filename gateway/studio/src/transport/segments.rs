@@ -3,17 +3,17 @@
 use semcast_signal::Stamp;
 use semcast_signal::ts::Framer;
 
-use super::clock::Clock;
 use super::layout::Layout;
-use super::listing::Listing;
 use super::output::Output;
+use super::pmt_editor::PmtEditor;
+use super::position::PositionTracker;
 use super::tags::Tags;
 use super::{Error, packets};
 
 /// Adds tags to the segments of one rendition, in order, so that counters run on from each to the next.
 #[derive(Debug, Default)]
 pub struct Tagger {
-    stages: Option<(Layout, Listing, Tags, Output)>,
+    pipeline: Option<(Layout, PmtEditor, Tags, Output)>,
 }
 
 impl Tagger {
@@ -22,23 +22,24 @@ impl Tagger {
         let (mut slots, mut next, mut out) = (Vec::new(), Vec::new(), Vec::new());
         packets::cut(&mut Framer::default(), segment, true, &mut slots);
         // A segment under an `EXT-X-MAP` has no tables of its own.
-        let (layout, listing, stage, output) = match (Layout::of_segment(&slots), self.stages.take()) {
-            (Err(Error::NoService), Some(stages)) => self.stages.insert(stages),
-            (Ok(new), Some(stages)) if (new.pmt_pid, &new.pmt) == (stages.0.pmt_pid, &stages.0.pmt) => {
-                self.stages.insert(stages)
+        let (layout, pmt_editor, stage, output) = match (Layout::of_segment(&slots), self.pipeline.take()) {
+            (Err(Error::NoService), Some(pipeline)) => self.pipeline.insert(pipeline),
+            (Ok(new), Some(pipeline)) if (new.pmt_pid, &new.pmt) == (pipeline.0.pmt_pid, &pipeline.0.pmt) => {
+                self.pipeline.insert(pipeline)
             }
             (layout, before) => {
                 let mut layout = layout?;
-                let mut listing = Listing::new(&layout);
-                let stage = Tags::new(&mut layout, &mut listing, Clock::starting_at(Stamp::default()), None)?;
-                let output = before.map_or_else(|| Output::new(layout.pmt.pcr_pid), |stages| stages.3);
-                self.stages.insert((layout, listing, stage, output))
+                let mut pmt_editor = PmtEditor::new(&layout);
+                let stage =
+                    Tags::new(&mut layout, &mut pmt_editor, PositionTracker::starting_at(Stamp::default()), None)?;
+                let output = before.map_or_else(|| Output::new(layout.pmt.pcr_pid), |pipeline| pipeline.3);
+                self.pipeline.insert((layout, pmt_editor, stage, output))
             }
         };
         let first = layout.first_picture(&slots, true).unwrap_or_default();
-        stage.clock = Clock::starting_at(first);
+        stage.clock = PositionTracker::starting_at(first);
         tags.iter().for_each(|(pts, tag)| stage.add(pts.since(first), tag.clone()));
-        listing.pass(&mut slots, &mut next)?;
+        pmt_editor.pass(&mut slots, &mut next)?;
         stage.pass(&mut next, &mut slots);
         stage.send(i64::MAX, &mut slots);
         output.pass(&mut slots, &mut out);

@@ -1,8 +1,8 @@
 //! What gives sections to the air stage.
 
 use super::Error;
-use super::agenda::{Agenda, next_at};
-use super::clock::{Clock, SECOND};
+use super::position::{PositionTracker, SECOND};
+use super::queue::{SendQueue, next_at};
 
 /// Between the sendings of a cue or an AIT.
 pub(super) const REPEAT: i64 = SECOND / 2;
@@ -16,7 +16,7 @@ pub(super) trait Sender: Send {
     fn next_at(&self) -> Option<i64>;
 
     /// The sections to send at `now`, after which [`next_at`](Self::next_at) has moved on.
-    fn send(&mut self, now: i64, clock: &Clock) -> Result<Vec<Vec<u8>>, Error>;
+    fn send(&mut self, now: i64, clock: &PositionTracker) -> Result<Vec<Vec<u8>>, Error>;
 
     /// The stamps have jumped.
     fn restart(&mut self) {}
@@ -29,7 +29,7 @@ pub(super) trait Sender: Send {
 pub(super) struct Repeater {
     pid: u16,
     period: i64,
-    changes: Agenda<Vec<Vec<u8>>>,
+    changes: SendQueue<Vec<Vec<u8>>>,
     present: Vec<Vec<u8>>,
     repeat_at: Option<i64>,
 }
@@ -49,7 +49,7 @@ impl Sender for Repeater {
         next_at(&self.changes, self.repeat_at)
     }
 
-    fn send(&mut self, now: i64, _: &Clock) -> Result<Vec<Vec<u8>>, Error> {
+    fn send(&mut self, now: i64, _: &PositionTracker) -> Result<Vec<Vec<u8>>, Error> {
         if let Some((_, sections)) = self.changes.pop_front_if(|(at, _)| *at <= now) {
             self.present = sections;
         }

@@ -4,11 +4,11 @@ use semcast_signal::id3;
 use semcast_signal::ts::{Stream, pes};
 
 use super::Error;
-use super::agenda::{Agenda, add_to};
-use super::clock::{Clock, SECOND};
 use super::layout::Layout;
-use super::listing::Listing;
 use super::packets::{self, Slot};
+use super::pmt_editor::PmtEditor;
+use super::position::{PositionTracker, SECOND};
+use super::queue::{SendQueue, add_to};
 
 /// More than a frame, so that a tag is there before the clock reaches it.
 const LEAD: i64 = SECOND / 5;
@@ -23,9 +23,9 @@ const FORMAT: &[u8] = b"\xFF\xFFID3 \xFFID3 \x00";
 pub(super) struct Tags {
     pid: u16,
     media_pid: u16,
-    pub clock: Clock,
+    pub clock: PositionTracker,
     /// Whole tags.
-    agenda: Agenda,
+    queue: SendQueue,
     prefetch: Option<Vec<u8>>,
     prefetch_at: i64,
     /// Bytes still to come of a tag of the input, which ours must not interrupt.
@@ -36,8 +36,8 @@ impl Tags {
     /// Players read only one stream of tags, so the input's own is used where there is one.
     pub fn new(
         layout: &mut Layout,
-        listing: &mut Listing,
-        clock: Clock,
+        pmt_editor: &mut PmtEditor,
+        clock: PositionTracker,
         prefetch: Option<&[u8]>,
     ) -> Result<Self, Error> {
         let is_id3 =
@@ -46,8 +46,10 @@ impl Tags {
             Some(own) => own.pid,
             None => {
                 let pid = layout.take_pid()?;
-                listing.descriptors.extend([&[0x25, 15], FORMAT, &[0x1F], &layout.pmt.service.to_be_bytes()].concat());
-                listing.streams.push(Stream {
+                pmt_editor
+                    .descriptors
+                    .extend([&[0x25, 15], FORMAT, &[0x1F], &layout.pmt.service.to_be_bytes()].concat());
+                pmt_editor.streams.push(Stream {
                     kind: METADATA,
                     pid,
                     descriptors: [&[0x26, 13], FORMAT, &[0x0F]].concat(),
@@ -56,11 +58,11 @@ impl Tags {
             }
         };
         let (media_pid, prefetch) = (layout.media.pid, prefetch.map(id3::tag_of));
-        Ok(Self { pid, media_pid, clock, agenda: Agenda::new(), prefetch, prefetch_at: 0, unfinished: 0 })
+        Ok(Self { pid, media_pid, clock, queue: SendQueue::new(), prefetch, prefetch_at: 0, unfinished: 0 })
     }
 
     pub fn add(&mut self, at: i64, tag: Vec<u8>) {
-        add_to(&mut self.agenda, at, tag);
+        add_to(&mut self.queue, at, tag);
     }
 
     pub fn pass(&mut self, slots: &mut Vec<Slot>, out: &mut Vec<Slot>) {
@@ -69,7 +71,7 @@ impl Tags {
                 self.follow_own(&slot);
             }
             if let Some(position) = self.clock.picture(&slot, self.media_pid)
-                && (self.unfinished == 0 || self.agenda.front().is_some_and(|(at, _)| at + SECOND < position))
+                && (self.unfinished == 0 || self.queue.front().is_some_and(|(at, _)| at + SECOND < position))
             {
                 self.send(position + LEAD, out);
             }
@@ -80,11 +82,11 @@ impl Tags {
     /// Sends the tags up to a position, in the order of their times.
     pub fn send(&mut self, until: i64, out: &mut Vec<Slot>) {
         while let Some(prefetch) = self.prefetch.clone().filter(|_| self.prefetch_at <= until) {
-            self.agenda
-                .insert(self.agenda.partition_point(|(at, _)| *at < self.prefetch_at), (self.prefetch_at, prefetch));
+            self.queue
+                .insert(self.queue.partition_point(|(at, _)| *at < self.prefetch_at), (self.prefetch_at, prefetch));
             self.prefetch_at += PREFETCH_EVERY;
         }
-        while let Some((at, tag)) = self.agenda.pop_front_if(|(at, _)| *at <= until) {
+        while let Some((at, tag)) = self.queue.pop_front_if(|(at, _)| *at <= until) {
             for (index, part) in tag.chunks(MAX_PART).enumerate() {
                 let [high, low] = (part.len() as u16 + 3).to_be_bytes();
                 let timed = pes::header(PRIVATE_STREAM, self.clock.stamp_at(at), Some(part.len() as u16));

@@ -3,8 +3,8 @@
 use jiff::SignedDuration;
 use semcast_signal::atsc::{MAX_CAPTION_TRIGGER, Trigger};
 
-use super::agenda::{Agenda, add_to};
-use super::clock::{SECOND, duration, ticks};
+use super::position::{SECOND, duration, ticks};
+use super::queue::{SendQueue, add_to};
 use super::sender::REPEAT;
 use super::{Error, Planned, Triggers};
 use crate::tables::{digits, event_of};
@@ -20,9 +20,9 @@ pub(super) struct Schedule {
     settings: Triggers,
     window: i64,
     /// By the position of their first sending.
-    coming: Agenda<Activation>,
+    coming: SendQueue<Activation>,
     /// By the position of their next.
-    repeating: Agenda<Activation>,
+    repeating: SendQueue<Activation>,
     time_base_at: i64,
 }
 
@@ -43,7 +43,7 @@ impl Schedule {
     pub fn new(settings: Triggers, cues: &[Planned], window: i64) -> Result<Self, Error> {
         check_length(&settings, cues)?;
         let coming = cues.iter().map(|cue| (ticks(cue.at) - LEAD, Activation::Cue(cue.at, cue.index))).collect();
-        Ok(Self { settings, window, coming, repeating: Agenda::new(), time_base_at: 0 })
+        Ok(Self { settings, window, coming, repeating: SendQueue::new(), time_base_at: 0 })
     }
 
     /// The time bases after it name its version too, or a receiver would fetch the tables again for each.

@@ -28,7 +28,7 @@ const LEAST_PAUSE: usize = 4;
 
 /// What a watermark is to say. Times count from the first picture.
 #[derive(Clone, Debug)]
-pub struct Programme {
+pub struct WatermarkSpec {
     pub system: System,
     pub content_id: Option<ContentId>,
     /// In the small domain.
@@ -39,7 +39,7 @@ pub struct Programme {
     pub prefetch: Option<DynamicEvent>,
 }
 
-/// Why a programme does not fit. A `cue` is an index into [`Programme::cues`].
+/// Why a programme does not fit. A `cue` is an index into [`WatermarkSpec::cues`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Unfit {
     #[error("the URI is too long for a watermark")]
@@ -69,21 +69,21 @@ pub struct Plan {
 
 impl Plan {
     /// `times` holds the presentation time of each frame, in rising order.
-    pub fn new(programme: &Programme, times: &[SignedDuration]) -> Result<Self, Unfit> {
-        let mut planner = Planner { layout: Layout::new(programme.system, times), times };
-        if let Some(server) = programme.vp1_server {
+    pub fn new(spec: &WatermarkSpec, times: &[SignedDuration]) -> Result<Self, Unfit> {
+        let mut planner = Planner { layout: Layout::new(spec.system, times), times };
+        if let Some(server) = spec.vp1_server {
             planner.add_vp1(server);
         }
         planner.add_times();
-        let content = programme.content_id.clone().map(|id| Content { id: Some(id), ..Content::default() });
-        for label in content.map(Message::Content).into_iter().chain(programme.uri.clone().map(Message::Uri)) {
+        let content = spec.content_id.clone().map(|id| Content { id: Some(id), ..Content::default() });
+        for label in content.map(Message::Content).into_iter().chain(spec.uri.clone().map(Message::Uri)) {
             planner.add_label(&label)?;
         }
-        let late = planner.add_events(&programme.cues, programme.prefetch.clone())?;
+        let late = planner.add_events(&spec.cues, spec.prefetch.clone())?;
         for frame in 0..times.len() {
             planner.layout.place_time(frame);
         }
-        Ok(Self { system: programme.system, frames: planner.layout.into_bytes(), late })
+        Ok(Self { system: spec.system, frames: planner.layout.into_bytes(), late })
     }
 
     pub fn late(&self) -> &[Late] {

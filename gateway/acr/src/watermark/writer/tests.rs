@@ -22,8 +22,8 @@ fn event(id: usize, time: i64, data: &[u8]) -> DynamicEvent {
 }
 
 /// Each cue is a time and a size.
-fn programme(system: System, cues: &[(i64, usize)]) -> Programme {
-    Programme {
+fn spec(system: System, cues: &[(i64, usize)]) -> WatermarkSpec {
+    WatermarkSpec {
         system,
         content_id: "10.5240/7791-8534-2C23-9030-8610-5".parse().ok(),
         vp1_server: Some(705),
@@ -50,52 +50,51 @@ fn arrivals(seen: &[(usize, Message)], data: &[u8]) -> Vec<usize> {
 
 #[test]
 fn the_prefetch_comes_first_and_again_for_those_who_join_late() {
-    let programme = programme(System::X1, &[(2500, 130), (20_000, 130)]);
-    let plan = Plan::new(&programme, &times(25, 21)).unwrap();
+    let spec = spec(System::X1, &[(2500, 130), (20_000, 130)]);
+    let plan = Plan::new(&spec, &times(25, 21)).unwrap();
     let seen = watch(&plan, 0..525);
-    assert!(arrivals(&seen, PREFETCH)[0] < arrivals(&seen, &programme.cues[0].data)[0]);
+    assert!(arrivals(&seen, PREFETCH)[0] < arrivals(&seen, &spec.cues[0].data)[0]);
 
     let seen = watch(&plan, 203..203 + 6 * 25);
     assert!(!arrivals(&seen, PREFETCH).is_empty());
     assert!(
-        seen.iter()
-            .any(|(_, message)| matches!(message, Message::Content(content) if content.id == programme.content_id))
+        seen.iter().any(|(_, message)| matches!(message, Message::Content(content) if content.id == spec.content_id))
     );
-    assert!(seen.iter().any(|(_, message)| Some(message) == programme.uri.clone().map(Message::Uri).as_ref()));
+    assert!(seen.iter().any(|(_, message)| Some(message) == spec.uri.clone().map(Message::Uri).as_ref()));
 }
 
 #[test]
 fn a_cue_outlives_the_loss_of_any_one_frame() {
-    let programme = programme(System::X1, &[(4000, 130)]);
-    let plan = Plan::new(&programme, &times(25, 5)).unwrap();
+    let spec = spec(System::X1, &[(4000, 130)]);
+    let plan = Plan::new(&spec, &times(25, 5)).unwrap();
     for lost in 0..=100 {
         let seen = watch(&plan, (0..=100).filter(|&frame| frame != lost));
-        assert_eq!(arrivals(&seen, &programme.cues[0].data).len(), 1, "without frame {lost}");
+        assert_eq!(arrivals(&seen, &spec.cues[0].data).len(), 1, "without frame {lost}");
     }
 }
 
 #[test]
 fn a_crowd_starts_as_early_as_it_must() {
-    let programme = programme(System::X1, &[(18_000, 130); 25]);
-    let plan = Plan::new(&programme, &times(25, 19)).unwrap();
+    let spec = spec(System::X1, &[(18_000, 130); 25]);
+    let plan = Plan::new(&spec, &times(25, 19)).unwrap();
     let seen = watch(&plan, 0..=450);
-    assert!(plan.late().is_empty() && programme.cues.iter().all(|cue| arrivals(&seen, &cue.data).len() == 1));
+    assert!(plan.late().is_empty() && spec.cues.iter().all(|cue| arrivals(&seen, &cue.data).len() == 1));
 }
 
 #[test]
 fn what_does_not_fit_is_named() {
-    let plan = |system, cues: &[(i64, usize)]| Plan::new(&programme(system, cues), &times(25, 8));
+    let plan = |system, cues: &[(i64, usize)]| Plan::new(&spec(system, cues), &times(25, 8));
     assert!(matches!(plan(System::X1, &[(5000, 130), (0, 130)]).unwrap().late(), [Late { cue: 1, .. }]));
     assert!(matches!(plan(System::X1, &[(0, 130); 5]), Err(Unfit::Crowded(Late { by, .. })) if by > MAX_LATE));
     assert!(plan(System::X2, &[(0, 130); 5]).is_ok());
     assert!(plan(System::X1, &[(8000, 130)]).is_ok());
     assert_eq!(plan(System::X1, &[(5000, 130), (8001, 130)]).err(), Some(Unfit::Ended { cue: 1 }));
     assert_eq!(plan(System::X1, &[(5000, 256)]).err(), Some(Unfit::LongEvent));
-    assert_eq!(Plan::new(&programme(System::X1, &[(0, 130)]), &[millis(0)]).err(), Some(Unfit::Ended { cue: 0 }));
+    assert_eq!(Plan::new(&spec(System::X1, &[(0, 130)]), &[millis(0)]).err(), Some(Unfit::Ended { cue: 0 }));
 
     for (length, is_held) in [(75, true), (76, false)] {
         let uri = format!("https://a.vp1.tv/{}", "b".repeat(length)).parse().ok();
-        let plan = Plan::new(&Programme { uri, ..programme(System::X1, &[]) }, &times(25, 1));
+        let plan = Plan::new(&WatermarkSpec { uri, ..spec(System::X1, &[]) }, &times(25, 1));
         let has_uri = |plan| watch(&plan, 0..25).iter().any(|(_, message)| matches!(message, Message::Uri(_)));
         assert_eq!(plan.map(has_uri), if is_held { Ok(true) } else { Err(Unfit::LongUri) });
     }
@@ -110,14 +109,14 @@ proptest! {
         rate in prop_oneof![1..12i64, 12..61i64],
         cues in vec((prop_oneof![0..9000i64, 6000..6050i64], 1..=244usize), 0..8),
     ) {
-        let (programme, times) = (programme(system, &cues), times(rate, 10));
-        let Ok(plan) = Plan::new(&programme, &times) else {
+        let (spec, times) = (spec(system, &cues), times(rate, 10));
+        let Ok(plan) = Plan::new(&spec, &times) else {
             prop_assert!(rate < 30 || cues.iter().any(|&(time, _)| time < 4000));
             return Ok(());
         };
         let seen = watch(&plan, 0..times.len());
         let first_time = seen.iter().position(|(_, message)| matches!(message, Message::Time(_))).unwrap();
-        for (cue, event) in programme.cues.iter().enumerate() {
+        for (cue, event) in spec.cues.iter().enumerate() {
             let copies: Vec<_> = (0..seen.len()).filter(|&index| seen[index].1 == Message::Event(event.clone())).collect();
             prop_assert!(copies.len() == 1 && copies[0] > first_time);
             let late = plan.late().iter().find(|late| late.cue == cue).map(|late| late.by);
@@ -144,7 +143,7 @@ proptest! {
         rate in 24..61i64,
         cues in vec((4000..9000i64, 1..=244usize), 0..5),
     ) {
-        let plan = Plan::new(&programme(system, &cues), &times(rate, 10)).unwrap();
+        let plan = Plan::new(&spec(system, &cues), &times(rate, 10)).unwrap();
         let (mut expected, mut latest) = ([None; 2], std::collections::HashMap::new());
         for frame in plan.frames.chunks(system.frame_size()) {
             for (place, block) in Block::all_in(&frame[2..]).into_iter().enumerate() {

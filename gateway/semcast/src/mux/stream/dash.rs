@@ -12,8 +12,8 @@ use semcast_studio::stream::mpd::{self, Representation};
 use tracing::warn;
 use url::Url;
 
-use super::cargo::Cargo;
 use super::inputs::MAX_SEGMENTS;
+use super::insertions::Insertions;
 use super::survey::{Segment, Survey, subsegments};
 use super::{Inputs, Outputs, Plan};
 use crate::mux::check_end;
@@ -54,8 +54,8 @@ pub fn run(text: String, plan: &Plan<'_>, inputs: &mut Inputs, outputs: &mut Out
         check_end(plan.cues, end - first_picture)?;
     }
 
-    let (value, shares, mut cargo) =
-        (mpd::unused_value(&root), mpd::by_period(&periods, plan.entries, first_picture), Cargo::default());
+    let (value, shares, mut insertions) =
+        (mpd::unused_value(&root), mpd::by_period(&periods, plan.entries, first_picture), Insertions::default());
     if value > 1 {
         warn!("the manifest has had cues added before; they stay");
     }
@@ -67,9 +67,9 @@ pub fn run(text: String, plan: &Plan<'_>, inputs: &mut Inputs, outputs: &mut Out
         for (one, segments) in &mains {
             let found = survey(one, &periods[one.period], segments, inputs)?;
             let track = found.into_iter().map(|(start, segment)| (start - first_picture, segment)).collect();
-            cargo.load(inputs, track, shares[one.period])?;
+            insertions.assign(inputs, track, shares[one.period])?;
         }
-        cargo.emsg_value = Some(value);
+        insertions.emsg_value = Some(value);
         mpd::announce(&mut edits, &mains.iter().map(|&(one, _)| one).collect::<Vec<_>>(), &periods, value);
     } else {
         periods
@@ -78,7 +78,7 @@ pub fn run(text: String, plan: &Plan<'_>, inputs: &mut Inputs, outputs: &mut Out
             .for_each(|(period, own)| mpd::add_events(&mut edits, period, own, first_picture, value));
     }
 
-    outputs.arrange(inputs, &cargo)?;
+    outputs.arrange(inputs, &insertions)?;
     ensure!(
         outputs.shares_media || inputs.files.len() == 1 || !all.iter().any(Representation::has_side_files),
         "it keeps indexes in files of their own, which cannot be carried over; use mpd, with the output in the same folder"
@@ -87,7 +87,7 @@ pub fn run(text: String, plan: &Plan<'_>, inputs: &mut Inputs, outputs: &mut Out
         mpd::rebase(&mut edits, &root, &outputs.subfolder);
     }
     check_names(&edits.apply(), &all, inputs, outputs)?;
-    outputs.write_media(inputs, cargo)?;
+    outputs.write_media(inputs, insertions)?;
     for one in &all {
         one.move_ranges(&mut edits, |url| outputs.shifts(inputs, url)).map_err(anyhow::Error::msg)?;
     }

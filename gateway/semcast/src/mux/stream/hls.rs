@@ -11,8 +11,8 @@ use semcast_studio::stream::hls::{self, Role};
 use tracing::warn;
 use url::Url;
 
-use super::cargo::Cargo;
 use super::inputs::{Absent, MAX_SEGMENTS};
+use super::insertions::Insertions;
 use super::survey::{Segment, Survey};
 use super::{Inputs, Outputs, Plan};
 use crate::mux::check_end;
@@ -61,7 +61,7 @@ pub fn run(text: String, plan: &Plan<'_>, inputs: &mut Inputs, outputs: &mut Out
         warn!("the playlist has no end; the output holds what it lists now");
     }
 
-    let mut cargo = Cargo::default();
+    let mut insertions = Insertions::default();
     if plan.is_in_band {
         let mut length = SignedDuration::ZERO;
         for &(list, media) in &variants {
@@ -70,15 +70,15 @@ pub fn run(text: String, plan: &Plan<'_>, inputs: &mut Inputs, outputs: &mut Out
                 "it has partial segments, which would lack the cues; use daterange"
             );
             let (track, end) = survey(media, opening, inputs)?;
-            cargo.load(inputs, track, plan.entries)?;
+            insertions.assign(inputs, track, plan.entries)?;
             length = length.max(end);
         }
         check_end(plan.cues, length)?;
     } else {
         check_end(plan.cues, media.end - media.start)?;
     }
-    outputs.arrange(inputs, &cargo)?;
-    outputs.write_media(inputs, cargo)?;
+    outputs.arrange(inputs, &insertions)?;
+    outputs.write_media(inputs, insertions)?;
 
     // A date belongs to a segment's first sample, which may be sound.
     let lead = opening.map(|opening| opening.start() - opening.sample).unwrap_or_default();

@@ -3,19 +3,19 @@
 //! The manifest is read and the start of each segment looked at, which settles what goes where. Then the files are
 //! written one by one, and last the manifests, whose byte ranges depend on them.
 
-mod cargo;
 mod dash;
 mod hls;
 mod inputs;
+mod insertions;
 mod outputs;
 mod survey;
 
 use anyhow::Context;
 use jiff::SignedDuration;
 use semcast_signal::Carrier;
-use semcast_studio::stream::{Entry, schedule};
+use semcast_studio::stream::{ScheduledEm, schedule};
 
-use super::{Job, Timed};
+use super::{Job, TimedCue};
 use inputs::Inputs;
 use outputs::Outputs;
 
@@ -46,8 +46,8 @@ pub fn run(job: &mut Job, carrier: Carrier) -> anyhow::Result<()> {
 
 /// What is to be sent.
 struct Plan<'a> {
-    cues: &'a [Timed],
-    entries: &'a [Entry<'a>],
+    cues: &'a [TimedCue],
+    entries: &'a [ScheduledEm<'a>],
     /// In the segments, and not in the manifest.
     is_in_band: bool,
 }

@@ -15,8 +15,8 @@ use tracing::warn;
 use url::Url;
 
 use super::Inputs;
-use super::cargo::Cargo;
 use super::inputs::Absent;
+use super::insertions::Insertions;
 use semcast_gateway::progress;
 use semcast_io::files::Staging;
 
@@ -56,8 +56,8 @@ impl<'a> Outputs<'a> {
     }
 
     /// Settles where the files go, once all of them are known.
-    pub fn arrange(&mut self, inputs: &mut Inputs, cargo: &Cargo<'_>) -> anyhow::Result<()> {
-        self.shares_media = cargo.is_empty() && self.folder == inputs.folder;
+    pub fn arrange(&mut self, inputs: &mut Inputs, insertions: &Insertions<'_>) -> anyhow::Result<()> {
+        self.shares_media = insertions.is_empty() && self.folder == inputs.folder;
         let has_media = inputs.files.iter().any(|file| !file.is_manifest);
         match inputs.absent.take() {
             Some(Absent::Outside(_)) if self.shares_media => {}
@@ -95,7 +95,7 @@ impl<'a> Outputs<'a> {
         Url::from_file_path(path).ok().context("a path is not absolute")
     }
 
-    pub fn write_media(&mut self, inputs: &Inputs, mut cargo: Cargo<'_>) -> anyhow::Result<()> {
+    pub fn write_media(&mut self, inputs: &Inputs, mut insertions: Insertions<'_>) -> anyhow::Result<()> {
         let is_written = |file: &super::inputs::Input| !file.is_manifest && !self.shares_media;
         let size = inputs.files.iter().filter(|file| is_written(file)).map(|file| file.size).sum();
         progress::in_bytes(self.progress, Some(size));
@@ -103,13 +103,13 @@ impl<'a> Outputs<'a> {
         for (index, file) in inputs.files.iter().enumerate() {
             let mut shifts = Shifts::default();
             if let Some(target) = self.target(inputs, index).filter(|_| !file.is_manifest) {
-                let watched = Watched {
+                let watched = ProgressWriter {
                     file: self.staging.create(&target)?.0,
                     progress: self.progress,
                     stop: &self.staging.stop,
                 };
                 let mut out = BufWriter::with_capacity(BUFFER, watched);
-                shifts = cargo
+                shifts = insertions
                     .write(index, &inputs.open(index)?, file.size, &mut out)
                     .with_context(|| format!("{:?}", file.name))?;
                 out.flush().with_context(|| format!("cannot write {}", target.display()))?;
@@ -146,13 +146,13 @@ impl<'a> Outputs<'a> {
 }
 
 /// Shows progress, and stops when asked, even within one large file.
-struct Watched<'a> {
+struct ProgressWriter<'a> {
     file: File,
     progress: &'a ProgressBar,
     stop: &'a CancellationToken,
 }
 
-impl Write for Watched<'_> {
+impl Write for ProgressWriter<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         if self.stop.is_cancelled() {
             return Err(io::Error::other("interrupted"));

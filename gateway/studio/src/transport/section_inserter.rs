@@ -5,9 +5,9 @@ use std::collections::VecDeque;
 use semcast_signal::Stamp;
 
 use super::Error;
-use super::clock::{Clock, SECOND};
 use super::layout::Layout;
-use super::packets::{self, Origin, Slot};
+use super::packets::{self, Slot, SlotKind};
+use super::position::{PositionTracker, SECOND};
 use super::sender::Sender;
 
 /// A few seconds of a full multiplex. Past it, the clock is taken to be missing for now.
@@ -18,12 +18,12 @@ const CLOSE: i64 = SECOND / 1000;
 const LAST_STEPS: i64 = SECOND / 25;
 
 /// Holds the packets since the last clock reference, since only the next one tells their times.
-pub(super) struct Air {
+pub(super) struct SectionInserter {
     pcr_pid: u16,
-    clock: Clock,
+    clock: PositionTracker,
     has_clock: bool,
     media_pid: u16,
-    pictures: Clock,
+    pictures: PositionTracker,
     /// After a splice the clock may run further behind the pictures, or less far. The next picture tells.
     is_adrift: bool,
     held: Vec<Slot>,
@@ -32,8 +32,8 @@ pub(super) struct Air {
     pub marks: VecDeque<i64>,
 }
 
-impl Air {
-    pub fn new(layout: &Layout, clock: Clock, marks: VecDeque<i64>) -> Self {
+impl SectionInserter {
+    pub fn new(layout: &Layout, clock: PositionTracker, marks: VecDeque<i64>) -> Self {
         Self {
             pcr_pid: layout.pmt.pcr_pid,
             clock,
@@ -99,7 +99,7 @@ impl Air {
     /// Passes on what is held, with what falls due before `until` in its place among it.
     fn fill(&mut self, until: i64, out: &mut Vec<Slot>) -> Result<(), Error> {
         let (from, mut told) = (self.clock.position, self.clock.position);
-        let places = self.held.iter().filter(|slot| slot.origin != Origin::Added).count() as i64 + 1;
+        let places = self.held.iter().filter(|slot| slot.kind != SlotKind::Added).count() as i64 + 1;
         let (mut held, mut place) = (self.held.drain(..), 1);
         loop {
             let sender = self
@@ -117,7 +117,7 @@ impl Air {
             while place * (until - from) < (now - from) * places
                 && let Some(slot) = held.next()
             {
-                place += i64::from(slot.origin != Origin::Added);
+                place += i64::from(slot.kind != SlotKind::Added);
                 out.push(slot);
             }
             if mark.is_some() {

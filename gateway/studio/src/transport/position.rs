@@ -13,7 +13,7 @@ const MAX_STEP_BACK: i64 = SECOND / 2;
 
 /// Runs on through a wrap and across a splice.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Clock {
+pub(super) struct PositionTracker {
     stamp: Stamp,
     pub position: i64,
     /// The last ordinary step, which is what a splice is taken to last.
@@ -22,7 +22,7 @@ pub(super) struct Clock {
     before: Option<(Stamp, i64)>,
 }
 
-impl Clock {
+impl PositionTracker {
     pub fn starting_at(first_picture: Stamp) -> Self {
         Self { stamp: first_picture, position: 0, step: 0, before: None }
     }

@@ -17,7 +17,7 @@ const SHADOW: f32 = 0.7;
 
 /// It can grow at its end and be trimmed at its start, while it is searched; positions stay as they were.
 #[derive(Clone, Debug)]
-pub struct Programme {
+pub struct Reference {
     pub(super) locator: String,
     /// How many rows have been trimmed away.
     pub(super) first: i64,
@@ -29,7 +29,7 @@ pub struct Programme {
     frames: usize,
 }
 
-impl Programme {
+impl Reference {
     pub fn new(locator: impl Into<String>) -> Self {
         let whitener = Whitener::for_known(duration_of(ROW_SAMPLES).as_secs_f32());
         Self {

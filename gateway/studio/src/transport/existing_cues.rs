@@ -3,20 +3,20 @@
 use semcast_signal::ts::Framing;
 use semcast_signal::{Carrier, Demux, Follow, Signal};
 
-use super::clock::SECOND;
 use super::packets::Slot;
+use super::position::SECOND;
 
 /// A time base comes every second, and a prefetch with the first picture.
 const LOOK: i64 = 3 * SECOND;
 const MARK: &[u8] = b"\"sEM_prefetch\"";
 
-pub(super) struct Earlier {
+pub(super) struct ExistingCues {
     demux: Demux,
     pub has_triggers: bool,
     pub has_messages: bool,
 }
 
-impl Earlier {
+impl ExistingCues {
     pub fn new(service: u16) -> Self {
         Self { demux: Demux::new(Framing::Packets, Follow::Only(service)), has_triggers: false, has_messages: false }
     }

@@ -11,7 +11,7 @@ use semcast_signal::id3::tag_of;
 use semcast_signal::segment::Container;
 use semcast_signal::{MediaTime, Stamp};
 use semcast_studio::stream::mp4::{Boxes, Emsg};
-use semcast_studio::stream::{Entry, ID3_SCHEME, SCHEME, Shifts, packed_audio, share, ticks};
+use semcast_studio::stream::{ID3_SCHEME, SCHEME, ScheduledEm, Shifts, packed_audio, share, ticks};
 use semcast_studio::transport::Tagger;
 
 use super::Inputs;
@@ -21,48 +21,48 @@ use super::survey::{Segment, read};
 const SAME_TIME: SignedDuration = SignedDuration::from_millis(20);
 
 #[derive(Default)]
-pub struct Cargo<'a> {
+pub struct Insertions<'a> {
     /// The `value` of boxes that hold a bare EM. Without one, they hold an ID3 tag.
     pub emsg_value: Option<u64>,
     /// By file, and by where the segment starts in it.
-    loads: HashMap<usize, BTreeMap<u64, Load<'a>>>,
+    by_file: HashMap<usize, BTreeMap<u64, Insertion<'a>>>,
     /// One for each track.
     taggers: Vec<Tagger>,
 }
 
-struct Load<'a> {
+struct Insertion<'a> {
     segment: Segment,
     track: usize,
     /// The presentation's first picture, on this segment's timeline.
     zero: SignedDuration,
-    entries: Vec<Entry<'a>>,
+    entries: Vec<ScheduledEm<'a>>,
 }
 
-impl<'a> Cargo<'a> {
+impl<'a> Insertions<'a> {
     /// Shares entries out among a track's segments, each given with its time from the first picture.
-    pub fn load(
+    pub fn assign(
         &mut self,
         inputs: &Inputs,
         track: Vec<(SignedDuration, Segment)>,
-        entries: &[Entry<'a>],
+        entries: &[ScheduledEm<'a>],
     ) -> anyhow::Result<()> {
         let shares = share(entries, track.iter().map(|&(position, _)| position));
         for ((position, segment), own) in track.into_iter().zip(shares) {
             let (file, zero, number) = (segment.file, segment.start() - position, self.taggers.len());
             if let Some((file, range)) = segment.tables.clone() {
                 let (start, segment) = (range.start, Segment { file, range, ..segment.clone() });
-                self.loads
+                self.by_file
                     .entry(file)
                     .or_default()
-                    .insert(start, Load { segment, track: number, zero, entries: Vec::new() });
+                    .insert(start, Insertion { segment, track: number, zero, entries: Vec::new() });
             }
-            let load = self.loads.entry(file).or_default().entry(segment.range.start);
-            let load = load.or_insert(Load { segment, track: number, zero, entries: Vec::new() });
-            if (load.zero - zero).abs() < SAME_TIME {
-                load.entries.extend(own);
-                load.entries.sort_by_key(|entry| entry.id);
-                load.entries.dedup();
-            } else if let Some(cue) = own.iter().chain(&load.entries).find(|entry| entry.is_cue()) {
+            let insertion = self.by_file.entry(file).or_default().entry(segment.range.start);
+            let insertion = insertion.or_insert(Insertion { segment, track: number, zero, entries: Vec::new() });
+            if (insertion.zero - zero).abs() < SAME_TIME {
+                insertion.entries.extend(own);
+                insertion.entries.sort_by_key(|entry| entry.id);
+                insertion.entries.dedup();
+            } else if let Some(cue) = own.iter().chain(&insertion.entries).find(|entry| entry.is_cue()) {
                 bail!(
                     "the cue at {} s falls in {:?}, which is played at two times and would repeat it; \
                      put the cues in the manifest, with mpd or daterange",
@@ -76,18 +76,18 @@ impl<'a> Cargo<'a> {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.loads.is_empty()
+        self.by_file.is_empty()
     }
 
     /// Copies a file of `size` bytes, with what belongs in it.
     pub fn write(&mut self, file: usize, input: &File, size: u64, out: &mut impl Write) -> anyhow::Result<Shifts> {
-        let loads = self.loads.remove(&file).unwrap_or_default();
-        if loads.values().any(|load| load.segment.container == Container::Mp4) {
-            let added = loads.iter().map(|(&start, load)| (start, self.boxes(load))).collect();
+        let in_file = self.by_file.remove(&file).unwrap_or_default();
+        if in_file.values().any(|insertion| insertion.segment.container == Container::Mp4) {
+            let added = in_file.iter().map(|(&start, insertion)| (start, self.boxes(insertion))).collect();
             return Ok(Boxes(input).rewrite(size, &added, out)?);
         }
         let (mut shifts, mut done) = (Shifts::default(), 0);
-        for Load { segment, track, zero, entries } in loads.into_values() {
+        for Insertion { segment, track, zero, entries } in in_file.into_values() {
             let Range { start, end } = segment.range;
             ensure!(start >= done, "two playlists cut it into segments at different places");
             copy(input, done..start, out)?;
@@ -114,16 +114,16 @@ impl<'a> Cargo<'a> {
         Ok(shifts)
     }
 
-    fn boxes(&self, load: &Load<'_>) -> Vec<u8> {
-        let timescale = load.segment.opening.map_or(0, |opening| opening.timescale);
-        let boxed = |&Entry { id, at, lasts, em }: &Entry<'_>| {
+    fn boxes(&self, insertion: &Insertion<'_>) -> Vec<u8> {
+        let timescale = insertion.segment.opening.map_or(0, |opening| opening.timescale);
+        let boxed = |&ScheduledEm { id, at, lasts, em }: &ScheduledEm<'_>| {
             let (scheme, value, data) = match self.emsg_value {
                 Some(value) => (SCHEME, value.to_string(), em.into()),
                 None => (ID3_SCHEME, String::new(), tag_of(em.as_bytes())),
             };
-            Emsg { scheme, value: &value, id, at: load.zero + at, lasts, data: &data }.to_bytes(timescale)
+            Emsg { scheme, value: &value, id, at: insertion.zero + at, lasts, data: &data }.to_bytes(timescale)
         };
-        load.entries.iter().flat_map(boxed).collect()
+        insertion.entries.iter().flat_map(boxed).collect()
     }
 }
 

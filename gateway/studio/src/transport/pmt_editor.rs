@@ -4,12 +4,12 @@ use semcast_signal::ts::{Assembled, Assembler, Pmt, Section, Stream, TooLong, cr
 
 use super::Error;
 use super::layout::Layout;
-use super::packets::{self, Origin, Slot};
+use super::packets::{self, Slot, SlotKind};
 
 const MAX_PMT: usize = 1024;
 
 #[derive(Debug)]
-pub(super) struct Listing {
+pub(super) struct PmtEditor {
     pid: u16,
     service: u16,
     pub descriptors: Vec<u8>,
@@ -17,7 +17,7 @@ pub(super) struct Listing {
     assembler: Assembler,
 }
 
-impl Listing {
+impl PmtEditor {
     pub fn new(layout: &Layout) -> Self {
         let (descriptors, streams, assembler) = Default::default();
         Self { pid: layout.pmt_pid, service: layout.pmt.service, descriptors, streams, assembler }
@@ -36,8 +36,8 @@ impl Listing {
                 continue;
             }
             out.push(match slot.packet().pcr() {
-                Some(_) => Slot { origin: Origin::Kept, ..Slot::added(self.pid, false, slot.adaptation(), &[]) },
-                None => Slot { origin: Origin::Removed, ..slot },
+                Some(_) => Slot { kind: SlotKind::Kept, ..Slot::added(self.pid, false, slot.adaptation(), &[]) },
+                None => Slot { kind: SlotKind::Removed, ..slot },
             });
             let mut found = Vec::new();
             self.assembler.push(slot.packet(), |_| true, &mut found);
