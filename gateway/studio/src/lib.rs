@@ -10,6 +10,7 @@ mod sheet;
 mod slice;
 pub mod stream;
 pub mod tables;
+pub mod terminal;
 pub mod transport;
 
 pub use definition::{Definition, DefinitionError};

@@ -1,6 +1,5 @@
 //! `semcast check`
 
-mod excerpt;
 mod trial;
 
 use std::io::{self, BufWriter, IsTerminal, Write};
@@ -9,9 +8,9 @@ use std::path::PathBuf;
 use anyhow::ensure;
 use clap::Args;
 use encoding_rs::Encoding;
-use excerpt::Excerpts;
 use jiff::tz::TimeZone;
 use jiff::{Timestamp, ZonedDateTime};
+use semcast_studio::check::Excerpts;
 use semcast_studio::check::{self, Checked, Context, Finding, Kind, Severity, Spot, counted};
 use semcast_studio::{MAX_SHEET, parse_encoding};
 use serde_json::json;

@@ -4,6 +4,7 @@ use std::io::{self, IsTerminal, Write};
 
 use jiff::tz::TimeZone;
 use semcast_sdk::{Event, kind};
+pub use semcast_studio::terminal::plain;
 use serde::Serialize;
 use serde_json::Value;
 
@@ -58,12 +59,6 @@ pub fn readable(event: &Event) -> String {
     let time = event.time.to_zoned_datetime(TimeZone::system()).time();
     let replayed = if event.replayed { "  (replayed)" } else { "" };
     plain(&format!("{time:.3}  {:<8} {:<12}  {shown}{replayed}", event.source_name(), event.kind))
-}
-
-/// Writes out the characters that would move the cursor, recolour or reorder the line.
-pub fn plain(text: &str) -> String {
-    let is_active = |one: char| one.is_control() || matches!(one, '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}');
-    text.chars().map(|one| if is_active(one) { one.escape_default().to_string() } else { one.into() }).collect()
 }
 
 fn fields(event: &Event) -> String {

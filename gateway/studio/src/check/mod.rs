@@ -6,6 +6,7 @@
 mod ait_section;
 mod ait_xml;
 pub mod definition;
+mod excerpt;
 mod finding;
 mod kind;
 mod literals;
@@ -18,6 +19,7 @@ mod tables;
 mod tests;
 
 use encoding_rs::Encoding;
+pub use excerpt::{Excerpt, Excerpts};
 use finding::Notes;
 pub use finding::{Finding, Severity, Spot, counted, lines};
 use jiff::ZonedDateTime;

@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use semcast_studio::check::Spot;
 use unicode_width::UnicodeWidthStr;
 
-use crate::cli::terminal::plain;
+use super::Spot;
+use crate::terminal::plain;
 
 /// Characters of a long line that are shown before a fault, of it, and after it.
 const BEFORE: usize = 60;
