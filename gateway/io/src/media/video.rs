@@ -3,7 +3,7 @@
 use jiff::SignedDuration;
 use semcast_signal::ts::{PACKET_SIZE, Packet};
 use semcast_signal::{MediaTime, Stamp};
-use tokio::io::AsyncRead;
+use tokio::io::{AsyncRead, AsyncReadExt};
 
 use super::ffmpeg::{self, Ffmpeg, Input};
 
@@ -36,9 +36,27 @@ pub struct Line {
     pub luma: Vec<u16>,
 }
 
+/// Gives the transport stream that ffmpeg writes: ffmpeg itself, or any reader of the same bytes.
+pub trait LineSource {
+    /// Gives 0 at the end. Nothing is lost if this is cancelled.
+    fn read_chunk(&mut self, buffer: &mut [u8]) -> impl Future<Output = Result<usize, ffmpeg::Error>> + Send;
+}
+
+impl LineSource for Ffmpeg {
+    async fn read_chunk(&mut self, buffer: &mut [u8]) -> Result<usize, ffmpeg::Error> {
+        self.read(buffer).await
+    }
+}
+
+impl<R: AsyncRead + Send + Unpin> LineSource for R {
+    async fn read_chunk(&mut self, buffer: &mut [u8]) -> Result<usize, ffmpeg::Error> {
+        self.read(buffer).await.map_err(ffmpeg::Error::Io)
+    }
+}
+
 /// The lines of an input's video, or of a still picture. They come as fast as the input gives them.
-pub struct Lines {
-    ffmpeg: Ffmpeg,
+pub struct Lines<S = Ffmpeg> {
+    source: S,
     buffer: Vec<u8>,
     unpacker: Unpacker,
 }
@@ -49,12 +67,18 @@ impl Lines {
     }
 
     pub fn of_bytes(bytes: impl AsyncRead + Send + Unpin + 'static) -> Result<Self, Error> {
-        Ok(Self::from_ffmpeg(Ffmpeg::decode_from(bytes, &[], &arguments(&[]))?))
+        Ok(Self::new(Ffmpeg::decode_from(bytes, &[], &arguments(&[]))?))
     }
 
     /// As `open`, in an ffmpeg that also has the output that these arguments describe.
     pub fn after(input: &Input, other_output: &[&str]) -> Result<Self, Error> {
-        Ok(Self::from_ffmpeg(Ffmpeg::decode(input, &[], &arguments(other_output))?))
+        Ok(Self::new(Ffmpeg::decode(input, &[], &arguments(other_output))?))
+    }
+}
+
+impl<S: LineSource> Lines<S> {
+    pub fn new(source: S) -> Self {
+        Self { source, buffer: vec![0; PIPE_CHUNK], unpacker: Unpacker::default() }
     }
 
     /// `None` at the end. Nothing is lost if this is cancelled.
@@ -63,7 +87,7 @@ impl Lines {
             if let Some(line) = self.unpacker.next()? {
                 return Ok(Some(line));
             }
-            match self.ffmpeg.read(&mut self.buffer).await? {
+            match self.source.read_chunk(&mut self.buffer).await? {
                 0 if self.unpacker.stamps.is_none() => return Err(Error::NoPicture),
                 0 => return Ok(None),
                 count => self.unpacker.push(&self.buffer[..count]),
@@ -74,10 +98,6 @@ impl Lines {
     /// When the first picture comes, counted from the start of the streams in use. Known once it has been read.
     pub fn start(&self) -> SignedDuration {
         self.unpacker.stamps.map_or(SignedDuration::ZERO, |stamps| duration_of(stamps.first.since(Stamp::default())))
-    }
-
-    fn from_ffmpeg(ffmpeg: Ffmpeg) -> Self {
-        Self { ffmpeg, buffer: vec![0; PIPE_CHUNK], unpacker: Unpacker::default() }
     }
 }
 
