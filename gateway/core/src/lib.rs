@@ -7,6 +7,8 @@ pub mod cues;
 pub mod data_dir;
 pub mod devices;
 pub mod events;
+#[doc(hidden)]
+pub mod fuzzing;
 pub mod gateway;
 pub mod hybridcast;
 pub mod journal;

@@ -14,6 +14,8 @@ mod extract;
 mod feed;
 mod files;
 mod folder;
+#[doc(hidden)]
+pub mod fuzzing;
 mod live;
 mod operator;
 mod origin;

@@ -1,25 +1,10 @@
 //! `semcast check` on any file: every finding lies inside the file, and can be shown.
 #![cfg_attr(fuzzing, no_main)]
 
-#[allow(dead_code)]
-#[path = "../../../gateway/semcast/src/cli/check/excerpt.rs"]
-mod excerpt;
-#[allow(dead_code)]
-#[path = "../../../gateway/semcast/src/message_body.rs"]
-mod message_body;
-
-/// Stands in for the one function that `excerpt` takes from the rest of the binary.
-mod cli {
-    pub mod terminal {
-        pub fn plain(text: &str) -> String {
-            text.into()
-        }
-    }
-}
-
 use jiff::tz::TimeZone;
 use semcast_fuzz::broadcast::sealed;
 use semcast_fuzz::{TODAY, seeds};
+use semcast_gateway::fuzzing::parse_message_body;
 use semcast_sem::Reason;
 use semcast_signal::ait;
 use semcast_studio::check::definition::Source;
@@ -33,7 +18,7 @@ fn run(bytes: &[u8]) {
     let kind = Kind::of(&file, ["js", "json", "csv", "xml"][file.len() % 4]);
     let tpts = if kind == Kind::Tables { check::tpts_of(&file) } else { Vec::new() };
     let open_body =
-        |body: &str| message_body::parse(body.as_bytes()).map(|one| one.bytes).map_err(|why| why.to_string());
+        |body: &str| parse_message_body(body.as_bytes()).map(|one| one.bytes).map_err(|why| why.to_string());
     let context = Context { now: TODAY.to_zoned_datetime(TimeZone::UTC), encoding: None, tpts: &tpts, open_body };
     let checked = check::check(kind, &file, &context);
 
@@ -44,7 +29,7 @@ fn run(bytes: &[u8]) {
         spots.push(source.place_of(&Reason::ScriptError.because(checked.text.lines().last().unwrap_or_default())));
     }
     spots.sort_by_key(Spot::start);
-    let mut excerpts = excerpt::Excerpts::new(&checked.text, &file);
+    let mut excerpts = check::Excerpts::new(&checked.text, &file);
     for spot in spots {
         match &spot {
             Spot::Text(range) => assert!(checked.text.get(range.clone()).is_some(), "{spot:?}"),

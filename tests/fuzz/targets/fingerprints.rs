@@ -2,16 +2,11 @@
 //! a record of the file, without its checksum.
 #![cfg_attr(fuzzing, no_main)]
 
-#[path = "../../../gateway/semcast/src/recognition/consult.rs"]
-mod consult;
-#[allow(dead_code)]
-#[path = "../../../gateway/semcast/src/recognition/wire.rs"]
-mod wire;
-
 use crc::{CRC_32_ISO_HDLC, Crc};
 use semcast_acr::audio::{Extractor, Fingerprint, Index, Reference};
 use semcast_acr::follow::Place;
 use semcast_fuzz::{join, parts, seeds};
+use semcast_io::catalogue::wire;
 
 static CRC: Crc<u32> = Crc::<u32>::new(&CRC_32_ISO_HDLC);
 

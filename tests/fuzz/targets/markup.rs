@@ -1,22 +1,12 @@
 //! XML and multipart bodies, AITs in both forms, DIAL's documents, and the origin's edits to a table.
 #![cfg_attr(fuzzing, no_main)]
 
-#[allow(dead_code)]
-#[path = "../../../gateway/semcast/src/hybridcast/documents.rs"]
-mod documents;
-#[path = "../../../gateway/semcast/src/origin/table_text.rs"]
-mod table_text;
-
 use semcast_fuzz::broadcast::sealed;
 use semcast_fuzz::{seeds, url};
+use semcast_gateway::fuzzing::{Document, device_document, service_document};
+use semcast_origin::fuzzing::{TableText, without_declaration};
 use semcast_signal::ait::{self, Tags};
 use semcast_signal::{mime, xml};
-use table_text::TableText;
-
-/// Stands in for the function that `documents` takes from its parent.
-fn label(said: &str) -> String {
-    said.into()
-}
 
 semcast_fuzz::target!(run, starts);
 
@@ -31,12 +21,12 @@ fn run(bytes: &[u8]) {
         let mut urls = listed.iter().filter_map(|app| app.url.as_ref());
         assert!(urls.all(|url| semcast_signal::web_url(None, url.as_str()).is_some()), "{listed:?}");
     }
-    _ = documents::Document::parse(bytes);
+    _ = Document::parse(bytes);
 
     let text = xml::decode(bytes);
     xml::parse_all(&text).iter().flatten().for_each(|root| walk(root, 1));
     if let Some(mut table) = TableText::cut(&text, "TPT") {
-        assert_eq!(table.write("", ""), table_text::without_declaration(&text));
+        assert_eq!(table.write("", ""), without_declaration(&text));
         table.set("tptVersion", "7");
     }
 }
@@ -48,9 +38,9 @@ fn walk(element: &xml::Element<'_>, depth: usize) {
 }
 
 fn starts() -> Vec<Vec<u8>> {
-    let device = documents::device("A & B", "uuid:1");
+    let device = device_document("A & B", "uuid:1");
     let odd =
         "<?xml version='1.0' encoding='Shift_JIS'?><!DOCTYPE a><x:a b='&#x41;'><![CDATA[<]]><!-- c --><d>&lt;</x:a>";
-    let own = seeds::texts(&[&device, &documents::service("ws://tv.example/a", "http://tv.example/b"), odd]);
+    let own = seeds::texts(&[&device, &service_document("ws://tv.example/a", "http://tv.example/b"), odd]);
     [own, vec![seeds::utf_16(odd)], seeds::ait_files(), seeds::table_files()].concat()
 }

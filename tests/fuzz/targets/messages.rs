@@ -1,21 +1,9 @@
 //! What apps and devices send: EMs, JSON bodies and files of them, events, SSDP and Hybridcast Connect.
 #![cfg_attr(fuzzing, no_main)]
 
-#[path = "../../../gateway/semcast/src/hybridcast/frames.rs"]
-mod frames;
-#[allow(dead_code)]
-#[path = "../../../gateway/semcast/src/input/kind.rs"]
-mod kind;
-#[path = "../../../gateway/semcast/src/sources/lines.rs"]
-mod lines;
-#[path = "../../../gateway/semcast/src/message_body.rs"]
-mod message_body;
-#[allow(dead_code)]
-#[path = "../../../gateway/semcast/src/hybridcast/ssdp.rs"]
-mod ssdp;
-
-use frames::Frame;
 use semcast_fuzz::{TODAY, chunks, seeds};
+use semcast_gateway::fuzzing::{Frame, Lines, Offer, parse_message_body, ssdp};
+use semcast_io::input::Kind;
 use semcast_sdk::{Event, Filter, MessageBody, link};
 use semcast_sem::Em;
 use semcast_sem::script::Script;
@@ -28,11 +16,11 @@ fn run(bytes: &[u8]) {
         assert!(!sem.data.get().contains(['\r', '\n']) && serde_json::from_str::<Value>(sem.data.get()).is_ok());
     }
     let body = serde_json::to_vec(&MessageBody::bytes(bytes)).unwrap();
-    assert_eq!(message_body::parse(&body).unwrap().bytes, bytes);
+    assert_eq!(parse_message_body(&body).unwrap().bytes, bytes);
 
-    kind::Kind::of(bytes, true);
+    Kind::of(bytes, true);
     let read = |chunks: &mut dyn Iterator<Item = &[u8]>| {
-        let mut lines = lines::Lines::new(bytes);
+        let mut lines = Lines::new(bytes);
         (chunks.flat_map(|chunk| lines.push(chunk)).collect::<Vec<_>>(), lines.end_line())
     };
     assert_eq!(read(&mut [bytes].into_iter()), read(&mut chunks(bytes)), "chunking changed the result");
@@ -46,22 +34,6 @@ fn run(bytes: &[u8]) {
     _ = (ssdp::sought(bytes), ssdp::location(bytes));
     if let Some(frame) = Frame::parse(bytes) {
         assert_eq!(Frame::parse(frame.to_json().as_bytes()), Some(frame));
-    }
-}
-
-/// `kind` names these two for its reading loop, which is not run here.
-enum Connection {}
-struct Interruption;
-
-impl Connection {
-    async fn next(&mut self) -> Result<Option<Vec<u8>>, Interruption> {
-        match *self {}
-    }
-}
-
-impl Interruption {
-    fn new(_: &str, _: impl ToString) -> Self {
-        Self
     }
 }
 
@@ -80,7 +52,7 @@ fn starts() -> Vec<Vec<u8>> {
         &ssdp::search(),
         &ssdp::answer(ssdp::DIAL, "uuid:1", "http://tv.example/device.xml"),
     ]);
-    let frames = [Frame::ToTv("a".into()), Frame::Offer(frames::Offer::default()), Frame::AskForOffer];
+    let frames = [Frame::ToTv("a".into()), Frame::Offer(Offer::default()), Frame::AskForOffer];
     all.extend(frames.map(|frame| frame.to_json().into()));
     all.push(seeds::utf_16(&lines));
     all

@@ -1,55 +1,15 @@
 //! Sources, allowed hosts, headers, times and sizes, and the paths that an origin is asked for. Nothing is opened.
 #![cfg_attr(fuzzing, no_main)]
 
-#[allow(dead_code, unused_imports)]
-#[path = "../../../gateway/semcast/src/fetch/mod.rs"]
-mod fetch;
-#[allow(dead_code, unused_imports)]
-#[path = "../../../gateway/semcast/src/files/mod.rs"]
-mod files;
-#[allow(dead_code)]
-#[path = "../../../gateway/semcast/src/origin/folder.rs"]
-mod folder;
-#[allow(dead_code)]
-#[path = "../../../gateway/semcast/src/input"]
-mod input {
-    mod address;
-    mod origin;
-
-    pub use address::Input;
-    pub use origin::Origin;
-}
-#[allow(dead_code)]
-#[path = "../../../gateway/semcast/src/media"]
-mod media {
-    pub mod ffmpeg;
-}
-#[allow(dead_code)]
-#[path = "../../../gateway/semcast/src/setting.rs"]
-mod setting;
-#[allow(dead_code)]
-#[path = "../../../gateway/semcast/src/sources/spec.rs"]
-mod spec;
-
-/// Stands in for the names that `spec` keeps free.
-mod events {
-    pub const API_SOURCE: &str = "api";
-    pub const TV_SOURCE: &str = "tv";
-    pub const TEST_SOURCE: &str = "owner";
-}
-
-/// `spec` only holds these settings, at their default.
-mod recognition {
-    pub type Settings = ();
-}
-
 use std::path::{Component, Path};
 
 use bytesize::ByteSize;
-use media::ffmpeg;
 use semcast_fuzz::seeds;
-use setting::{FetchTimeout, Setting};
-use spec::SourceSpec;
+use semcast_gateway::fuzzing::{SourceSpec, header};
+use semcast_io::fetch;
+use semcast_io::media::ffmpeg;
+use semcast_io::setting::{FetchTimeout, Setting};
+use semcast_origin::fuzzing::name_of;
 
 semcast_fuzz::target!(run, starts);
 
@@ -65,11 +25,11 @@ fn run(bytes: &[u8]) {
     _ = (text.parse::<fetch::AllowedHost>(), fetch::without_secrets(&text));
     // Not an address to listen on, which would be looked up.
     _ = (FetchTimeout::parse(&text), ByteSize::parse(&text), semcast_sdk::is_loopback(&text));
-    _ = text.split_once(':').map(|(name, value)| spec::header(name, value));
+    _ = text.split_once(':').map(|(name, value)| header(name, value));
 
     let input = ffmpeg::Input::parse(&*text);
     _ = (input.to_string(), input.arguments());
-    if let Some(name) = folder::name_of(&text) {
+    if let Some(name) = name_of(&text) {
         assert!(Path::new(&name).components().all(|part| matches!(part, Component::Normal(_))), "{name:?} leaves");
     }
 }

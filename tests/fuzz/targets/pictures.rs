@@ -1,48 +1,12 @@
 //! The lines of pictures, out of the transport stream that ffmpeg writes. Each part of the input is a record.
 #![cfg_attr(fuzzing, no_main)]
 
-#[allow(dead_code)]
-#[path = "../../../gateway/semcast/src/media/video.rs"]
-mod video;
-
-/// Stands in for the program: its output is its input.
-#[allow(dead_code)]
-mod ffmpeg {
-    use tokio::io::{AsyncRead, AsyncReadExt};
-
-    pub enum Input {}
-
-    #[derive(Debug, thiserror::Error)]
-    pub enum Error {
-        #[error("no stream")]
-        NoStream,
-        #[error(transparent)]
-        Io(std::io::Error),
-    }
-
-    pub struct Ffmpeg(Box<dyn AsyncRead + Unpin>);
-
-    impl Ffmpeg {
-        pub fn decode(input: &Input, _: &[&str], _: &[&str]) -> Result<Self, Error> {
-            match *input {}
-        }
-
-        pub fn decode_from(source: impl AsyncRead + Unpin + 'static, _: &[&str], _: &[&str]) -> Result<Self, Error> {
-            Ok(Self(Box::new(source)))
-        }
-
-        pub async fn read(&mut self, buffer: &mut [u8]) -> Result<usize, Error> {
-            self.0.read(buffer).await.map_err(Error::Io)
-        }
-    }
-}
-
 use std::io::Cursor;
 
 use futures_util::FutureExt;
 use semcast_fuzz::{broadcast, join, seeds};
+use semcast_io::media::video::{Line, Lines};
 use tokio::io::AsyncReadExt;
-use video::{Line, Lines};
 
 semcast_fuzz::target!(run, starts);
 
@@ -54,7 +18,7 @@ fn run(records: &[u8]) {
 /// The pipe gives the stream in two reads.
 fn read(stream: &[u8], cut: usize) -> Vec<Line> {
     let pipe = Cursor::new(stream[..cut].to_vec()).chain(Cursor::new(stream[cut..].to_vec()));
-    let mut lines = Lines::of_bytes(pipe).unwrap();
+    let mut lines = Lines::new(pipe);
     let all = std::iter::from_fn(|| lines.next().now_or_never().unwrap().ok()?).collect();
     lines.start();
     all

@@ -1,13 +1,10 @@
 //! Text in every encoding, and the short values that people type.
 #![cfg_attr(fuzzing, no_main)]
 
-#[allow(dead_code)]
-#[path = "../../../gateway/semcast/src/recognition/codes.rs"]
-mod codes;
-
 use jiff::tz::{TimeZone, offset};
 use semcast_acr::watermark::{ContentId, Uri};
 use semcast_fuzz::seeds;
+use semcast_io::catalogue::codes;
 use semcast_sdk::Sequence;
 use semcast_sem::expiry;
 use semcast_signal::{Region, TextTable, ait, manifest, text};

@@ -4,7 +4,7 @@
 
 use crc::{CRC_32_MPEG_2, Crc};
 use jiff::SignedDuration;
-use semcast_acr::watermark::{DynamicEvent, Message, Plan, WatermarkSpec, Reader, SYMBOLS, System};
+use semcast_acr::watermark::{DynamicEvent, Message, Plan, Reader, SYMBOLS, System, WatermarkSpec};
 use semcast_fuzz::{join, parts};
 
 const LUMA: u8 = 0;

@@ -1,11 +1,11 @@
 //! Hybridcast Connect, as a companion and as a receiver.
 
 mod companion;
-mod documents;
-mod frames;
+pub(crate) mod documents;
+pub(crate) mod frames;
 mod receiver;
 mod settings;
-mod ssdp;
+pub(crate) mod ssdp;
 
 use std::net::SocketAddr;
 use std::sync::Arc;

@@ -3,7 +3,7 @@
 mod applications;
 mod broadcast;
 mod echoes;
-mod lines;
+pub(crate) mod lines;
 mod player;
 pub mod recognition;
 mod roster;
