@@ -3,6 +3,7 @@
 use std::str::FromStr;
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use semcast_io::http::is_http_url;
 use url::{Position, Url};
 
 /// With this, the EM that names a one-off file fits the air.
@@ -33,7 +34,7 @@ impl FromStr for Base {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let is_plain = |url: &Url| {
-            matches!(url.scheme(), "http" | "https")
+            is_http_url(url)
                 && url[Position::BeforeUsername..Position::BeforeHost].is_empty()
                 && url[Position::AfterPath..].is_empty()
                 && !url.as_str().contains(['&', '"', '\'', '`', '{', '}'])

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use axum::extract::{FromRequestParts, State};
 use axum::http::StatusCode;
-use axum::http::header::{AUTHORIZATION, HOST};
+use axum::http::header::HOST;
 use axum::http::request::Parts;
-use semcast_io::http::ApiError;
+use semcast_io::http::{ApiError, bearer_token};
 use semcast_io::net::Peer;
 use semcast_io::secret::TokenHash;
 
@@ -24,11 +24,10 @@ impl FromRequestParts<Arc<Origin>> for Operator {
     /// A token in the query would stand in a CDN's logs, so only the header counts.
     async fn from_request_parts(parts: &mut Parts, origin: &Arc<Origin>) -> Result<Self, ApiError> {
         let refusal = |reason, detail| ApiError::new(StatusCode::UNAUTHORIZED, reason, detail);
-        let header = parts.headers.get(AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
-        let Some((_, token)) = header.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer")) else {
+        let Some(token) = bearer_token(&parts.headers) else {
             return Err(refusal("no_token", "send the origin's token as Authorization: Bearer"));
         };
-        if TokenHash::of(token.trim()) != origin.settings.token {
+        if TokenHash::of(token) != origin.settings.token {
             return Err(refusal("bad_token", "the token is wrong"));
         }
         if let Some(peer) = parts.extensions.get::<Peer>() {

@@ -6,6 +6,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
 
+use crate::http::is_http_url;
 pub use guard::{AllowedHost, Guard};
 use moka::sync::Cache;
 use reqwest::dns::{Addrs, Name, Resolve, Resolving};
@@ -108,7 +109,7 @@ impl Fetcher {
     }
 
     fn client_for(&self, url: &Url) -> Result<Client, FetchError> {
-        let ("http" | "https", Some(host), Some(port)) = (url.scheme(), url.host(), url.port_or_known_default()) else {
+        let Some((host, port)) = url.host().zip(url.port_or_known_default()).filter(|_| is_http_url(url)) else {
             return Err(FetchError::NotHttp(without_secrets(url.as_str())));
         };
         self.guard.admit_host(&host, port)?;

@@ -15,6 +15,7 @@ use url::Url;
 
 use super::Input;
 use crate::fetch::{FetchError, Fetcher, read_body, within, without_secrets};
+use crate::http::parse_http_date;
 
 const MANIFEST_TIMEOUT: Duration = Duration::from_secs(10);
 const SEGMENT_TIMEOUT: Duration = Duration::from_secs(20);
@@ -75,8 +76,7 @@ impl InputFetcher {
                 UtcTiming::Body(url) => parse_date(&self.manifest(url).await.ok()?.0),
                 UtcTiming::DateHeader(url) => {
                     let answer = self.fetcher.open(url.clone(), self.headers_for(url)).await.ok()?;
-                    let second =
-                        jiff::fmt::rfc2822::parse(answer.headers().get(DATE)?.to_str().ok()?).ok()?.timestamp();
+                    let second = parse_http_date(answer.headers().get(DATE)?.to_str().ok()?)?;
                     // It has whole seconds, so it corrects only a clock that is further off than that.
                     let is_ours_good = (-500..1500).contains(&second.duration_until(asked).as_millis());
                     Some(if is_ours_good { asked + asked.duration_until(Timestamp::now()) / 2 } else { second })

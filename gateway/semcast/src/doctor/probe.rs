@@ -6,6 +6,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 use reqwest::StatusCode;
 use reqwest::header::DATE;
+use semcast_io::http::{is_http_url, parse_http_date};
 use semcast_sdk::Problem;
 use serde::de::DeserializeOwned;
 use url::Url;
@@ -39,7 +40,7 @@ impl Probe {
     pub fn new(address: &str) -> Option<Self> {
         let (scheme, rest) = address.split_once("://").unwrap_or(("http", address));
         let base = Url::parse(&format!("{}://{}/", scheme.replace("ws", "http"), rest.trim_end_matches('/'))).ok();
-        let base = base.filter(|url| matches!(url.scheme(), "http" | "https"))?;
+        let base = base.filter(is_http_url)?;
         semcast_sdk::install_crypto();
         let http = reqwest::Client::builder().no_proxy().timeout(TIMEOUT).redirect(reqwest::redirect::Policy::none());
         let http = if base.scheme() == "http" { http.tls_certs_only([]) } else { http };
@@ -81,7 +82,7 @@ impl Probe {
                 serde_json::from_slice(&body).map_or(ProbeError::NotAGateway(answer.status()), ProbeError::Refused)
             );
         }
-        let date = answer.headers().get(DATE).and_then(|date| httpdate::parse_http_date(date.to_str().ok()?).ok());
-        Ok((body, date.and_then(|date| date.try_into().ok())))
+        let date = answer.headers().get(DATE).and_then(|date| parse_http_date(date.to_str().ok()?));
+        Ok((body, date))
     }
 }

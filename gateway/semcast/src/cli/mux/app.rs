@@ -2,6 +2,7 @@
 
 use clap::Args;
 use jiff::SignedDuration;
+use semcast_io::http::is_http_url;
 use semcast_signal::ait::Scope;
 use semcast_studio::parse_time;
 use semcast_studio::transport::App;
@@ -36,7 +37,7 @@ impl AppOptions {
     }
 
     pub fn check(&self) -> Result<(), String> {
-        if self.app.as_ref().is_some_and(|url| !matches!(url.scheme(), "http" | "https")) {
+        if self.app.as_ref().is_some_and(|url| !is_http_url(url)) {
             return Err("--app is not an http or https URL".into());
         }
         let is_backwards = self.app_end.is_some_and(|end| end <= self.app_start.unwrap_or_default());

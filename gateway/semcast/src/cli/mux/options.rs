@@ -6,6 +6,7 @@ use anyhow::{Context, bail};
 use clap::{Args, ValueEnum};
 use encoding_rs::Encoding;
 use jiff::SignedDuration;
+use semcast_io::http::is_http_url;
 use semcast_signal::Carrier;
 use semcast_studio::{parse_encoding, parse_time, tables};
 use url::Url;
@@ -165,6 +166,6 @@ impl Options {
 }
 
 fn whole_url(text: &str) -> Result<Url, &'static str> {
-    let url = Url::parse(text).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
+    let url = Url::parse(text).ok().filter(is_http_url);
     url.ok_or("it is a whole URL, which starts with http:// or https://")
 }
