@@ -90,13 +90,13 @@ impl Log {
             headers.insert("KV-Operation", "DEL");
         }
         let payload = Bytes::from(value.unwrap_or_default());
-        patiently(|| self.append(key, &id, headers.clone(), payload.clone(), expected)).await
+        with_retries(|| self.append(key, &id, headers.clone(), payload.clone(), expected)).await
     }
 
     /// A key's revision and value.
     pub async fn get(&self, key: &str) -> Result<Option<(u64, Vec<u8>)>, Failure> {
         let wanted = json!({"last_by_subj": format!("{}{key}", self.prefix)});
-        patiently(|| async {
+        with_retries(|| async {
             let answer = self.call("STREAM.MSG.GET", &wanted).await?;
             if answer["error"]["err_code"] == NO_MESSAGE {
                 return Ok(None);
@@ -145,7 +145,7 @@ pub(super) fn checked(answer: Value) -> Result<Value, Failure> {
     Err(if error["code"] == 400 { Failure::Refused(why) } else { Failure::Unavailable(why) })
 }
 
-pub(super) async fn patiently<T, F: Future<Output = Result<T, Failure>>>(
+pub(super) async fn with_retries<T, F: Future<Output = Result<T, Failure>>>(
     try_once: impl Fn() -> F,
 ) -> Result<T, Failure> {
     let deadline = Instant::now() + TIMEOUT;

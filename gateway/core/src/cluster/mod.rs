@@ -5,9 +5,9 @@
 
 mod log;
 mod progress;
+mod reader;
 mod settings;
 mod source_delay;
-mod tail;
 
 use crate::metrics::Metrics;
 use std::sync::Arc;
@@ -18,12 +18,12 @@ use async_nats::jetstream::{self, stream};
 use async_nats::{Client, ConnectOptions, Event};
 pub use log::{Appended, Failure, Log, RETRY, TIMEOUT};
 pub use progress::Progress;
+pub use reader::{Item, Reader, Step};
 use semcast_sdk::Backoff;
 use semcast_sdk::link::random_hex;
 use settings::Login;
 pub use settings::{Flags, Settings, Table};
 pub use source_delay::SourceDelay;
-pub use tail::{Item, Step, Tail};
 use tokio::time::{Instant, sleep};
 use tracing::info;
 
@@ -112,10 +112,10 @@ impl Cluster {
             num_replicas,
             ..Default::default()
         };
-        let events = context.get_or_create_stream(wanted).await.map_err(in_words)?.cached_info().config.clone();
+        let events = context.get_or_create_stream(wanted).await.map_err(without_causes)?.cached_info().config.clone();
         if (events.max_age, events.max_bytes) != (max_age, max_bytes) {
             let changed = stream::Config { max_age, max_bytes, duplicate_window, ..events.clone() };
-            context.update_stream(changed).await.map_err(in_words)?;
+            context.update_stream(changed).await.map_err(without_causes)?;
         }
         // The client's own way to make a bucket cannot read the account report of nats-server 2.9.
         let bucket = async |part, max_age| {
@@ -131,7 +131,7 @@ impl Cluster {
                 num_replicas,
                 ..Default::default()
             };
-            let stream = context.get_or_create_stream(wanted).await.map_err(in_words)?;
+            let stream = context.get_or_create_stream(wanted).await.map_err(without_causes)?;
             anyhow::Ok(Log::new(client, &stream.cached_info().config, format!("$KV.{name}_{part}.")))
         };
         Ok(Self {
@@ -176,10 +176,10 @@ async fn connect(settings: &Settings, gateway: &str, metrics: &Arc<Metrics>) -> 
     if let Some(path) = &settings.ca_file {
         options = options.tls_client_config(tls::client(Some(path))?);
     }
-    options.connect(&settings.servers).await.map_err(in_words)
+    options.connect(&settings.servers).await.map_err(without_causes)
 }
 
 /// The client's errors have their causes in their text already.
-fn in_words(error: impl std::fmt::Display) -> anyhow::Error {
+fn without_causes(error: impl std::fmt::Display) -> anyhow::Error {
     anyhow::anyhow!("{error}")
 }

@@ -3,7 +3,7 @@
 use tokio::sync::{Mutex, watch};
 use tokio::time::{Instant, timeout};
 
-use super::log::patiently;
+use super::log::with_retries;
 use super::{Failure, Log, TIMEOUT};
 
 pub struct Progress {
@@ -40,7 +40,7 @@ impl Progress {
             Some((good_through, end)) if *good_through > called => end.clone(),
             _ => {
                 let asked = Instant::now();
-                let end = patiently(|| self.log.extent()).await.map(|(_, last)| last);
+                let end = with_retries(|| self.log.extent()).await.map(|(_, last)| last);
                 // A failure also answers those who came meanwhile, or they would wait twice as long for it.
                 let good_through = if end.is_ok() { asked } else { Instant::now() };
                 known.insert((good_through, end)).1.clone()

@@ -1,4 +1,4 @@
-//! Which other gateways are there, by the beats that each sends.
+//! Which other gateways are there, by the heartbeats that each sends.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -6,12 +6,12 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
 
-pub(super) const BEAT_EVERY: Duration = Duration::from_secs(1);
-/// Time counts in our own beats that came back, so a gateway that is cut off takes nobody for dead.
-const BEATS_MISSED: u32 = 5;
+pub(super) const HEARTBEAT_EVERY: Duration = Duration::from_secs(1);
+/// Time counts in our own heartbeats that came back, so a gateway that is cut off takes nobody for dead.
+const HEARTBEATS_MISSED: u32 = 5;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Beat {
+pub(super) struct Heartbeat {
     pub run: String,
     pub gateway: String,
     /// Its sockets that take replies.
@@ -21,26 +21,32 @@ pub(super) struct Beat {
 pub(super) struct Peers {
     run: String,
     gateway: String,
-    echoes: u32,
-    last_echo: Option<Instant>,
-    /// By run, with the count of echoes at its last beat.
-    others: BTreeMap<String, (Beat, u32)>,
+    own_heartbeats: u32,
+    last_own_heartbeat: Option<Instant>,
+    /// By run, with the count of our own heartbeats at its last one.
+    others: BTreeMap<String, (Heartbeat, u32)>,
 }
 
 impl Peers {
     pub fn new(run: &str, gateway: &str) -> Self {
-        Self { run: run.into(), gateway: gateway.into(), echoes: 0, last_echo: None, others: BTreeMap::new() }
+        Self {
+            run: run.into(),
+            gateway: gateway.into(),
+            own_heartbeats: 0,
+            last_own_heartbeat: None,
+            others: BTreeMap::new(),
+        }
     }
 
     /// Tells whether it is from a gateway that was not known.
-    pub fn hear(&mut self, beat: Beat, now: Instant) -> bool {
+    pub fn hear(&mut self, beat: Heartbeat, now: Instant) -> bool {
         if beat.run != self.run {
-            return self.others.insert(beat.run.clone(), (beat, self.echoes)).is_none();
+            return self.others.insert(beat.run.clone(), (beat, self.own_heartbeats)).is_none();
         }
         // Beats that were held up come back together.
-        if self.last_echo.is_none_or(|last| now >= last + BEAT_EVERY / 2) {
-            (self.echoes, self.last_echo) = (self.echoes + 1, Some(now));
-            self.others.retain(|_, (_, heard)| self.echoes - *heard <= BEATS_MISSED);
+        if self.last_own_heartbeat.is_none_or(|last| now >= last + HEARTBEAT_EVERY / 2) {
+            (self.own_heartbeats, self.last_own_heartbeat) = (self.own_heartbeats + 1, Some(now));
+            self.others.retain(|_, (_, heard)| self.own_heartbeats - *heard <= HEARTBEATS_MISSED);
         }
         false
     }
@@ -55,8 +61,8 @@ impl Peers {
 
     /// A device is dialled by the gateway that approved it, and while that is away by the one with the lowest id.
     pub fn dials_for(&self, home: &str) -> bool {
-        let gives_way = |(beat, _): &(Beat, u32)| beat.gateway == home || beat.gateway < self.gateway;
-        home == self.gateway || (self.echoes > BEATS_MISSED && !self.others.values().any(gives_way))
+        let gives_way = |(beat, _): &(Heartbeat, u32)| beat.gateway == home || beat.gateway < self.gateway;
+        home == self.gateway || (self.own_heartbeats > HEARTBEATS_MISSED && !self.others.values().any(gives_way))
     }
 }
 
@@ -74,11 +80,11 @@ mod tests {
         ) {
             let (mut all, mut now) = (["a", "b", "c", "d"].map(|id| Peers::new(id, id)), Instant::now());
             let last = history.last().unwrap();
-            for alive in history.iter().chain([last; BEATS_MISSED as usize + 1]) {
-                now += BEAT_EVERY;
+            for alive in history.iter().chain([last; HEARTBEATS_MISSED as usize + 1]) {
+                now += HEARTBEAT_EVERY;
                 for peers in all.iter_mut().filter(|peers| alive.contains(&peers.run)) {
                     for id in alive {
-                        peers.hear(Beat { run: id.clone(), gateway: id.clone(), receivers: 0 }, now);
+                        peers.hear(Heartbeat { run: id.clone(), gateway: id.clone(), receivers: 0 }, now);
                     }
                 }
             }

@@ -12,7 +12,7 @@ use tokio::time::{Instant, MissedTickBehavior, interval, timeout};
 use tokio_tungstenite::tungstenite::Utf8Bytes;
 
 use super::Devices;
-use super::peers::{BEAT_EVERY, Beat, Peers};
+use super::peers::{HEARTBEAT_EVERY, Heartbeat, Peers};
 use crate::cluster::Cluster;
 use crate::events;
 
@@ -25,7 +25,7 @@ pub(super) type Survey = HashMap<String, Option<String>>;
 
 pub(super) struct Relay {
     pub peers: watch::Sender<Peers>,
-    /// Brings the next beat forward.
+    /// Brings the next heartbeat forward.
     pub news: Notify,
     cluster: Cluster,
     replies: mpsc::Sender<Utf8Bytes>,
@@ -57,7 +57,7 @@ impl Relay {
             let (inbox, count) = (client.new_inbox(), self.peers.borrow().count());
             let mut answers = client.subscribe(inbox.clone()).await.ok()?.take(count);
             let subject = self.cluster.subject("survey");
-            client.publish_with_reply_and_headers(subject, inbox, self.signed(), Bytes::new()).await.ok()?;
+            client.publish_with_reply_and_headers(subject, inbox, self.headers(), Bytes::new()).await.ok()?;
             while let Some(answer) = answers.next().await {
                 all.extend(serde_json::from_slice::<Survey>(&answer.payload).unwrap_or_default());
             }
@@ -68,12 +68,13 @@ impl Relay {
     }
 
     pub async fn run(&self, devices: &Devices, mut outgoing: mpsc::Receiver<Utf8Bytes>) -> Option<()> {
-        let (Cluster { client, run, gateway, .. }, mut beats) = (&self.cluster, interval(BEAT_EVERY));
+        let (Cluster { client, run, gateway, .. }, mut beats) = (&self.cluster, interval(HEARTBEAT_EVERY));
         beats.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let mut incoming = client.subscribe(self.cluster.subject("*")).await.ok()?;
         loop {
             let beat = || {
-                let beat = Beat { run: run.clone(), gateway: gateway.clone(), receivers: devices.replies.receivers() };
+                let beat =
+                    Heartbeat { run: run.clone(), gateway: gateway.clone(), receivers: devices.replies.receivers() };
                 (self.cluster.subject("beat"), Bytes::from(events::to_json(&beat)))
             };
             let (subject, payload) = tokio::select! {
@@ -85,7 +86,7 @@ impl Relay {
                     None => continue,
                 },
             };
-            let _ = client.publish_with_headers(subject, self.signed(), payload).await;
+            let _ = client.publish_with_headers(subject, self.headers(), payload).await;
         }
     }
 
@@ -110,7 +111,7 @@ impl Relay {
         None
     }
 
-    fn signed(&self) -> HeaderMap {
+    fn headers(&self) -> HeaderMap {
         let mut headers = HeaderMap::new();
         headers.insert(RUN, self.cluster.run.as_str());
         headers

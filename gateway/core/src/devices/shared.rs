@@ -13,7 +13,7 @@ use tracing::warn;
 
 use super::relay::Relay;
 use super::{DeviceError, Devices, Member};
-use crate::cluster::{Appended, Cluster, Item, Progress, Step, Tail};
+use crate::cluster::{Appended, Cluster, Item, Progress, Reader, Step};
 use crate::events;
 use crate::store::StoreError;
 use crate::store::devices::Row;
@@ -43,7 +43,7 @@ impl Shared {
     }
 
     pub async fn follow(&self, devices: &Arc<Devices>) {
-        let mut steps = pin!(Tail::of(&self.cluster.state, "nats_devices", &self.cluster.metrics));
+        let mut steps = pin!(Reader::steps(&self.cluster.state, "nats_devices", &self.cluster.metrics));
         while let Some(step) = steps.next().await {
             self.progress.advance(match step {
                 Step::Skipped(sequence) => sequence,

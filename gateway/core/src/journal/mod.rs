@@ -6,6 +6,7 @@
 //! In a cluster NATS gives the numbers, and the database is a copy of its stream, in memory.
 
 mod clock;
+mod duplicates;
 mod entry;
 mod feed;
 mod publisher;
@@ -14,7 +15,6 @@ mod replica;
 mod tail;
 #[cfg(test)]
 mod tests;
-mod twins;
 mod writer;
 
 use crate::metrics::Metrics;
@@ -109,7 +109,7 @@ impl Journal {
     /// Other gateways may follow a source of this name too. What both give is then kept once.
     pub fn expect_twins(&self, source: &str) {
         if let Some(replica) = &self.replica {
-            locked(&replica.seen).followed.insert(source_path(source));
+            locked(&replica.view).followed.insert(source_path(source));
         }
     }
 

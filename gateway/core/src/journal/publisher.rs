@@ -12,8 +12,8 @@ use tokio::time::{Instant, sleep};
 use tracing::warn;
 
 use super::clock::AgeClock;
-use super::replica::{GATEWAY, MARK, PRIVATE_BYTES, RUN, Replica};
-use super::twins::{self, Mark};
+use super::duplicates::{self, Fingerprint};
+use super::replica::{FINGERPRINT, GATEWAY, PRIVATE_BYTES, RUN, Replica};
 use super::writer::record_of;
 use super::{Entry, Receipt, Submission};
 use crate::cluster::{Appended, Failure, RETRY, TIMEOUT};
@@ -27,14 +27,14 @@ const MAX_HELD_BYTES: usize = 16 << 20;
 pub(super) struct Publisher {
     replica: Arc<Replica>,
     clock: AgeClock,
-    held: VecDeque<Held>,
+    held: VecDeque<Pending>,
 }
 
-struct Held {
+struct Pending {
     id: String,
     record: Record,
     /// Only on an event of a source that others may follow.
-    mark: Option<Mark>,
+    fingerprint: Option<Fingerprint>,
     since: Instant,
     receipt: Option<Receipt>,
 }
@@ -78,10 +78,10 @@ impl Publisher {
     }
 
     fn hold(&mut self, Submission { event, private_data, receipt, .. }: Submission) {
-        let is_followed = receipt.is_none() && locked(&self.replica.seen).followed.contains(&event.source);
-        let (id, mark) = (event.id.clone(), is_followed.then(|| Mark::of(&event, &private_data)));
+        let is_followed = receipt.is_none() && locked(&self.replica.view).followed.contains(&event.source);
+        let (id, fingerprint) = (event.id.clone(), is_followed.then(|| Fingerprint::of(&event, &private_data)));
         let record = record_of(event, private_data, Sequence::START, Sequence::START, self.clock.now());
-        self.held.push_back(Held { id, record, mark, since: Instant::now(), receipt });
+        self.held.push_back(Pending { id, record, fingerprint, since: Instant::now(), receipt });
     }
 
     /// A sender is answered in time, and can try another gateway. A source's events wait as long as there is room.
@@ -100,24 +100,24 @@ impl Publisher {
     }
 
     /// Gives its sequence, once listeners here can have it. `None` if another gateway has given it.
-    async fn publish(&self, Held { id, record, mark, since, .. }: &Held) -> Result<Option<u64>, Failure> {
-        let Replica { cluster, progress, seen } = &*self.replica;
-        let (key, mut headers) = (format!("{:016x}", twins::digest(&record.source)), HeaderMap::new());
+    async fn publish(&self, Pending { id, record, fingerprint, since, .. }: &Pending) -> Result<Option<u64>, Failure> {
+        let Replica { cluster, progress, view } = &*self.replica;
+        let (key, mut headers) = (format!("{:016x}", duplicates::digest(&record.source)), HeaderMap::new());
         headers.insert(PRIVATE_BYTES, record.private_data.len().to_string());
         headers.insert(GATEWAY, cluster.gateway.as_str());
         headers.insert(RUN, cluster.run.as_str());
-        mark.inspect(|mark| headers.insert(MARK, mark.to_string()));
+        fingerprint.inspect(|fingerprint| headers.insert(FINGERPRINT, fingerprint.to_string()));
         let payload = Bytes::from([record.body.as_bytes(), &record.private_data].concat());
         // NATS takes it only if the source has had no event that we have not compared it with.
-        let mut expected = mark.map(|_| locked(seen).last.get(&key).copied().unwrap_or_default());
+        let mut expected = fingerprint.map(|_| locked(view).last.get(&key).copied().unwrap_or_default());
         let sequence = loop {
             {
-                let mut seen = locked(seen);
+                let mut view = locked(view);
                 // An earlier try worked, and only its answer was lost.
-                if let Some((_, sequence)) = seen.last_own.as_ref().filter(|(last, _)| last == id) {
+                if let Some((_, sequence)) = view.last_own.as_ref().filter(|(last, _)| last == id) {
                     break *sequence;
                 }
-                if mark.is_some_and(|mark| seen.twins.claim(mark, *since)) {
+                if fingerprint.is_some_and(|fingerprint| view.duplicates.claim(fingerprint, *since)) {
                     return Ok(None);
                 }
             }
@@ -130,7 +130,7 @@ impl Publisher {
     }
 }
 
-impl Held {
+impl Pending {
     fn give_up(self, failure: &Failure, metrics: &Metrics) {
         metrics.events_not_stored.inc();
         self.receipt.map(|receipt| receipt.send(Err(failure.clone().into())));

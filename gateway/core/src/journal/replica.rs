@@ -10,9 +10,9 @@ use serde::Deserialize;
 use tracing::warn;
 
 use super::QUEUE;
-use super::twins::{Author, Twins};
+use super::duplicates::{Author, Duplicates};
 use super::writer::Writer;
-use crate::cluster::{Cluster, Item, Progress, Step, Tail};
+use crate::cluster::{Cluster, Item, Progress, Reader, Step};
 use crate::store::events::Record;
 use semcast_io::locked;
 
@@ -20,20 +20,20 @@ use semcast_io::locked;
 pub(super) const PRIVATE_BYTES: &str = "Semcast-Private-Bytes";
 pub(super) const GATEWAY: &str = "Semcast-Gateway";
 pub(super) const RUN: &str = "Semcast-Run";
-pub(super) const MARK: &str = "Semcast-Mark";
+pub(super) const FINGERPRINT: &str = "Semcast-Mark";
 
 pub(super) struct Replica {
     pub cluster: Cluster,
     pub progress: Progress,
-    pub seen: Mutex<Seen>,
+    pub view: Mutex<StreamView>,
 }
 
 /// What the publisher has to know of the stream.
 #[derive(Default)]
-pub(super) struct Seen {
+pub(super) struct StreamView {
     /// The sources that other gateways may follow too.
     pub followed: HashSet<String>,
-    pub twins: Twins,
+    pub duplicates: Duplicates,
     /// The last sequence under each source's key.
     pub last: HashMap<String, u64>,
     /// The id and sequence of this run's last event.
@@ -53,11 +53,12 @@ struct Attributes {
 
 impl Replica {
     pub fn new(cluster: &Cluster) -> Arc<Self> {
-        Arc::new(Self { cluster: cluster.clone(), progress: Progress::new(&cluster.events), seen: Mutex::default() })
+        Arc::new(Self { cluster: cluster.clone(), progress: Progress::new(&cluster.events), view: Mutex::default() })
     }
 
     pub async fn copy_into(&self, mut writer: Writer) {
-        let mut steps = pin!(Tail::of(&self.cluster.events, "nats_events", &self.cluster.metrics).ready_chunks(QUEUE));
+        let mut steps =
+            pin!(Reader::steps(&self.cluster.events, "nats_events", &self.cluster.metrics).ready_chunks(QUEUE));
         let mut pruning = writer.pruning();
         loop {
             let batch = tokio::select! {
@@ -99,13 +100,13 @@ impl Replica {
             true if item.stored_at.is_some() => Author::EarlierRun,
             _ => Author::Other,
         };
-        let mut seen = locked(&self.seen);
-        if let Some(mark) = item.header(MARK).and_then(|mark| mark.parse().ok()) {
-            seen.twins.note(mark, sequence, author, clock.instant_of(stored_at));
-            seen.last.insert(item.key.clone(), sequence);
+        let mut view = locked(&self.view);
+        if let Some(fingerprint) = item.header(FINGERPRINT).and_then(|fingerprint| fingerprint.parse().ok()) {
+            view.duplicates.note(fingerprint, sequence, author, clock.instant_of(stored_at));
+            view.last.insert(item.key.clone(), sequence);
         }
         if author == Author::ThisRun {
-            seen.last_own = Some((id, sequence));
+            view.last_own = Some((id, sequence));
         }
         Some(Record {
             sequence: Sequence(sequence),

@@ -18,7 +18,7 @@ const HEARTBEAT: Duration = Duration::from_secs(1);
 /// After this, the consumer is taken to have died with its server.
 const SILENCE: Duration = Duration::from_millis(2500);
 
-pub struct Tail {
+pub struct Reader {
     log: Log,
     /// What the owner is told is degraded.
     part: &'static str,
@@ -55,11 +55,11 @@ impl Item {
     }
 }
 
-impl Tail {
-    pub fn of(log: &Log, part: &'static str, metrics: &Arc<Metrics>) -> impl Stream<Item = Step> + use<> {
-        let tail =
+impl Reader {
+    pub fn steps(log: &Log, part: &'static str, metrics: &Arc<Metrics>) -> impl Stream<Item = Step> + use<> {
+        let reader =
             Self { log: log.clone(), part, metrics: metrics.clone(), position: 0, backlog_through: 0, consumer: None };
-        stream::unfold(tail, async |mut tail| Some((tail.next().await, tail)))
+        stream::unfold(reader, async |mut reader| Some((reader.next().await, reader)))
     }
 
     async fn next(&mut self) -> Step {
@@ -75,7 +75,7 @@ impl Tail {
                 }
                 continue;
             };
-            let Some((message, Place { sequence, time, .. })) = consumer.next(&self.log).await else {
+            let Some((message, Metadata { sequence, time, .. })) = consumer.next(&self.log).await else {
                 self.consumer = None;
                 continue;
             };
@@ -119,13 +119,13 @@ impl Tail {
 
 impl Consumer {
     /// `None` once it is silent, or something that it sent has not come.
-    async fn next(&mut self, log: &Log) -> Option<(Message, Place)> {
+    async fn next(&mut self, log: &Log) -> Option<(Message, Metadata)> {
         loop {
             let message = timeout(SILENCE, self.inbox.next()).await.ok()??;
             if message.status.is_none() {
-                let place = Place::parse(message.reply.as_deref()?)?;
+                let metadata = Metadata::parse(message.reply.as_deref()?)?;
                 self.received += 1;
-                return (place.sent == self.received).then_some((message, place));
+                return (metadata.sent == self.received).then_some((message, metadata));
             }
             let header = |name: &str| Some(message.headers.as_ref()?.get(name)?.as_str());
             if header("Nats-Last-Consumer").is_some_and(|sent| sent.parse() != Ok(self.received)) {
@@ -141,14 +141,14 @@ impl Consumer {
 
 /// What a message's reply subject says of it.
 #[derive(Debug, PartialEq)]
-struct Place {
+struct Metadata {
     sequence: u64,
     /// How many the consumer has sent, with this one.
     sent: u64,
     time: Timestamp,
 }
 
-impl Place {
+impl Metadata {
     fn parse(reply: &str) -> Option<Self> {
         // The longer form has a domain and an account after `$JS.ACK`.
         let mut numbers = reply.split('.').skip(if reply.split('.').count() > 9 { 7 } else { 5 });
@@ -165,11 +165,11 @@ mod tests {
 
     proptest! {
         #[test]
-        fn both_forms_of_a_reply_subject_give_the_place(sequence: u64, sent: u64, time: u64, junk in "[0-9.$A-Z]{0,40}") {
-            let place = Some(Place { sequence, sent, time: Timestamp::from_nanosecond(time.into())? });
-            prop_assert_eq!(&Place::parse(&format!("$JS.ACK.s.c.1.{sequence}.{sent}.{time}.0")), &place);
-            prop_assert_eq!(&Place::parse(&format!("$JS.ACK._.a.s.c.1.{sequence}.{sent}.{time}.0.x")), &place);
-            prop_assert_eq!(Place::parse(&junk.replace('.', "")), None);
+        fn both_forms_of_a_reply_subject_give_the_metadata(sequence: u64, sent: u64, time: u64, junk in "[0-9.$A-Z]{0,40}") {
+            let metadata = Some(Metadata { sequence, sent, time: Timestamp::from_nanosecond(time.into())? });
+            prop_assert_eq!(&Metadata::parse(&format!("$JS.ACK.s.c.1.{sequence}.{sent}.{time}.0")), &metadata);
+            prop_assert_eq!(&Metadata::parse(&format!("$JS.ACK._.a.s.c.1.{sequence}.{sent}.{time}.0.x")), &metadata);
+            prop_assert_eq!(Metadata::parse(&junk.replace('.', "")), None);
         }
     }
 }

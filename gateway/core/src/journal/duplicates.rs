@@ -22,7 +22,7 @@ const MAX_REMEMBERED: usize = 65_536;
 
 /// What two gateways' events of one happening have in common.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Mark {
+pub(super) struct Fingerprint {
     what: u64,
     /// What it gives the state of, such as a service's programme. `None` for a message.
     state_of: Option<u64>,
@@ -36,14 +36,14 @@ pub(super) enum Author {
 }
 
 #[derive(Default)]
-pub(super) struct Twins {
+pub(super) struct Duplicates {
     /// Other gateways' events that have answered for none of ours, with their sequences.
-    open: VecDeque<(Mark, u64, Instant)>,
+    open: VecDeque<(Fingerprint, u64, Instant)>,
     /// Present states that this run has not yet come to itself. They do not age, for a gateway that joins late.
-    states: HashMap<u64, (Mark, u64)>,
+    states: HashMap<u64, (Fingerprint, u64)>,
 }
 
-impl Mark {
+impl Fingerprint {
     /// Leaves out what depends on the gateway: its clocks, its addresses, and whether its conversion worked.
     pub fn of(event: &Draft, private_data: &[u8]) -> Self {
         let data = || serde_json::from_str::<Value>(event.data.get()).unwrap_or_default();
@@ -73,14 +73,14 @@ pub(super) fn digest(text: &str) -> u64 {
     u64::from_be_bytes(std::array::from_fn(|index| digest[index]))
 }
 
-impl fmt::Display for Mark {
+impl fmt::Display for Fingerprint {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}", self.what)?;
         self.state_of.map_or(Ok(()), |state_of| write!(f, "/{state_of}"))
     }
 }
 
-impl FromStr for Mark {
+impl FromStr for Fingerprint {
     type Err = std::num::ParseIntError;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
@@ -89,31 +89,33 @@ impl FromStr for Mark {
     }
 }
 
-impl Twins {
+impl Duplicates {
     /// Takes each event of the journal, in order.
-    pub fn note(&mut self, mark: Mark, sequence: u64, author: Author, at: Instant) {
+    pub fn note(&mut self, fingerprint: Fingerprint, sequence: u64, author: Author, at: Instant) {
         if author == Author::Other {
-            self.open.push_back((mark, sequence, at));
+            self.open.push_back((fingerprint, sequence, at));
             self.open.drain(..self.open.len().saturating_sub(MAX_REMEMBERED));
         }
-        if let Some(state_of) = mark.state_of {
+        if let Some(state_of) = fingerprint.state_of {
             self.states.remove(&state_of);
             if author != Author::ThisRun && self.states.len() < MAX_REMEMBERED {
-                self.states.insert(state_of, (mark, sequence));
+                self.states.insert(state_of, (fingerprint, sequence));
             }
         }
     }
 
-    /// Whether the journal has a twin of what happened here `at`. That twin is then used up.
-    pub fn claim(&mut self, mark: Mark, at: Instant) -> bool {
+    /// Whether the journal has a duplicate of what happened here `at`. That duplicate is then used up.
+    pub fn claim(&mut self, fingerprint: Fingerprint, at: Instant) -> bool {
         while self.open.pop_front_if(|(.., told)| *told + WINDOW < at).is_some() {}
-        let found = self.open.iter().position(|&(other, ..)| other == mark);
+        let found = self.open.iter().position(|&(other, ..)| other == fingerprint);
         let recent = found.and_then(|index| self.open.remove(index)).map(|(_, sequence, _)| sequence);
         let is_present = |state_of: &u64| {
             let state = self.states.get(state_of);
-            state.is_some_and(|&(other, sequence)| other == mark && recent.is_none_or(|recent| recent == sequence))
+            state.is_some_and(|&(other, sequence)| {
+                other == fingerprint && recent.is_none_or(|recent| recent == sequence)
+            })
         };
-        let present = mark.state_of.filter(is_present).and_then(|state_of| self.states.remove(&state_of));
+        let present = fingerprint.state_of.filter(is_present).and_then(|state_of| self.states.remove(&state_of));
         recent.is_some() || present.is_some()
     }
 }
@@ -127,26 +129,26 @@ mod tests {
     use super::*;
     use crate::events;
 
-    fn mark(what: u64) -> Mark {
-        Mark { what, state_of: (what >= 2).then_some(0) }
+    fn fingerprint(what: u64) -> Fingerprint {
+        Fingerprint { what, state_of: (what >= 2).then_some(0) }
     }
 
     #[test]
     fn a_late_gateway_repeats_no_present_state_but_gives_an_old_message_anew() {
-        let (mut twins, start) = (Twins::default(), Instant::now());
-        [0, 2].into_iter().for_each(|what| twins.note(mark(what), what, Author::Other, start));
+        let (mut duplicates, start) = (Duplicates::default(), Instant::now());
+        [0, 2].into_iter().for_each(|what| duplicates.note(fingerprint(what), what, Author::Other, start));
         let later = start + WINDOW * 2;
-        assert_eq!([0, 3, 2, 2].map(|what| twins.claim(mark(what), later)), [false, false, true, false]);
+        assert_eq!([0, 3, 2, 2].map(|what| duplicates.claim(fingerprint(what), later)), [false, false, true, false]);
     }
 
     #[test]
-    fn a_message_has_one_mark_whether_or_not_it_was_converted() {
+    fn a_message_has_one_fingerprint_whether_or_not_it_was_converted() {
         let message = Message::new(Carrier::Trigger, b"em".to_vec());
         let failed = events::message("a", message.clone(), Some(Reason::ScriptTimeout.because("slow")));
         let mut converted = events::message("a", message.clone(), None);
         (converted.kind, converted.data) = (kind::SEM.into(), serde_json::value::to_raw_value(&1).unwrap());
-        assert_eq!(Mark::of(&failed, &[]), Mark::of(&converted, b"em"));
-        assert_ne!(Mark::of(&failed, &[]), Mark::of(&events::message("b", message, None), &[]));
+        assert_eq!(Fingerprint::of(&failed, &[]), Fingerprint::of(&converted, b"em"));
+        assert_ne!(Fingerprint::of(&failed, &[]), Fingerprint::of(&events::message("b", message, None), &[]));
     }
 
     proptest! {
@@ -156,16 +158,16 @@ mod tests {
             signal in prop::collection::vec(0..4u64, 0..40),
             turns in prop::collection::vec(0..3usize, 0..120),
         ) {
-            let (mut gateways, mut journal, now) = (<[(Twins, usize); 3]>::default(), Vec::new(), Instant::now());
+            let (mut gateways, mut journal, now) = (<[(Duplicates, usize); 3]>::default(), Vec::new(), Instant::now());
             for turn in turns {
-                let (twins, read) = &mut gateways[turn];
+                let (duplicates, read) = &mut gateways[turn];
                 let Some(&what) = signal.get(*read) else { continue };
                 *read += 1;
-                if !twins.claim(mark(what), now) {
+                if !duplicates.claim(fingerprint(what), now) {
                     journal.push(what);
-                    for (index, (twins, _)) in gateways.iter_mut().enumerate() {
+                    for (index, (duplicates, _)) in gateways.iter_mut().enumerate() {
                         let author = if index == turn { Author::ThisRun } else { Author::Other };
-                        twins.note(mark(what).to_string().parse()?, journal.len() as u64, author, now);
+                        duplicates.note(fingerprint(what).to_string().parse()?, journal.len() as u64, author, now);
                     }
                 }
             }
