@@ -3,6 +3,7 @@
 //! JetStream puts all events, and all changes to devices, in one order. Each gateway follows both into its memory and
 //! serves from there, so a listener costs NATS nothing.
 
+mod connection;
 mod log;
 mod progress;
 mod reader;
@@ -14,26 +15,21 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
+use async_nats::Client;
 use async_nats::jetstream::{self, stream};
-use async_nats::{Client, ConnectOptions, Event};
+use connection::connect;
 pub use log::{Appended, Failure, Log, RETRY, TIMEOUT};
 pub use progress::Progress;
 pub use reader::{Item, Reader, Step};
-use semcast_sdk::Backoff;
 use semcast_sdk::link::random_hex;
-use settings::Login;
 pub use settings::{Flags, Settings, Table};
 pub use source_delay::SourceDelay;
 use tokio::time::{Instant, sleep};
 use tracing::info;
 
 use crate::store::events::Retention;
-use semcast_io::net::tls;
 use semcast_io::secret::CODE_LIFETIME;
 
-/// A server that misses two pings is left for another.
-const PING_EVERY: Duration = Duration::from_secs(2);
-const LAST_REDIAL: Duration = Duration::from_secs(2);
 /// For servers that have just started to choose their leaders.
 const STARTING: Duration = Duration::from_secs(30);
 const DESCRIPTION: &str = "semcast ";
@@ -146,37 +142,6 @@ impl Cluster {
             name,
         })
     }
-}
-
-async fn connect(settings: &Settings, gateway: &str, metrics: &Arc<Metrics>) -> anyhow::Result<Client> {
-    semcast_sdk::install_crypto();
-    let options = match settings.login.clone() {
-        Some(Login::Token(token)) => ConnectOptions::with_token(token),
-        Some(Login::User(user, password)) => ConnectOptions::with_user_and_password(user, password),
-        None => ConnectOptions::new(),
-    };
-    // Also of the servers that the first one names.
-    let is_secure = settings.ca_file.is_some() || settings.servers.iter().any(|server| server.starts_with("tls:"));
-    let metrics = metrics.clone();
-    let mut options = options
-        .name(format!("semcast {gateway}"))
-        .require_tls(is_secure)
-        .ping_interval(PING_EVERY)
-        .reconnect_delay_callback(|tries| match tries.checked_sub(2) {
-            Some(failures) => Backoff::new(RETRY, LAST_REDIAL).wait_after(failures),
-            None => Duration::ZERO,
-        })
-        .event_callback(move |event| {
-            std::future::ready(match event {
-                Event::Connected => metrics.degraded.report("nats", None),
-                Event::Disconnected => metrics.degraded.report("nats", Some("no NATS server can be reached".into())),
-                _ => {}
-            })
-        });
-    if let Some(path) = &settings.ca_file {
-        options = options.tls_client_config(tls::client(Some(path))?);
-    }
-    options.connect(&settings.servers).await.map_err(without_causes)
 }
 
 /// The client's errors have their causes in their text already.
