@@ -3,8 +3,9 @@ from pathlib import Path
 
 import pytest
 from harness import Gateway
-from jetstream import Nats
+from jetstream import NATS_SERVER, Nats
 from lan import lan  # noqa: F401
+from peer import installed
 from web import Server
 
 
@@ -16,11 +17,18 @@ def web():
 
 
 @pytest.fixture
-def nats(tmp_path):
+def nats_release():
+    """Which nats-server runs. Tests that are marked `either_server` run on both."""
+    return "system"
+
+
+@pytest.fixture
+def nats(tmp_path, nats_release):
+    program = installed("nats-server", "nats-server") if nats_release == "current" else NATS_SERVER
     started = []
 
     def start(*options):
-        started.append(Nats(tmp_path / f"nats{len(started)}", *options))
+        started.append(Nats(tmp_path / f"nats{len(started)}", *options, program=program))
         return started[-1].start()
 
     yield start

@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from broker import certify
 from harness import PATIENCE, inline, semcast, until
-from jetstream import three_nodes
+from jetstream import either_server, three_nodes
 from robot import Robot
 from traffic import Device, Sender, check
 from tuner import Tuner
@@ -146,6 +146,7 @@ def test_a_login_works_over_tls_and_is_never_shown(serve, nats, tmp_path):
     assert "s3cret" not in said + semcast("serve", "--help", env={"SEMCAST_NATS": url}).stdout
 
 
+@either_server
 def test_a_node_and_a_gateway_die_under_load(serve, nats):
     nodes = three_nodes(nats)
     # Each knows one server, and learns of the others from it.

@@ -9,11 +9,12 @@ use std::sync::atomic::Ordering;
 use futures_util::StreamExt;
 use semcast_sdk::{Role, Sequence};
 use serde::{Deserialize, Serialize};
+use tokio::time::Instant;
 use tracing::warn;
 
 use super::relay::Relay;
 use super::{DeviceError, Devices, Member};
-use crate::cluster::{Appended, Cluster, Item, Progress, Reader, Step};
+use crate::cluster::{Appended, Cluster, Failure, Item, Progress, Reader, Step, TIMEOUT};
 use crate::events;
 use crate::store::StoreError;
 use crate::store::devices::Row;
@@ -62,8 +63,9 @@ impl Shared {
 
     /// Starts over if another gateway was quicker, so that it undoes neither a change nor a revocation.
     pub async fn modify(&self, member: &Member, edit: impl Fn(&mut Kept)) -> Result<(), DeviceError> {
+        let deadline = Instant::now() + TIMEOUT;
         let mut tried = None;
-        loop {
+        while Instant::now() < deadline {
             let revision = member.revision.load(Ordering::Relaxed);
             if member.revoked.is_cancelled() || tried.replace(revision) == Some(revision) {
                 return Err(DeviceError::NotFound);
@@ -75,10 +77,21 @@ impl Shared {
                 return Ok(());
             }
         }
+        Err(contended().into())
     }
 
+    /// It expects a revision as a change does. Otherwise a change that was under way could bring the device back.
     pub async fn remove(&self, id: &str) -> Result<(), StoreError> {
-        self.put(id, None, None).await.map(drop)
+        let deadline = Instant::now() + TIMEOUT;
+        let key = format!("{DEVICE}{id}");
+        let mut revision = self.cluster.state.get(&key).await?.map_or(0, |(revision, _)| revision);
+        while Instant::now() < deadline {
+            match self.cluster.state.put(&key, None, Some(revision)).await? {
+                Appended::At(sequence) => return Ok(self.progress.reach(sequence).await?),
+                Appended::Conflict(later) => revision = later,
+            }
+        }
+        Err(contended())
     }
 
     pub async fn offer(&self, code: TokenHash, role: Role) -> Result<(), StoreError> {
@@ -88,7 +101,8 @@ impl Shared {
 
     /// Of any number of gateways that try one code at once, one gets its role.
     pub async fn redeem(&self, code: TokenHash) -> Result<Option<Role>, StoreError> {
-        let (codes, key) = (&self.cluster.codes, hex::encode(code.0));
+        let codes = &self.cluster.codes;
+        let key = hex::encode(code.0);
         let Some((revision, role)) = codes.get(&key).await? else { return Ok(None) };
         let is_ours = matches!(codes.put(&key, None, Some(revision)).await?, Appended::At(_));
         Ok(serde_json::from_slice(&role).ok().filter(|_| is_ours))
@@ -101,6 +115,10 @@ impl Shared {
         self.progress.reach(sequence).await?;
         Ok(matches!(outcome, Appended::At(_)))
     }
+}
+
+fn contended() -> StoreError {
+    Failure::Unavailable("other gateways keep changing this device".into()).into()
 }
 
 fn apply(item: &Item, devices: &Arc<Devices>) {

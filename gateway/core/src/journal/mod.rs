@@ -6,6 +6,7 @@
 //! In a cluster NATS gives the numbers, and the database is a copy of its stream, in memory.
 
 mod clock;
+mod conflicts;
 mod duplicates;
 mod entry;
 mod feed;

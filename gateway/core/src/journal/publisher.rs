@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use async_nats::HeaderMap;
+use async_nats::header::NATS_MESSAGE_ID;
 use bytes::Bytes;
 use semcast_sdk::Sequence;
 use tokio::sync::mpsc;
@@ -13,7 +14,7 @@ use tracing::warn;
 
 use super::clock::AgeClock;
 use super::duplicates::{self, Fingerprint};
-use super::replica::{FINGERPRINT, GATEWAY, PRIVATE_BYTES, RUN, Replica};
+use super::replica::{Attempts, BASIS, FINGERPRINT, GATEWAY, PRIVATE_BYTES, RUN, Replica};
 use super::writer::record_of;
 use super::{Entry, Receipt, Submission};
 use crate::cluster::{Appended, Failure, RETRY, TIMEOUT};
@@ -102,28 +103,51 @@ impl Publisher {
     /// Gives its sequence, once listeners here can have it. `None` if another gateway has given it.
     async fn publish(&self, Pending { id, record, fingerprint, since, .. }: &Pending) -> Result<Option<u64>, Failure> {
         let Replica { cluster, progress, view } = &*self.replica;
-        let (key, mut headers) = (format!("{:016x}", duplicates::digest(&record.source)), HeaderMap::new());
+        let key = format!("{:016x}", duplicates::digest(&record.source));
+        let mut headers = HeaderMap::new();
         headers.insert(PRIVATE_BYTES, record.private_data.len().to_string());
         headers.insert(GATEWAY, cluster.gateway.as_str());
         headers.insert(RUN, cluster.run.as_str());
-        fingerprint.inspect(|fingerprint| headers.insert(FINGERPRINT, fingerprint.to_string()));
+        match fingerprint {
+            // Its basis keeps a second write of it from counting.
+            Some(fingerprint) => headers.insert(FINGERPRINT, fingerprint.to_string()),
+            None => headers.insert(NATS_MESSAGE_ID, id.as_str()),
+        }
         let payload = Bytes::from([record.body.as_bytes(), &record.private_data].concat());
-        // NATS takes it only if the source has had no event that we have not compared it with.
-        let mut expected = fingerprint.map(|_| locked(view).last.get(&key).copied().unwrap_or_default());
+        let mut last_in_nats = None;
         let sequence = loop {
-            {
+            let expected = {
                 let mut view = locked(view);
+                if view.attempts.id != *id {
+                    view.attempts = Attempts { id: id.clone(), ..Attempts::default() };
+                }
                 // An earlier try worked, and only its answer was lost.
-                if let Some((_, sequence)) = view.last_own.as_ref().filter(|(last, _)| last == id) {
-                    break *sequence;
+                if let Some(sequence) = view.attempts.stored {
+                    break sequence;
                 }
-                if fingerprint.is_some_and(|fingerprint| view.duplicates.claim(fingerprint, *since)) {
-                    return Ok(None);
+                match *fingerprint {
+                    Some(fingerprint) if view.duplicates.claim(fingerprint, *since) => return Ok(None),
+                    Some(_) => {
+                        headers.insert(BASIS, view.conflicts.basis(&key).to_string());
+                        Some(last_in_nats.take().unwrap_or_else(|| view.conflicts.last_write(&key)))
+                    }
+                    None => None,
                 }
-            }
-            match cluster.events.append(&key, id, headers.clone(), payload.clone(), expected).await? {
-                Appended::At(sequence) => break sequence,
-                Appended::Conflict(last) => expected = progress.reach(last).await.map(|()| Some(last))?,
+            };
+            // The expected sequence only keeps writes that would lose out of the stream. A cluster of nats-server
+            // 2.9.10 checks a 0 after it has replicated the write, and a refusal that late can damage a replica.
+            let expected = expected.filter(|&last| last > 0 || !cluster.events.is_replicated());
+            match cluster.events.append(&key, headers.clone(), payload.clone(), expected).await? {
+                Appended::At(sequence) => {
+                    progress.reach(sequence).await?;
+                    if !locked(view).attempts.lost.contains(&sequence) {
+                        break sequence;
+                    }
+                }
+                Appended::Conflict(last) => {
+                    progress.reach(last).await?;
+                    last_in_nats = Some(last);
+                }
             }
         };
         progress.reach(sequence).await.map(|()| Some(sequence))

@@ -93,8 +93,9 @@ impl Writer {
         }
     }
 
-    /// Takes events that a cluster has numbered. Any others up to `through` are not to be had.
-    pub async fn adopt(&mut self, records: Vec<Record>, through: Sequence) {
+    /// Takes events that a cluster has numbered. Any others up to `through` are not to be had. The sequences after
+    /// it and before `next` belong to messages that are no events.
+    pub async fn adopt(&mut self, records: Vec<Record>, through: Sequence, next: Sequence) {
         let _ = self.write(&records).await;
         self.tail.announce(|recent| {
             if recent.head == recent.dropped_through {
@@ -105,6 +106,7 @@ impl Writer {
                 recent.push(Arc::new(Entry::new(record, self.clock)));
             }
             recent.skip_to(through);
+            recent.next = next;
         });
         if self.bytes > self.retention.max_size {
             self.prune().await;
