@@ -180,6 +180,7 @@ def test_a_bad_file_is_named_and_changes_nothing(gateway, tmp_path, file):
 
 
 def test_a_backup_never_takes_the_place_of_the_folders_own_files(gateway, tmp_path):
+    gateway.pair()
     (tmp_path / "link").symlink_to(gateway.folder / "semcast.db")
     (tmp_path / "alias").symlink_to(gateway.folder)
     files = contents(gateway.folder)
