@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use async_nats::header::{NATS_EXPECTED_LAST_SUBJECT_SEQUENCE, NATS_MESSAGE_ID};
 use async_nats::jetstream::stream;
-use async_nats::{Client, HeaderMap, Request, RequestErrorKind};
+use async_nats::{HeaderMap, Request, RequestErrorKind};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use bytes::Bytes;
@@ -16,6 +16,7 @@ use semcast_sdk::link::random_hex;
 use serde_json::{Value, json};
 use tokio::time::{Instant, sleep, timeout};
 
+use super::Connection;
 use crate::store::StoreError;
 
 pub(super) const ANSWER_TIME: Duration = Duration::from_secs(2);
@@ -35,7 +36,7 @@ const WRITE_ID: &str = "Semcast-Write";
 
 #[derive(Clone)]
 pub struct Log {
-    pub(super) client: Client,
+    pub(super) client: Connection,
     pub(super) stream: String,
     pub(super) prefix: String,
     /// It tells this stream from a later one of the same name.
@@ -81,7 +82,7 @@ impl From<Failure> for StoreError {
 }
 
 impl Log {
-    pub(super) fn new(client: &Client, config: &stream::Config, prefix: String) -> Self {
+    pub(super) fn new(client: &Connection, config: &stream::Config, prefix: String) -> Self {
         Self {
             client: client.clone(),
             stream: config.name.clone(),

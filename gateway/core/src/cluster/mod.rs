@@ -17,7 +17,7 @@ use std::time::Duration;
 use anyhow::{Context, ensure};
 use async_nats::Client;
 use async_nats::jetstream::{self, stream};
-use connection::connect;
+pub use connection::Connection;
 pub use log::{Appended, Failure, Log, RETRY, TIMEOUT};
 pub use progress::Progress;
 pub use reader::{Item, Reader, Step};
@@ -41,7 +41,7 @@ pub struct Cluster {
     /// This gateway's own id, and that of this run of it.
     pub gateway: String,
     pub run: String,
-    pub client: Client,
+    pub client: Connection,
     pub events: Log,
     /// Devices, and sources' delays.
     pub state: Log,
@@ -61,9 +61,10 @@ impl Cluster {
         if settings.servers.is_empty() {
             return Ok(None);
         }
-        let (servers, deadline) = (settings.servers.join(", "), Instant::now() + STARTING);
+        let servers = settings.servers.join(", ");
+        let deadline = Instant::now() + STARTING;
         let join = async {
-            let client = connect(settings, gateway, metrics).await?;
+            let client = Connection::open(settings, gateway, metrics).await?;
             ensure!(client.server_info().jetstream, "JetStream is off; start nats-server with --jetstream");
             loop {
                 match Self::open(&client, settings, retention, gateway, metrics).await {
@@ -83,19 +84,18 @@ impl Cluster {
     }
 
     async fn open(
-        client: &Client,
+        client: &Connection,
         settings: &Settings,
         retention: Retention,
         gateway: &str,
         metrics: &Arc<Metrics>,
     ) -> anyhow::Result<Self> {
-        let (mut context, name) = (jetstream::new(client.clone()), settings.name.clone());
+        let name = settings.name.clone();
+        let mut context = jetstream::new(Client::clone(client));
         context.set_timeout(log::ANSWER_TIME);
         let num_replicas = settings.replicas.unwrap_or(if client.server_info().cluster.is_some() { 3 } else { 1 });
-        let (max_age, max_bytes) = (
-            retention.max_age.clamp(Duration::from_millis(100), Duration::from_hours(24 * 365 * 100)),
-            retention.max_size.max(1).try_into().unwrap_or(i64::MAX),
-        );
+        let max_age = retention.max_age.clamp(Duration::from_millis(100), Duration::from_hours(24 * 365 * 100));
+        let max_bytes = retention.max_size.max(1).try_into().unwrap_or(i64::MAX);
         let duplicate_window = max_age.min(Duration::from_mins(2));
         let description = || format!("{DESCRIPTION}{}", random_hex(6));
         let wanted = stream::Config {

@@ -98,7 +98,8 @@ impl Reader {
         if last < self.position {
             return Err(Failure::Refused(format!("{} has lost its end; restart this gateway", self.log.stream)));
         }
-        let (client, position) = (&self.log.client, self.position.max(dropped_through));
+        let client = &self.log.client;
+        let position = self.position.max(dropped_through);
         let subject = client.new_inbox();
         let inbox = client.subscribe(subject.clone()).await.map_err(|error| Failure::Unavailable(error.to_string()))?;
         let config = json!({
@@ -112,7 +113,8 @@ impl Reader {
             "mem_storage": true,
         });
         checked(self.log.call("CONSUMER.CREATE", &json!({"stream_name": self.log.stream, "config": config})).await?)?;
-        (self.consumer, self.backlog_through) = (Some(Consumer { inbox, received: 0 }), last);
+        self.consumer = Some(Consumer { inbox, received: 0 });
+        self.backlog_through = last;
         Ok(std::mem::replace(&mut self.position, position) < position)
     }
 }

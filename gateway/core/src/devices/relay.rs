@@ -33,7 +33,8 @@ pub(super) struct Relay {
 
 impl Relay {
     pub fn new(cluster: &Cluster) -> (Arc<Self>, mpsc::Receiver<Utf8Bytes>) {
-        let (peers, (replies, outgoing)) = (Peers::new(&cluster.run, &cluster.gateway), mpsc::channel(QUEUE));
+        let peers = Peers::new(&cluster.run, &cluster.gateway);
+        let (replies, outgoing) = mpsc::channel(QUEUE);
         let relay = Self { peers: watch::Sender::new(peers), news: Notify::new(), cluster: cluster.clone(), replies };
         (Arc::new(relay), outgoing)
     }
@@ -52,9 +53,11 @@ impl Relay {
 
     /// As far as the others answer in time.
     pub async fn survey(&self) -> Survey {
-        let (client, mut all) = (&self.cluster.client, Survey::new());
+        let client = &self.cluster.client;
+        let mut all = Survey::new();
         let ask = async {
-            let (inbox, count) = (client.new_inbox(), self.peers.borrow().count());
+            let inbox = client.new_inbox();
+            let count = self.peers.borrow().count();
             let mut answers = client.subscribe(inbox.clone()).await.ok()?.take(count);
             let subject = self.cluster.subject("survey");
             client.publish_with_reply_and_headers(subject, inbox, self.headers(), Bytes::new()).await.ok()?;
@@ -68,7 +71,8 @@ impl Relay {
     }
 
     pub async fn run(&self, devices: &Devices, mut outgoing: mpsc::Receiver<Utf8Bytes>) -> Option<()> {
-        let (Cluster { client, run, gateway, .. }, mut beats) = (&self.cluster, interval(HEARTBEAT_EVERY));
+        let Cluster { client, run, gateway, .. } = &self.cluster;
+        let mut beats = interval(HEARTBEAT_EVERY);
         beats.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let mut incoming = client.subscribe(self.cluster.subject("*")).await.ok()?;
         loop {

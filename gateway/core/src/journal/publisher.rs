@@ -3,13 +3,14 @@
 use crate::metrics::Metrics;
 use std::collections::VecDeque;
 use std::sync::Arc;
+use std::time::Duration;
 
 use async_nats::HeaderMap;
 use async_nats::header::NATS_MESSAGE_ID;
 use bytes::Bytes;
 use semcast_sdk::Sequence;
 use tokio::sync::mpsc;
-use tokio::time::{Instant, sleep};
+use tokio::time::{Instant, sleep, sleep_until};
 use tracing::warn;
 
 use super::clock::AgeClock;
@@ -24,6 +25,8 @@ use semcast_io::locked;
 /// Events, and their bytes, that wait for NATS to come back. Past either, the oldest are dropped.
 const MAX_HELD: usize = 4096;
 const MAX_HELD_BYTES: usize = 16 << 20;
+/// How long a gateway that is stopping waits for NATS to take its next event.
+const STOP_TIMEOUT: Duration = Duration::from_secs(2);
 
 pub(super) struct Publisher {
     replica: Arc<Replica>,
@@ -45,30 +48,40 @@ impl Publisher {
         Self { replica, clock, held: VecDeque::new() }
     }
 
+    /// Ends once the last sink is dropped, and its events are stored or NATS has stopped taking them.
     pub async fn run(mut self, mut queue: mpsc::Receiver<Submission>) {
+        let metrics = self.replica.cluster.metrics.clone();
+        let mut stop_deadline = None;
         loop {
             let Some(first) = self.held.pop_front() else {
-                self.replica.cluster.metrics.degraded.report("journal", None);
+                metrics.degraded.report("journal", None);
                 let Some(submission) = queue.recv().await else { return };
                 self.hold(submission);
                 continue;
             };
-            match self.publish(&first).await {
+            let outcome = tokio::select! {
+                biased;
+                () = stop_timeout(&queue, &mut stop_deadline) => {
+                    self.held.push_front(first);
+                    return self.abandon(queue);
+                }
+                outcome = self.publish(&first) => outcome,
+            };
+            if outcome.is_ok() {
+                stop_deadline = None;
+            }
+            match outcome {
                 Ok(Some(sequence)) => {
                     let record = Record { sequence: Sequence(sequence), ..first.record };
                     first.receipt.map(|receipt| receipt.send(Ok(Arc::new(Entry::new(record, self.clock)))));
                 }
-                Ok(None) => self.replica.cluster.metrics.duplicates.inc(),
+                Ok(None) => metrics.duplicates.inc(),
                 Err(failure @ Failure::Refused(_)) => {
                     warn!(%failure, "an event is dropped");
-                    first.give_up(&failure, &self.replica.cluster.metrics);
+                    first.give_up(&failure, &metrics);
                 }
                 Err(failure) => {
-                    self.replica
-                        .cluster
-                        .metrics
-                        .degraded
-                        .report("journal", Some(format!("events are held back: {failure}")));
+                    metrics.degraded.report("journal", Some(format!("events are held back: {failure}")));
                     self.held.push_front(first);
                     sleep(RETRY).await;
                     std::iter::from_fn(|| queue.try_recv().ok()).for_each(|submission| self.hold(submission));
@@ -78,16 +91,25 @@ impl Publisher {
         }
     }
 
+    fn abandon(mut self, mut queue: mpsc::Receiver<Submission>) {
+        std::iter::from_fn(|| queue.try_recv().ok()).for_each(|submission| self.hold(submission));
+        warn!(count = self.held.len(), "events are dropped, since the gateway stops and NATS does not take them");
+        let failure = Failure::Unavailable("the gateway stopped while it waited".into());
+        self.held.into_iter().for_each(|held| held.give_up(&failure, &self.replica.cluster.metrics));
+    }
+
     fn hold(&mut self, Submission { event, private_data, receipt, .. }: Submission) {
         let is_followed = receipt.is_none() && locked(&self.replica.view).followed.contains(&event.source);
-        let (id, fingerprint) = (event.id.clone(), is_followed.then(|| Fingerprint::of(&event, &private_data)));
+        let id = event.id.clone();
+        let fingerprint = is_followed.then(|| Fingerprint::of(&event, &private_data));
         let record = record_of(event, private_data, Sequence::START, Sequence::START, self.clock.now());
         self.held.push_back(Pending { id, record, fingerprint, since: Instant::now(), receipt });
     }
 
     /// A sender is answered in time, and can try another gateway. A source's events wait as long as there is room.
     fn shed(&mut self, failure: &Failure) {
-        let (mut kept, mut bytes) = (VecDeque::new(), 0);
+        let mut kept = VecDeque::new();
+        let mut bytes = 0;
         while let Some(held) = self.held.pop_back() {
             bytes += held.record.size();
             let is_overdue = held.receipt.is_some() && held.since.elapsed() >= TIMEOUT;
@@ -152,6 +174,14 @@ impl Publisher {
         };
         progress.reach(sequence).await.map(|()| Some(sequence))
     }
+}
+
+/// Ends `STOP_TIMEOUT` after it first finds the queue closed. A receiver cannot wait for that without taking events.
+async fn stop_timeout(queue: &mpsc::Receiver<Submission>, deadline: &mut Option<Instant>) {
+    while !queue.is_closed() {
+        sleep(RETRY).await;
+    }
+    sleep_until(*deadline.get_or_insert_with(|| Instant::now() + STOP_TIMEOUT)).await;
 }
 
 impl Pending {
