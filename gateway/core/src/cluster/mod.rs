@@ -9,6 +9,8 @@ mod progress;
 mod reader;
 mod settings;
 mod source_delay;
+#[cfg(test)]
+mod with_nats;
 
 use crate::metrics::Metrics;
 use std::sync::Arc;
@@ -18,6 +20,7 @@ use anyhow::{Context, ensure};
 use async_nats::Client;
 use async_nats::jetstream::{self, stream};
 pub use connection::Connection;
+pub use followers::Following;
 pub use log::{Appended, Failure, Log, RETRY, TIMEOUT};
 pub use progress::Progress;
 pub use reader::{Item, Reader, Step};
