@@ -5,6 +5,7 @@ import pytest
 from harness import Gateway
 from jetstream import NATS_SERVER, Nats
 from lan import lan  # noqa: F401
+from missing_tools import skip_if_needs_are_missing, skipping_missing_programs
 from peer import installed
 from web import Server
 
@@ -69,6 +70,23 @@ def corpus():
     if not os.environ.get("SEMCAST_CORPUS"):
         pytest.skip("SEMCAST_CORPUS does not name the folder of real captures")
     return Path(os.environ["SEMCAST_CORPUS"])
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        skip_if_needs_are_missing(item)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_setup():
+    with skipping_missing_programs():
+        return (yield)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    with skipping_missing_programs():
+        return (yield)
 
 
 @pytest.hookimpl(wrapper=True)
