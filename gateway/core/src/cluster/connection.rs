@@ -78,11 +78,12 @@ fn options(settings: &Settings, gateway: &str, metrics: &Arc<Metrics>) -> anyhow
             None => Duration::ZERO,
         })
         .event_callback(move |event| {
-            std::future::ready(match event {
+            match event {
                 Event::Connected => metrics.degraded.report("nats", None),
                 Event::Disconnected => metrics.degraded.report("nats", Some("no NATS server can be reached".into())),
                 _ => {}
-            })
+            }
+            std::future::ready(())
         });
     if let Some(path) = &settings.ca_file {
         options = options.tls_client_config(tls::client(Some(path))?);
