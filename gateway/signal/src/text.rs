@@ -14,7 +14,7 @@ pub fn decode<'a>(bytes: &'a [u8], declared: Option<&str>) -> Option<Cow<'a, str
     if let Some((encoding, mark)) = utf_16(bytes) {
         return decode_utf_16(&bytes[mark..], encoding).map(Cow::Owned);
     }
-    let bytes = bytes.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(bytes);
+    let (bytes, declared) = bytes.strip_prefix(b"\xEF\xBB\xBF").map_or((bytes, declared), |rest| (rest, Some("utf-8")));
     let end = bytes.iter().rposition(|byte| !PADDING.contains(byte)).map_or(0, |last| last + 1);
     let bytes = &bytes[..end];
     // Servers call anything Latin-1, and every byte is valid in it.
@@ -189,6 +189,11 @@ mod tests {
         for text in ["Müller", "Łódź", "гол", "γκολ", "180°C", "Şükür"] {
             assert_eq!(decode(text.as_bytes(), None).unwrap(), text);
         }
+    }
+
+    #[test]
+    fn a_byte_order_mark_settles_that_text_is_utf_8() {
+        assert_eq!(decode("\u{FEFF}ȡ".as_bytes(), None).unwrap(), "ȡ");
     }
 
     #[test]
