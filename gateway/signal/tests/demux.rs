@@ -2,11 +2,13 @@
 //! end-to-end tests.
 #![allow(clippy::unwrap_used)]
 
+use std::time::Duration;
+
 use proptest::collection::vec;
 use proptest::prelude::*;
 use semcast_signal::arib::{EventMessage, EventSection, Listing};
 use semcast_signal::ts::{Framing, PacketWriter, Pat, Pmt, Section, Stream};
-use semcast_signal::{Demux, Follow, Message, Signal};
+use semcast_signal::{Demux, Follow, Message, Signal, Stamp};
 
 #[derive(Default)]
 struct Air(PacketWriter);
@@ -30,6 +32,11 @@ impl Air {
     fn programme(&mut self, service: u16, event_id: u16, language: &[u8; 3], version: u8) -> &mut Self {
         let listing = Listing { service, event_id: Some(event_id), language: Some(*language), ..Default::default() };
         self.send(Listing::PID, listing.to_section(1, version).unwrap())
+    }
+
+    fn clock(&mut self, seconds: u64) -> &mut Self {
+        self.0.pcr(0x1FF, Stamp::new(seconds * 90_000));
+        self
     }
 
     fn send(&mut self, pid: u16, section: Vec<u8>) -> &mut Self {
@@ -67,6 +74,19 @@ fn siblings_that_share_a_pid_give_one_message() {
         let signals =
             Air::default().pat(1, &[1, 2]).pmt(2, 0x140).message(0x140, 1).pmt(1, 0x140).message(0x140, 1).read(follow);
         assert_eq!(heard(&signals), [(Some(service), 1)], "{follow:?}");
+    }
+}
+
+#[test]
+fn after_a_silence_a_message_is_new_only_if_the_broadcast_is() {
+    for (clock, expected) in [(125, 0), (190, 0), (100, 1), (9000, 1)] {
+        let (mut air, mut demux) = (Air::default(), Demux::new(Framing::Packets, Follow::First).live());
+        air.pat(1, &[1]).pmt(1, 0x140).clock(100).message(0x140, 1).clock(120).clock(120).clock(120);
+        assert_eq!(heard(&demux.push(&air.0.take())).len(), 1);
+        demux.silence(Duration::from_secs(70));
+        // The message comes before the clock that tells which broadcast it is of.
+        air.message(0x140, 1).clock(clock).pat(1, &[1]).pmt(1, 0x140).message(0x140, 1);
+        assert_eq!(heard(&[demux.push(&air.0.take()), demux.finish()].concat()).len(), expected, "{clock}");
     }
 }
 

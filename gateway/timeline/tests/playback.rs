@@ -141,3 +141,20 @@ proptest! {
         prop_assert_eq!(fired, Vec::from_iter(times));
     }
 }
+
+#[test]
+fn at_twice_the_speed_cues_come_in_half_the_time() {
+    let mut tv = showing(&[(2, 2000, 2000), (3, 6000, 6000)]);
+    tv.finds(0, 0);
+    let playing = Playback::Playing { position: millis(0), lasts: millis(60_000) };
+    tv.engine.handle_playback_at_rate(playing, 2.0, time(0), time(0));
+    tv.at(9000).saw(&[(1000, "2"), (3000, "3")]);
+}
+
+#[test]
+fn after_a_suspend_a_cue_says_how_late_it_is_unless_it_is_still_in_force() {
+    let mut tv = showing(&[(2, 1000, 1000), (3, 2000, 90_000), (4, 44_000, 44_000)]);
+    tv.finds(0, 60_000);
+    let effects = std::iter::from_fn(|| tv.engine.poll_with_lateness(time(45_000)));
+    assert_eq!(effects.map(|(_, late)| late.as_secs()).collect::<Vec<_>>(), [44, 0, 1]);
+}

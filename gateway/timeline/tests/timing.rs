@@ -190,3 +190,12 @@ proptest! {
         prop_assert_eq!(fired, sent);
     }
 }
+
+#[test]
+fn a_message_that_waits_when_the_clock_steps_back_keeps_the_wait_that_it_had_left() {
+    let mut tv = Tv::default();
+    tv.play(998..=1000);
+    tv.send(1, When::Pts(stamp(1003)));
+    assert_eq!(tv.play(970..=973), []);
+    assert_eq!(tv.play([974]), [on_time(1, 974)]);
+}

@@ -18,6 +18,7 @@ fn run(bytes: &[u8]) {
         }
     }
     play(manifest.found);
+    _ = dash::listed_through(&text);
     rewrite(&mpd::declare_utf_8(&text));
 }
 

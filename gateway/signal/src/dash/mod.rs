@@ -165,6 +165,14 @@ mod tests {
 
     proptest! {
         #[test]
+        fn a_timeline_is_listed_through_its_last_segment(start in 0..u64::MAX, length in 1..9000u64, repeats in -1..99i64) {
+            let timeline = format!(r#"<SegmentTimeline><S t="{start}" d="7"/><S d="{length}" r="{repeats}"/></SegmentTimeline>"#);
+            let text = format!("<MPD><Period><AdaptationSet><SegmentTemplate>{timeline}</SegmentTemplate></AdaptationSet></Period></MPD>");
+            let end = i128::from(start) + 7 + i128::from(length) * i128::from(repeats + 1);
+            prop_assert_eq!(listed_through(&text), (repeats >= 0).then_some((MediaTime::default(), end)));
+        }
+
+        #[test]
         fn an_events_time_is_exact_however_large_its_numbers(offset in 0..u64::MAX / 2, millis in 0..1u64 << 40, hours in 0..500_000u64) {
             let mpd = parse(&format!(
                 r#"<Period duration="P0Y0M0DT{hours}H"/><Period><EventStream timescale="1000" presentationTimeOffset="{offset}">
