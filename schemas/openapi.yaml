@@ -192,30 +192,73 @@ paths:
         default: {$ref: "#/components/responses/Problem"}
   /v1/sources:
     get:
-      summary: The sources and their health (owner)
+      summary: The sources, their settings and their health (owner)
       responses:
         "200":
-          description: The sources.
-          content: {application/json: {schema: {type: array, items: {$ref: "api.schema.json#/$defs/SourceInfo"}}}}
+          description: The sources. A secret is named, and never shown.
+          content: {application/json: {schema: {type: array, items: {$ref: "api.schema.json#/$defs/ConfiguredSourceInfo"}}}}
+        default: {$ref: "#/components/responses/Problem"}
+    post:
+      summary: Add a source, which starts at once and is kept (owner)
+      requestBody:
+        description: The keys of a [[source]] table.
+        content: {application/json: {schema: {required: [input], properties: {input: {type: string}, name: {type: string}}}}}
+      responses:
+        "201":
+          description: The source.
+          content: {application/json: {schema: {$ref: "api.schema.json#/$defs/ConfiguredSourceInfo"}}}
         default: {$ref: "#/components/responses/Problem"}
   /v1/sources/{name}:
     parameters: [{name: name, in: path, required: true, schema: {type: string}}]
     patch:
-      summary: Set a source's delay (owner)
+      summary: Change a source (owner)
       requestBody:
-        content: {application/json: {schema: {required: [delay_ms], properties: {delay_ms: {type: integer, minimum: 0, maximum: 300000}}}}}
+        description: The keys to set. A null removes one. One from a flag or the config file takes only delay_ms.
+        content: {application/json: {schema: {type: object, properties: {delay_ms: {type: [integer, "null"], minimum: 0, maximum: 300000}}}}}
       responses:
         "200":
           description: The source.
-          content: {application/json: {schema: {$ref: "api.schema.json#/$defs/SourceInfo"}}}
+          content: {application/json: {schema: {$ref: "api.schema.json#/$defs/ConfiguredSourceInfo"}}}
+        default: {$ref: "#/components/responses/Problem"}
+    delete:
+      summary: Remove a source that was added (owner)
+      responses:
+        "204": {description: Removed.}
         default: {$ref: "#/components/responses/Problem"}
   /v1/outlets:
     get:
-      summary: The outlets and their health (owner)
+      summary: The outlets, their settings and their health (owner)
       responses:
         "200":
-          description: The outlets.
-          content: {application/json: {schema: {type: array, items: {$ref: "api.schema.json#/$defs/OutletInfo"}}}}
+          description: The outlets. A secret is named, and never shown.
+          content: {application/json: {schema: {type: array, items: {$ref: "api.schema.json#/$defs/ConfiguredOutletInfo"}}}}
+        default: {$ref: "#/components/responses/Problem"}
+    post:
+      summary: Add an outlet, which starts at once and is kept (owner)
+      requestBody:
+        description: A kind, and the keys of that kind's table in the config file.
+        content: {application/json: {schema: {required: [kind], properties: {kind: {type: string, examples: [mqtt, webhook, rosbridge]}, name: {type: string}, url: {type: string}}}}}
+      responses:
+        "201":
+          description: The outlet.
+          content: {application/json: {schema: {$ref: "api.schema.json#/$defs/ConfiguredOutletInfo"}}}
+        default: {$ref: "#/components/responses/Problem"}
+  /v1/outlets/{name}:
+    parameters: [{name: name, in: path, required: true, schema: {type: string}}]
+    patch:
+      summary: Change an outlet (owner)
+      requestBody:
+        description: The keys to set. A null removes one. One from a flag or the config file takes only delay_ms.
+        content: {application/json: {schema: {type: object, properties: {delay_ms: {type: [integer, "null"], minimum: 0, maximum: 300000}}}}}
+      responses:
+        "200":
+          description: The outlet.
+          content: {application/json: {schema: {$ref: "api.schema.json#/$defs/ConfiguredOutletInfo"}}}
+        default: {$ref: "#/components/responses/Problem"}
+    delete:
+      summary: Remove an outlet that was added (owner)
+      responses:
+        "204": {description: Removed.}
         default: {$ref: "#/components/responses/Problem"}
   /v1/triggers:
     post:

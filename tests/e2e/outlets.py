@@ -2,8 +2,12 @@
 
 import base64
 import json
+import queue
+import time
+from types import SimpleNamespace
 
-from harness import until
+from harness import PATIENCE, event_of, until
+from standardwebhooks import Webhook
 
 SECRET = "whsec_" + base64.b64encode(b"a secret for the tests and no one else").decode()
 
@@ -38,3 +42,25 @@ def reaches(gateway, name, **wanted):
 def disclosed(gateway):
     """All that a gateway says of its outlets."""
     return gateway.log() + gateway.http.get("/v1/outlets").text + gateway.http.get("/metrics").text
+
+
+class Receiver:
+    """A webhook's server. It gives its `answers` in turn, each a status and headers, and then 204."""
+
+    def __init__(self, web, *answers, path="/hook"):
+        self.answers, self.deliveries = list(answers), queue.Queue()
+        self.url = web.add(path, self.receive)
+
+    def receive(self, request):
+        body = request.rfile.read(int(request.headers["content-length"]))
+        headers = {name.lower(): value for name, value in request.headers.items()}
+        status, extra = self.answers.pop(0) if self.answers else (204, {})
+        self.deliveries.put(SimpleNamespace(body=body, headers=headers, at=time.monotonic()))
+        request.answer(status=status, **extra)
+
+    def next(self):
+        delivery = self.deliveries.get(timeout=PATIENCE)
+        Webhook(SECRET).verify(delivery.body, delivery.headers)
+        delivery.event = event_of(delivery.body)
+        assert delivery.headers["webhook-id"] == delivery.event["id"]
+        return delivery

@@ -1,36 +1,12 @@
 """The webhook outlet, verified by the `standardwebhooks` package."""
 
 import base64
-import queue
 import time
-from types import SimpleNamespace
 
 import pytest
-from harness import PATIENCE, event_of, inline, semcast
-from outlets import SECRET, config, disclosed, reaches
+from harness import inline, semcast
+from outlets import SECRET, Receiver, config, disclosed, reaches
 from standardwebhooks import Webhook, WebhookVerificationError
-
-
-class Receiver:
-    """Gives its `answers` in turn, each a status and headers, and then 204."""
-
-    def __init__(self, web, *answers, path="/hook"):
-        self.answers, self.deliveries = list(answers), queue.Queue()
-        self.url = web.add(path, self.receive)
-
-    def receive(self, request):
-        body = request.rfile.read(int(request.headers["content-length"]))
-        headers = {name.lower(): value for name, value in request.headers.items()}
-        status, extra = self.answers.pop(0) if self.answers else (204, {})
-        self.deliveries.put(SimpleNamespace(body=body, headers=headers, at=time.monotonic()))
-        request.answer(status=status, **extra)
-
-    def next(self):
-        delivery = self.deliveries.get(timeout=PATIENCE)
-        Webhook(SECRET).verify(delivery.body, delivery.headers)
-        delivery.event = event_of(delivery.body)
-        assert delivery.headers["webhook-id"] == delivery.event["id"]
-        return delivery
 
 
 @pytest.fixture
@@ -105,7 +81,9 @@ def test_a_hung_receiver_is_tried_again_and_holds_up_no_other(web, serve, tmp_pa
     assert [receiver.next().event for _ in sent] == sent
     reaches(gateway, "webhook", state="down", sent=0)
     recovered = Receiver(web, path="/hung")
-    assert [recovered.next().event for _ in sent] == sent
+    for event in sent:
+        held = recovered.next().event
+        assert float(held.pop("late")) > 5 and held == event | {"replayed": True}
 
 
 def test_filter_and_delay(web, hook):

@@ -4,10 +4,12 @@ use std::fmt::Write;
 use std::hash::{BuildHasher, RandomState};
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use jiff::Timestamp;
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use semcast_sdk::data::{self, BreakState, Gap};
 use semcast_sdk::{Destination, Event, Sequence, kind};
 use semcast_sem::{Failure, Sem, text};
@@ -16,8 +18,9 @@ use semcast_timeline::Change;
 use serde::Serialize;
 use serde_json::value::RawValue;
 
-/// The sources behind `/v1/messages` and `/v1/tv`.
+/// The source behind `/v1/messages`.
 pub const API_SOURCE: &str = "api";
+/// The source behind `/v1/tv`.
 pub const TV_SOURCE: &str = "tv";
 /// The source of events that test one device.
 pub const TEST_SOURCE: &str = "owner";
@@ -28,11 +31,14 @@ pub const FOR_DEVICE: &str = "device";
 /// The attribute that says how far into a decoded input an event belongs, in seconds.
 pub const INPUT_TIME: &str = "inputtime";
 
+/// An event that is held up for longer than this is no longer live.
+pub(crate) const IN_TIME: Duration = Duration::from_secs(5);
+
 /// An event that has no sequence yet.
 pub type Draft = Event<Box<RawValue>>;
 
 /// What a definition made of a message.
-pub struct Converted {
+pub(crate) struct Converted {
     pub sem: Sem,
     pub program_id: Option<String>,
     pub schema_id: Option<String>,
@@ -40,16 +46,41 @@ pub struct Converted {
 
 /// The `source` attribute of a source's events.
 pub fn source_path(name: &str) -> String {
-    format!("/sources/{name}")
+    const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'_').remove(b'.').remove(b'-');
+    format!("/sources/{}", utf8_percent_encode(name, ESCAPED))
 }
 
-pub fn sem(source: &str, message: Message, Converted { sem, program_id, schema_id }: Converted) -> Draft {
+/// What an event gives the state of, such as one service's break. A later event with the same key replaces it. `None`
+/// for an event that only happens.
+pub(crate) fn state_key(source: &str, kind: &str, service: Option<u16>, data: &RawValue) -> Option<String> {
+    let part = match kind {
+        kind::BREAK | kind::PROGRAMME => service.unwrap_or_default().to_string(),
+        kind::APP => serde_json::from_str::<data::App>(data.get()).ok()?.app,
+        kind::CONTENT | kind::SOURCE => String::new(),
+        _ => return None,
+    };
+    Some(format!("{source} {kind} {part}"))
+}
+
+/// Marks an event that comes `late` after its moment, unless that is in time or within its duration. Whether a state
+/// is still the present one is for the caller to say.
+pub(crate) fn mark_if_late(event: &mut Draft, late: Duration) -> bool {
+    let lasts = || event.duration.as_deref().and_then(|seconds| seconds.parse::<f64>().ok()).unwrap_or_default();
+    let is_late = late > IN_TIME && late.as_secs_f64() >= lasts();
+    if is_late {
+        event.replayed = true;
+        event.extensions.insert("late".into(), format!("{:.3}", late.as_secs_f64()).into());
+    }
+    is_late
+}
+
+pub(crate) fn sem(source: &str, message: Message, Converted { sem, program_id, schema_id }: Converted) -> Draft {
     let mut event = labelled(draft(source, kind::SEM, sem.data), message);
     (event.subject, event.programid, event.dataschema) = (sem.subject, program_id, schema_id);
     event
 }
 
-pub fn message(source: &str, mut message: Message, failure: Option<Failure>) -> Draft {
+pub(crate) fn message(source: &str, mut message: Message, failure: Option<Failure>) -> Draft {
     let reason = failure.as_ref().map(|failure| failure.reason.code().to_owned());
     let data = data::Message {
         base64: BASE64_STANDARD.encode(&message.bytes),
@@ -63,7 +94,7 @@ pub fn message(source: &str, mut message: Message, failure: Option<Failure>) -> 
     event
 }
 
-pub fn programme(source: &str, programme: Programme) -> Draft {
+pub(crate) fn programme(source: &str, programme: Programme) -> Draft {
     let data = data::Programme {
         service_id: programme.service,
         event_id: programme.event_id,
@@ -85,7 +116,7 @@ pub fn programme(source: &str, programme: Programme) -> Draft {
     event
 }
 
-pub fn advertising_break(source: &str, change: Change, carrier: Carrier, service: Option<u16>) -> Draft {
+pub(crate) fn advertising_break(source: &str, change: Change, carrier: Carrier, service: Option<u16>) -> Draft {
     let state = if change.starts { BreakState::Start } else { BreakState::End };
     let duration = change.duration.map(|duration| (duration.as_secs_f64() * 1000.0).round() / 1000.0);
     let mut event = draft(source, kind::BREAK, raw(&data::Break { state, duration }));
@@ -94,36 +125,46 @@ pub fn advertising_break(source: &str, change: Change, carrier: Carrier, service
     event
 }
 
-pub fn application(source: &str, app: data::App) -> Draft {
+/// For a break that is cut short, with no signal and no media time.
+pub(crate) fn break_end(start: &Draft) -> Draft {
+    let lasted = start.time.duration_until(Timestamp::now()).as_millis().max(0) as f64 / 1000.0;
+    let data = data::Break { state: BreakState::End, duration: Some(lasted) };
+    let mut event = draft(&start.decoded_source_name(), kind::BREAK, raw(&data));
+    event.carrier.clone_from(&start.carrier);
+    event.service = start.service;
+    event
+}
+
+pub(crate) fn application(source: &str, app: data::App) -> Draft {
     let mut event = draft(source, kind::APP, raw(&app));
     event.destination = app.destination;
     event
 }
 
-pub fn content(source: &str, content: &data::Content) -> Draft {
+pub(crate) fn content(source: &str, content: &data::Content) -> Draft {
     draft(source, kind::CONTENT, raw(content))
 }
 
-pub fn destination(signalled: semcast_signal::Destination) -> Destination {
+pub(crate) fn destination(signalled: semcast_signal::Destination) -> Destination {
     match signalled {
         semcast_signal::Destination::Tv => Destination::Tv,
         semcast_signal::Destination::Devices => Destination::Devices,
     }
 }
 
-pub fn source(source: &str, state: &data::Source) -> Draft {
+pub(crate) fn source(source: &str, state: &data::Source) -> Draft {
     draft(source, kind::SOURCE, raw(state))
 }
 
 /// An sEM for one device alone.
-pub fn test(device: &str, subject: String) -> Draft {
+pub(crate) fn test(device: &str, subject: String) -> Draft {
     let mut event = draft(TEST_SOURCE, kind::SEM, raw(&serde_json::json!({"event": subject})));
     event.subject = Some(subject);
     event.extensions.insert(FOR_DEVICE.into(), device.into());
     event
 }
 
-pub fn gap(gap: Gap) -> Draft {
+pub(crate) fn gap(gap: Gap) -> Draft {
     Event::new(new_id(), "/journal".into(), kind::GAP, Timestamp::now(), raw(&gap))
 }
 
@@ -141,12 +182,13 @@ pub fn to_json(event: &impl Serialize) -> String {
     })
 }
 
+/// Adds its sequence to an event's JSON.
 pub fn with_sequence(json: &str, sequence: Sequence) -> String {
     with_member(json, format_args!("\"sequence\":\"{sequence}\""))
 }
 
 /// Adds a member to a JSON object without parsing it again.
-pub fn with_member(json: &str, member: std::fmt::Arguments) -> String {
+pub(crate) fn with_member(json: &str, member: std::fmt::Arguments) -> String {
     format!("{},{member}}}", json.strip_suffix('}').unwrap_or(json))
 }
 

@@ -1,23 +1,58 @@
-//! The semcast gateway.
+#![doc = include_str!("../README.md")]
+#![warn(missing_docs)]
+#![cfg_attr(
+    not(all(feature = "hybridcast", feature = "mqtt", feature = "nats", feature = "recognition")),
+    allow(dead_code, reason = "shared parts have items that only one feature uses")
+)]
 
-pub mod api;
-pub mod cluster;
-pub mod config;
-pub mod cues;
+mod api;
+mod clock;
+#[cfg(feature = "nats")]
+mod cluster;
+mod config;
+mod cues;
 pub mod data_dir;
-pub mod devices;
+mod devices;
 pub mod events;
 #[doc(hidden)]
+#[cfg(all(feature = "hybridcast", feature = "recognition"))]
 pub mod fuzzing;
-pub mod gateway;
-pub mod hybridcast;
-pub mod journal;
+mod gateway;
+#[cfg(feature = "hybridcast")]
+#[allow(missing_docs, reason = "only the fuzz targets reach its items")]
+mod hybridcast;
+mod journal;
 pub mod message_body;
-pub mod metrics;
-pub mod outlets;
-pub mod pipeline;
-pub mod position;
-pub mod progress;
-pub mod services;
-pub mod sources;
-pub mod store;
+mod metrics;
+mod other_gateways;
+mod outlets;
+mod pipeline;
+mod position;
+mod registry;
+pub mod scan;
+mod services;
+mod sources;
+mod store;
+mod worker;
+
+pub use api::{PageOrigin, Pages};
+pub use clock::Clock;
+#[cfg(feature = "nats")]
+pub use cluster::Settings as ClusterSettings;
+pub use config::Settings;
+pub use cues::{ContentFollower, Settings as AppSettings};
+pub use gateway::{Builder, Events, Feeder, Findings, Gateway};
+#[cfg(feature = "hybridcast")]
+pub use hybridcast::Settings as HybridcastSettings;
+pub use outlets::{Outgoing, Outlet, OutletContext, OutletKind, Queue};
+pub use pipeline::convert::BindingSpec;
+pub use registry::{ChangeError, KeyError, Keys, SettingError, Spec};
+pub use semcast_io::fetch::{AllowedHost, Fetcher, Guard};
+pub use semcast_io::input::Interruption;
+pub use semcast_io::net::tls::Files as TlsFiles;
+pub use semcast_sdk::{Configured, Event, Filter, OutletInfo, Sequence, SetBy, SourceInfo, data, kind};
+pub use semcast_signal::{Carrier, Message};
+pub use sources::{Retry, Source, SourceContext, SourceKind, split_named_input};
+pub use store::StoreError;
+pub use store::events::Retention;
+pub use worker::ScriptWorker;

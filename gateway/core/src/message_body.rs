@@ -16,14 +16,18 @@ const BASE64: GeneralPurpose = GeneralPurpose::new(
     GeneralPurposeConfig::new().with_decode_padding_mode(DecodePaddingMode::Indifferent),
 );
 
+/// Why a body is no message.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub enum BadBody {
+    /// It holds the size of the private data.
     #[error("the private data has {0} bytes, and the limit is {limit} KiB", limit = MAX_PRIVATE_DATA >> 10)]
     TooLarge(usize),
+    /// It holds what is wrong.
     #[error("{0}")]
     Invalid(String),
 }
 
+/// Reads one message from JSON in any usual encoding.
 pub fn parse(body: &[u8]) -> Result<Message, BadBody> {
     let json = text::decode(body, None).ok_or_else(|| invalid("it is not text"))?;
     if !json.trim_start().starts_with('{') {

@@ -6,15 +6,16 @@
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
-use semcast_signal::MediaTime;
-
 use semcast_io::locked;
+use semcast_signal::MediaTime;
 
 /// Seconds. A clock that moves further in one step has been set, as where two recordings were joined.
 const LONGEST_STEP: f64 = 10.0;
 
+/// Where an event lies in its input.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Position {
+    /// The service that is read.
     pub service: Option<u16>,
     /// Seconds of a broadcast's playing time, or on a presentation's timeline.
     pub at: Option<f64>,
@@ -37,6 +38,7 @@ struct Reading {
 }
 
 impl PositionTracker {
+    /// One that keeps track. The default one does not.
     pub fn on() -> Self {
         Self(Some(Arc::default()))
     }
@@ -68,6 +70,7 @@ impl PositionTracker {
         state.position = Position { service, at: at.or(state.position.at) };
     }
 
+    /// How far the input has been read.
     pub fn position(&self) -> Position {
         self.0.as_deref().map(|state| locked(state).position).unwrap_or_default()
     }

@@ -9,7 +9,7 @@ use std::fs;
 use std::path::Path;
 
 /// From `gateway/`.
-const FOLDERS: &[&str] = &["origin/src", "core/src/hybridcast/receiver"];
+const FOLDERS: &[&str] = &["origin/src", "core/src/hybridcast/receiver", "core/src/sources/stream"];
 /// Stands for a folder's `mod.rs` or `lib.rs`.
 const PARENT: &str = "(parent)";
 

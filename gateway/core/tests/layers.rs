@@ -1,4 +1,4 @@
-//! Holds the binary's modules to the order that `docs/architecture.md` gives them, so that data flows one way.
+//! Holds the library's modules to the order that `docs/architecture.md` gives them, so that data flows one way.
 #![allow(clippy::unwrap_used)]
 
 use std::fs;
@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 const ARCHITECTURE: &str = include_str!("../../../docs/architecture.md");
 
 fn modules_in_order() -> Vec<&'static str> {
-    let section = ARCHITECTURE.split("\n## ").find(|section| section.starts_with("Modules of the binary")).unwrap();
+    let section = ARCHITECTURE.split("\n## ").find(|section| section.starts_with("Modules of the library")).unwrap();
     let cells = section.lines().filter_map(|row| row.split('|').nth(2));
     cells.flat_map(|cell| cell.split('`').skip(1).step_by(2)).collect()
 }
@@ -34,7 +34,7 @@ fn a_module_imports_only_those_before_it() {
     for entry in fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("src")).unwrap() {
         let path = entry.unwrap().path();
         let module = path.file_stem().unwrap().to_str().unwrap();
-        if module == "main" {
+        if module == "lib" {
             continue;
         }
         let place = order.iter().position(|listed| *listed == module);

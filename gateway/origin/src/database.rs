@@ -5,12 +5,12 @@ use std::path::Path;
 use std::sync::{Arc, Mutex};
 
 use rusqlite::Connection;
+use semcast_io::locked;
 
 use super::cue::Cue;
 use super::programme::{PublishedProgramme, Record};
 use super::snapshot::{KEPT_CUES, Snapshot};
 use super::task::blocking;
-use semcast_io::locked;
 
 const FILE: &str = "origin.db";
 

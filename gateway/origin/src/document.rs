@@ -3,10 +3,10 @@
 use std::sync::Mutex;
 
 use bytes::Bytes;
+use semcast_io::locked;
 
 use super::base::Base;
 use super::digest::digest;
-use semcast_io::locked;
 
 const XML: &str = "application/xml; charset=utf-8";
 

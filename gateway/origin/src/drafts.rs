@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::http::StatusCode;
+use semcast_io::http::ApiError;
 use serde::Serialize;
 use tokio::sync::Mutex;
 use tokio_util::sync::CancellationToken;
@@ -15,7 +16,6 @@ use super::publisher::{Change, MAX_PROGRAMMES, Publisher, no_such_programme};
 use super::revision::Revision;
 use super::settings::Settings;
 use super::task::blocking;
-use semcast_io::http::ApiError;
 
 const LOOK_EVERY: Duration = Duration::from_secs(2);
 /// Faulty ones count too, and a folder may hold any number of CSV files that are no sheets.

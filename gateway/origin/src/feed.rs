@@ -4,6 +4,7 @@ use axum::extract::State;
 use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE};
 use axum::response::{IntoResponse, Response};
 use futures_util::stream;
+use semcast_io::http::{ApiError, Query};
 use semcast_signal::atsc::MAX_CAPTION_TRIGGER;
 use serde_json::json;
 use tokio::time::{Instant, timeout_at};
@@ -15,7 +16,6 @@ use super::live::{AFTER, KEEP_ALIVE, UNBUFFERED, endless};
 use super::origin::Origin;
 use super::publisher::no_such_programme;
 use super::snapshot::Snapshot;
-use semcast_io::http::{ApiError, Query};
 
 pub async fn get(_: Operator, State(origin): Shared, base: Base, query: Query) -> Result<Response, ApiError> {
     let after = query.get("after").map(str::parse::<u64>).transpose();

@@ -5,6 +5,7 @@ use axum::extract::{FromRequestParts, Path, Request, State};
 use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE, ETAG, IF_MODIFIED_SINCE, IF_NONE_MATCH, IF_RANGE, RANGE};
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
+use semcast_io::http::ApiError;
 use tower_http::services::ServeFile;
 
 use super::base::Base;
@@ -12,7 +13,6 @@ use super::document::Document;
 use super::extract::Shared;
 use super::folder::{FoundFile, name_of};
 use super::task::blocking;
-use semcast_io::http::ApiError;
 
 /// A trigger may name a new version at any moment, so a cache has to ask each time.
 const ALWAYS_CHECKED: &str = "public, no-cache";

@@ -6,7 +6,6 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use percent_encoding::percent_decode_str;
-
 use semcast_io::files::first_bytes;
 
 const TPT: &str = "tpt.xml";

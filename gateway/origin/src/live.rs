@@ -11,6 +11,7 @@ use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE, HeaderName};
 use axum::response::{IntoResponse, Response};
 use futures_util::{StreamExt, stream};
 use jiff::{SignedDuration, Timestamp};
+use semcast_io::http::{ApiError, Query};
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep_until};
 
@@ -22,7 +23,6 @@ use super::origin::Origin;
 use super::publisher::no_such_programme;
 use super::settings::Mode;
 use super::snapshot::Snapshot;
-use semcast_io::http::{ApiError, Query};
 
 pub const PATH: &str = "/v1/live";
 pub const DELIVERY_MODE: HeaderName = HeaderName::from_static("atsc-delivery-mode");

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use axum::Json;
 use axum::extract::State;
 use jiff::{SignedDuration, Timestamp};
+use semcast_io::http::{ApiError, JsonBody};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
@@ -15,7 +16,6 @@ use super::feed::trigger_on_air;
 use super::origin::Origin;
 use super::programme::PublishedProgramme;
 use super::publisher::{Change, no_such_programme};
-use semcast_io::http::{ApiError, JsonBody};
 
 const MAX_BODY: usize = 64 << 10;
 const LISTED_CUES: usize = 30;

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use axum::http::StatusCode;
 use jiff::{SignedDuration, Timestamp};
+use semcast_io::http::ApiError;
 use semcast_sem::Em;
 use semcast_signal::arib::MAX_PRIVATE_DATA;
 use serde_json::{Value, json};
@@ -17,7 +18,6 @@ use super::revision::Revision;
 use super::snapshot::Snapshot;
 use super::table_event::{TableEvent, key_of};
 use super::task::join;
-use semcast_io::http::ApiError;
 
 pub const MAX_PROGRAMMES: usize = 256;
 

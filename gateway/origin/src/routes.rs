@@ -9,11 +9,11 @@ use axum::http::{HeaderValue, StatusCode};
 use axum::middleware::map_response;
 use axum::response::Response;
 use axum::routing::{get, post, put};
+use semcast_io::http::{ApiError, console};
 use tower_http::cors::CorsLayer;
 
 use super::origin::Origin;
 use super::{feed, files, live, operator};
-use semcast_io::http::{ApiError, console};
 
 /// `extra` has the routes of servers that stand beside the origin.
 pub fn router(origin: Arc<Origin>, extra: Router<Arc<Origin>>) -> Router {

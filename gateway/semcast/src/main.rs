@@ -4,6 +4,7 @@ mod cli;
 mod demo;
 mod doctor;
 mod mux;
+mod progress;
 mod report;
 
 fn main() -> std::process::ExitCode {

@@ -5,8 +5,8 @@ use std::path::Path;
 
 use schemars::SchemaGenerator;
 use semcast_sdk::{
-    DefinitionInfo, Device, DeviceChange, Event, Me, MessageBody, Now, OutletInfo, Paired, PairingCode, Problem,
-    SourceInfo, TvFrame, data, hybridcast, kind, link,
+    Configured, DefinitionInfo, Device, DeviceChange, Event, Me, MessageBody, Now, OutletInfo, Paired, PairingCode,
+    Problem, SourceInfo, TvFrame, data, hybridcast, kind, link,
 };
 use semcast_sem::Reason;
 use serde_json::{Value, json};
@@ -55,7 +55,8 @@ fn the_event_schema_is_current() {
 fn the_schema_of_the_routes_bodies_is_current() {
     let mut types = SchemaGenerator::default();
     types.subschema_for::<(MessageBody, TvFrame, Problem, Now, DefinitionInfo)>();
-    types.subschema_for::<(PairingCode, Paired, Device, DeviceChange, Me, SourceInfo, OutletInfo, data::App, link::Frame)>();
+    types.subschema_for::<(PairingCode, Paired, Device, DeviceChange, Me, data::App, link::Frame)>();
+    types.subschema_for::<(SourceInfo, OutletInfo, Configured<SourceInfo>, Configured<OutletInfo>)>();
     types.subschema_for::<(hybridcast::HybridcastInfo, hybridcast::Tuning)>();
     check("api.schema.json", &json!({"$schema": DIALECT, "title": "semcast API bodies", "$defs": types.definitions()}));
 }

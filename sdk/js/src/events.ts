@@ -8,7 +8,7 @@ export interface Envelope<Type extends string, Data> {
   specversion: "1.0";
   id: string;
   type: Type;
-  /** `/sources/NAME`. */
+  /** `/sources/NAME`, with the name percent-encoded. */
   source: string;
   /** The `event` or `@type` of an sEM, such as `goal`. */
   subject?: string;

@@ -1,4 +1,8 @@
+use std::borrow::Cow;
+use std::time::Duration;
+
 use jiff::Timestamp;
+use percent_encoding::percent_decode_str;
 use serde::{Deserialize, Serialize, Serializer};
 use serde_json::{Map, Value};
 
@@ -25,7 +29,7 @@ pub struct Event<D = Value> {
     pub specversion: String,
     /// Unique to this event, and the same on every outlet and in every replay.
     pub id: String,
-    /// `/sources/NAME`, or `/journal` for a gap.
+    /// `/sources/NAME` with the name percent-encoded, or `/journal` for a gap.
     pub source: String,
     /// What `data` holds, such as `tv.sem`.
     #[serde(rename = "type")]
@@ -74,7 +78,7 @@ pub struct Event<D = Value> {
     /// A digest of what the signal said, so two gateways give one message the same.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub signalid: Option<String>,
-    /// The event is old: it comes from the journal, after it was due.
+    /// The event is old: it comes from the journal after it was due, or an outage held it up.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub replayed: bool,
     /// The carrier's other header fields, and attributes that this version does not know.
@@ -120,14 +124,25 @@ impl<D> Event<D> {
         }
     }
 
-    /// The source's name, without `/sources/`.
+    /// The source's name, without `/sources/`. A name that is not ASCII is still percent-encoded.
     pub fn source_name(&self) -> &str {
+        self.source.strip_prefix("/sources/").unwrap_or(&self.source)
+    }
+
+    /// The source's name as the owner wrote it.
+    pub fn decoded_source_name(&self) -> Cow<'_, str> {
         source_name(&self.source)
+    }
+
+    /// How long after its moment it came, if an outage or a suspend held it up.
+    pub fn late(&self) -> Option<Duration> {
+        Duration::try_from_secs_f64(self.extensions.get("late")?.as_str()?.parse().ok()?).ok()
     }
 }
 
-pub(crate) fn source_name(source: &str) -> &str {
-    source.strip_prefix("/sources/").unwrap_or(source)
+/// The name in a `source` attribute such as `/sources/%E5%B1%85%E9%96%93`. A bare name is given back as it is.
+pub fn source_name(source: &str) -> Cow<'_, str> {
+    percent_decode_str(source.strip_prefix("/sources/").unwrap_or(source)).decode_utf8_lossy()
 }
 
 fn to_the_millisecond<S: Serializer>(time: &Timestamp, serializer: S) -> Result<S::Ok, S::Error> {

@@ -88,6 +88,7 @@ mod tests {
         assert!(filter.passes_attributes(kind::SEM, Some("foul"), "/sources/tuner"));
         assert!(!filter.passes_attributes(kind::SEM, Some("foul"), "/sources/api"));
         assert!(!filter.passes_attributes(kind::PROGRAMME, None, "/sources/tuner"));
+        assert!(Filter::default().source("居間").passes_attributes(kind::SEM, None, "/sources/%E5%B1%85%E9%96%93"));
         assert!(filter.passes_attributes(kind::GAP, None, "/journal"));
     }
 

@@ -35,7 +35,7 @@ export const plural = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"
 /** @param {unknown} value */
 export const pretty = (value) => JSON.stringify(value, null, 2);
 /** @param {{source: string}} event */
-export const sourceOf = (event) => event.source.replace("/sources/", "");
+export const sourceOf = (event) => decodeURIComponent(event.source.replace("/sources/", ""));
 /** @param {TvEvent} event @returns {string | undefined} */
 export const failureOf = (event) => (event.type === "tv.message" ? (event.reason ?? event.data?.reason) : undefined);
 /** @param {TvEvent} event */

@@ -7,6 +7,7 @@ use axum::http::header::{
 };
 use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
+use semcast_io::http::{ApiError, JsonBody, Query};
 use semcast_sdk::Role;
 use semcast_sdk::data::App;
 use semcast_signal::ait::{Control, Scope};
@@ -18,7 +19,7 @@ use super::auth::Caller;
 use super::{Answer, Api, Shared};
 use crate::cues::{Command, CueHandle, Target};
 use crate::events::{API_SOURCE, source_path};
-use semcast_io::http::{ApiError, JsonBody, Query};
+use crate::registry::ChangeError;
 
 #[derive(Deserialize)]
 pub struct TriggerBody {
@@ -50,20 +51,20 @@ impl TriggerBody {
             self.trigger.parse().map_err(ApiError::bad_request)?,
             if self.direct { Arrival::Direct } else { Arrival::Sent },
         );
-        Ok((desk(api, Some(self.source.as_deref().unwrap_or(usual)), None)?, Command::Trigger(trigger, arrival)))
+        Ok((cues_of(api, Some(self.source.as_deref().unwrap_or(usual)), None)?, Command::Trigger(trigger, arrival)))
     }
 }
 
 pub async fn trigger(caller: Caller, api: Shared, body: Body<TriggerBody>) -> Result<StatusCode, ApiError> {
     caller.require(Role::Tv)?;
-    let (desk, command) = body?.0.check(&api, API_SOURCE)?;
-    desk.send(command).await;
+    let (cues, command) = body?.0.check(&api, API_SOURCE)?;
+    cues.send(command).await;
     Ok(StatusCode::ACCEPTED)
 }
 
 pub async fn list(caller: Caller, api: Shared) -> Answer<Vec<App>> {
     let audience = caller.settings();
-    let mut apps: Vec<_> = api.sources.desks().iter().flat_map(|(_, desk)| desk.apps.borrow().clone()).collect();
+    let mut apps = api.sources.apps();
     apps.retain(|app| audience.is_meant(app.destination));
     // This list is of the present, which a device with a delay is not to see; its events tell it in time.
     if !audience.delay.is_zero() {
@@ -84,7 +85,7 @@ pub async fn start(caller: Caller, api: Shared, body: Body<Start>) -> Result<Sta
     if asked.termination_flag_tag.is_some_and(|flag| !(1..=8).contains(&flag)) {
         return Err(ApiError::bad_request("termination_flag_tag is from 1 to 8"));
     }
-    let desk = desk(&api, asked.source.as_deref(), asked.app.as_deref().or(asked.replace.as_deref()))?;
+    let cues = cues_of(&api, asked.source.as_deref(), asked.app.as_deref().or(asked.replace.as_deref()))?;
     let scope = asked
         .time_scope
         .map(|scope| scope.to_string().trim_matches('"').parse::<Scope>())
@@ -94,7 +95,7 @@ pub async fn start(caller: Caller, api: Shared, body: Body<Start>) -> Result<Sta
         (Some(id), None) => (Target::Listed(id), scope),
         (None, Some(uri)) => {
             let url = Url::parse(&uri).map_err(|error| ApiError::bad_request(format!("ait_uri: {error}")))?;
-            let entries = desk
+            let entries = cues
                 .read_ait(&url, None)
                 .await
                 .map_err(|error| ApiError::new(StatusCode::BAD_GATEWAY, "ait_unavailable", error))?;
@@ -111,23 +112,19 @@ pub async fn start(caller: Caller, api: Shared, body: Body<Start>) -> Result<Sta
         _ => return Err(ApiError::bad_request("it needs one of app and ait_uri")),
     };
     let scope = scope.map(|scope| scope.with_flag(asked.termination_flag_tag));
-    accepted(desk.ask(|done| Command::Start { target, scope, replaces: asked.replace, done }).await)
+    accepted(cues.ask(|done| Command::Start { target, scope, replaces: asked.replace, done }).await)
 }
 
 pub async fn stop(caller: Caller, api: Shared, query: Query) -> Result<StatusCode, ApiError> {
     caller.require(Role::Tv)?;
     let id = query.get("app").ok_or_else(|| ApiError::bad_request("?app= is needed"))?;
-    accepted(desk(&api, query.get("source"), Some(id))?.ask(|done| Command::Stop(id.into(), done)).await)
+    accepted(cues_of(&api, query.get("source"), Some(id))?.ask(|done| Command::Stop(id.into(), done)).await)
 }
 
 /// The sandbox gives the page an origin of its own, so it can reach nothing of the console's.
 pub async fn file(api: Shared, Path((key, path)): Path<(String, String)>) -> Result<Response, ApiError> {
-    let file = api
-        .sources
-        .desks()
-        .into_iter()
-        .find(|(_, desk)| desk.content.key == key)
-        .and_then(|(_, desk)| desk.content.get(&path));
+    let slot = api.sources.slots().into_iter().find(|slot| slot.parts.cues.files.key == key);
+    let file = slot.and_then(|slot| slot.parts.cues.files.get(&path));
     let file = file.ok_or_else(|| ApiError::new(StatusCode::NOT_FOUND, "no_such_file", "there is no such file"))?;
     let by_name = semcast_console::content_type(&path).unwrap_or("application/octet-stream");
     let content_type = file
@@ -144,14 +141,16 @@ pub async fn file(api: Shared, Path((key, path)): Path<(String, String)>) -> Res
 }
 
 /// The named source; else the one that has the application; else the only configured one; else the API's own.
-fn desk(api: &Api, source: Option<&str>, app: Option<&str>) -> Result<CueHandle, ApiError> {
-    let (desks, configured) = (api.sources.desks(), api.sources.list());
-    let holder = desks.iter().find(|(_, desk)| desk.apps.borrow().iter().any(|one| Some(&*one.app) == app));
-    let only = configured.first().filter(|_| configured.len() == 1).map(|source| &*source.name);
-    let name =
-        source.or(holder.map(|(name, _)| &**name)).or(only).unwrap_or(API_SOURCE).trim_start_matches("/sources/");
-    let found = desks.iter().find(|(known, _)| known == name).map(|(_, desk)| desk.clone());
-    found.ok_or_else(|| ApiError::new(StatusCode::NOT_FOUND, "no_such_source", "there is no such source"))
+fn cues_of(api: &Api, source: Option<&str>, app: Option<&str>) -> Result<CueHandle, ApiError> {
+    let holder = api
+        .sources
+        .slots()
+        .into_iter()
+        .find(|slot| slot.parts.cues.apps.borrow().iter().any(|one| Some(&*one.app) == app));
+    let listed = api.sources.all();
+    let only = listed.first().filter(|_| listed.len() == 1).map(|source| &*source.name);
+    let name = source.or(holder.as_ref().map(|slot| slot.name())).or(only).unwrap_or(API_SOURCE);
+    api.sources.cues(name).ok_or_else(|| ChangeError::NotFound("source").into())
 }
 
 fn accepted(was_there: Option<bool>) -> Result<StatusCode, ApiError> {

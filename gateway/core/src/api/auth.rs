@@ -4,17 +4,16 @@ use std::sync::Arc;
 
 use axum::extract::FromRequestParts;
 use axum::http::StatusCode;
-use axum::http::header::AUTHORIZATION;
 use axum::http::request::Parts;
+use semcast_io::http::{ApiError, Query, bearer_token};
+use semcast_io::net::Peer;
+use semcast_io::secret::TokenHash;
 use semcast_sdk::Role;
 use tokio::sync::{OwnedSemaphorePermit, watch};
 
 use super::Api;
 use crate::devices::Member;
 use crate::journal::Audience;
-use semcast_io::http::{ApiError, Query};
-use semcast_io::net::Peer;
-use semcast_io::secret::TokenHash;
 
 /// A request with any good token.
 pub struct Caller {
@@ -65,7 +64,7 @@ impl FromRequestParts<Arc<Api>> for Caller {
         let refusal = |reason, detail| ApiError::new(StatusCode::UNAUTHORIZED, reason, detail);
         let token = token(parts)
             .ok_or_else(|| refusal("no_token", "send a token as Authorization: Bearer, or as ?access_token="))?;
-        let caller = if token == api.owner {
+        let caller = if Some(token) == api.owner {
             Self { role: Role::Owner, member: None }
         } else {
             let mut member = api.devices.with_token(token);
@@ -93,9 +92,5 @@ impl FromRequestParts<Arc<Api>> for Owner {
 }
 
 fn token(parts: &Parts) -> Option<TokenHash> {
-    let header = parts.headers.get(AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
-    let bearer = header.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
-    bearer
-        .map(|(_, token)| TokenHash::of(token.trim()))
-        .or_else(|| Query::of(parts).get("access_token").map(TokenHash::of))
+    bearer_token(&parts.headers).map(TokenHash::of).or_else(|| Query::of(parts).get("access_token").map(TokenHash::of))
 }

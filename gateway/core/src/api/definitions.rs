@@ -4,6 +4,7 @@ use axum::Json;
 use axum::body::Body;
 use axum::http::StatusCode;
 use jiff::Timestamp;
+use semcast_io::http::{ApiError, JsonBody, Query, read_body};
 use semcast_sdk::DefinitionInfo;
 use semcast_sem::{Location, MAX_DEFINITION, MAX_NAME, Reason, Sem};
 use serde::Deserialize;
@@ -11,7 +12,6 @@ use serde_json::value::RawValue;
 
 use super::auth::{Caller, Owner};
 use super::{Answer, Shared};
-use semcast_io::http::{ApiError, JsonBody, Query, read_body};
 
 pub async fn list(caller: Caller, api: Shared) -> Answer<Vec<DefinitionInfo>> {
     let (mut files, delay) = (api.converter.definitions.list().await?, caller.settings().delay);

@@ -6,6 +6,7 @@ use axum::Json;
 use axum::extract::Path;
 use axum::http::StatusCode;
 use axum::response::Response;
+use semcast_io::http::{ApiError, JsonBody};
 use semcast_sdk::{Device, DeviceChange, Me, Role};
 use semcast_sem::MAX_SUBJECT;
 use serde::Deserialize;
@@ -16,7 +17,6 @@ use super::messages::answer_with_event;
 use super::{Answer, Api, Delay, Shared};
 use crate::devices::Member;
 use crate::events;
-use semcast_io::http::{ApiError, JsonBody};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]

@@ -11,6 +11,8 @@ use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE};
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
 use futures_util::{StreamExt, stream};
+use semcast_io::http::{Accepted, ApiError, Query, Upgrade};
+use semcast_io::net::PING_EVERY;
 use semcast_sdk::{Filter, Role, SEQUENCE_HEADER, Sequence};
 use tokio::sync::OwnedSemaphorePermit;
 use tokio::time::sleep;
@@ -20,8 +22,6 @@ use super::Shared;
 use super::auth::Caller;
 use crate::devices::MAX_FRAME;
 use crate::journal::{Delivery, Feed, Start};
-use semcast_io::http::{Accepted, ApiError, Query, Upgrade};
-use semcast_io::net::PING_EVERY;
 
 const MAX_LAST: u32 = 1000;
 

@@ -2,6 +2,7 @@
 
 use axum::Json;
 use jiff::Timestamp;
+use semcast_sdk::Configured;
 use semcast_sdk::data::SourceState;
 use serde::{Deserialize, Serialize};
 
@@ -33,12 +34,11 @@ pub async fn get(_: Owner, api: Shared) -> Json<Health> {
         trouble("clock", None, "the clock is not set, so events have a wrong time and certificates are refused".into())
     });
     // A source that is up has a detail only if it cannot be read whole.
-    let sources = api.sources.list().into_iter().filter_map(|source| {
+    let sources = api.sources.list().into_iter().filter_map(|Configured { info: source, .. }| {
         let problem = source.detail.or(source.reason.filter(|_| source.state == Some(SourceState::Down)))?;
         Some(trouble("source", Some(source.name), problem))
     });
-    let receiver = api.hybridcast.receiver.as_ref().map(|receiver| receiver.health.describe());
-    let outlets = api.outlets.list().into_iter().chain(receiver);
+    let outlets = api.list_outlets().into_iter().map(|outlet| outlet.info);
     let outlets = outlets.filter_map(|outlet| Some(trouble("outlet", Some(outlet.name), outlet.problem?)));
     Json(Health { time, degraded: own.chain(clock).chain(sources).chain(outlets).collect() })
 }

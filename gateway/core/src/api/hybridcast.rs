@@ -1,10 +1,13 @@
 //! `/v1/hybridcast`
 
 use std::net::IpAddr;
+use std::sync::Arc;
 
-use axum::Json;
 use axum::extract::Path;
 use axum::http::StatusCode;
+use axum::routing::{get, post, put};
+use axum::{Json, Router};
+use semcast_io::http::{ApiError, JsonBody};
 use semcast_sdk::Role;
 use semcast_sdk::hybridcast::{Channel, CompanionApp, FollowedTv, HybridcastInfo, HybridcastTv, Tuning};
 use serde::Deserialize;
@@ -12,56 +15,62 @@ use serde::Deserialize;
 use super::auth::{Caller, Owner};
 use super::{Answer, Api, Shared};
 use crate::hybridcast::{Companion, Receiver, TvError};
-use semcast_io::http::{ApiError, JsonBody};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Approval {
+struct Approval {
     name: Option<String>,
 }
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Choice {
+struct Choice {
     tv: String,
 }
 
-pub async fn describe(_: Owner, api: Shared) -> Json<HybridcastInfo> {
+pub fn routes(api: &Api) -> Router<Arc<Api>> {
+    Router::new()
+        .route("/v1/hybridcast", get(describe))
+        .route("/v1/hybridcast/apps/{address}", put(approve).delete(revoke))
+        .route("/v1/hybridcast/search", post(search))
+        .route("/v1/hybridcast/tv", put(follow).delete(forget))
+        .route("/v1/hybridcast/channels", get(channels))
+        .route("/v1/hybridcast/tune", post(tune))
+        .merge(api.hybridcast.routes())
+}
+
+async fn describe(_: Owner, api: Shared) -> Json<HybridcastInfo> {
     Json(api.hybridcast.describe(api.address))
 }
 
-pub async fn approve(_: Owner, api: Shared, at: Path<String>, body: JsonBody<Approval>) -> Answer<CompanionApp> {
+async fn approve(_: Owner, api: Shared, at: Path<String>, body: JsonBody<Approval>) -> Answer<CompanionApp> {
     Ok(Json(receiver(&api)?.approvals.approve(address(&at)?, body.0.name.as_deref()).await?))
 }
 
-pub async fn revoke(_: Owner, api: Shared, at: Path<String>) -> Result<StatusCode, ApiError> {
+async fn revoke(_: Owner, api: Shared, at: Path<String>) -> Result<StatusCode, ApiError> {
     receiver(&api)?.approvals.revoke(address(&at)?).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
-pub async fn search(_: Owner, api: Shared) -> Answer<Vec<HybridcastTv>> {
+async fn search(_: Owner, api: Shared) -> Answer<Vec<HybridcastTv>> {
     Ok(Json(companion(&api)?.search().await?))
 }
 
-pub async fn follow(_: Owner, api: Shared, choice: JsonBody<Choice>) -> Answer<FollowedTv> {
+async fn follow(_: Owner, api: Shared, choice: JsonBody<Choice>) -> Answer<FollowedTv> {
     Ok(Json(companion(&api)?.follow(&choice.0.tv).await?))
 }
 
-pub async fn forget(_: Owner, api: Shared) -> Result<StatusCode, ApiError> {
+async fn forget(_: Owner, api: Shared) -> Result<StatusCode, ApiError> {
     companion(&api)?.choose(None).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
-pub async fn channels(caller: Caller, api: Shared) -> Answer<Vec<Channel>> {
+async fn channels(caller: Caller, api: Shared) -> Answer<Vec<Channel>> {
     caller.require(Role::Tv)?;
     Ok(Json(companion(&api)?.channels().await?))
 }
 
-pub async fn tune(
-    caller: Caller,
-    api: Shared,
-    body: Result<JsonBody<Tuning>, ApiError>,
-) -> Result<StatusCode, ApiError> {
+async fn tune(caller: Caller, api: Shared, body: Result<JsonBody<Tuning>, ApiError>) -> Result<StatusCode, ApiError> {
     caller.require(Role::Tv)?;
     companion(&api)?.tune(body?.0).await?;
     Ok(StatusCode::NO_CONTENT)

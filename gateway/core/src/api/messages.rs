@@ -7,6 +7,7 @@ use axum::http::StatusCode;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
+use semcast_io::http::{ApiError, read_body};
 use semcast_sdk::Role;
 
 use super::Shared;
@@ -14,7 +15,6 @@ use super::auth::Caller;
 use crate::journal::Entry;
 use crate::message_body::{self, MAX_BODY};
 use crate::pipeline::{Refusal, Stored};
-use semcast_io::http::{ApiError, read_body};
 
 pub async fn post(caller: Caller, api: Shared, body: Body) -> Result<Response, ApiError> {
     caller.require(Role::Tv)?;

@@ -5,55 +5,59 @@ mod auth;
 mod definitions;
 mod devices;
 mod events;
-pub mod health;
+mod health;
+#[cfg(feature = "hybridcast")]
 mod hybridcast;
 mod messages;
 mod now;
 mod pages;
 mod pairing;
 mod refusals;
-mod sources;
+mod registry;
 mod tv;
 
-use crate::metrics::Metrics;
 use std::net::SocketAddr;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use axum::Router;
 use axum::http::StatusCode;
 use axum::http::header::CONTENT_TYPE;
-use axum::routing::{get, patch, post, put};
+use axum::routing::{get, patch, post};
 pub use pages::{PageOrigin, Pages};
-use semcast_sdk::OutletInfo;
+use semcast_io::http::{ApiError, console};
+use semcast_io::secret::TokenHash;
+use semcast_sdk::{Configured, OutletInfo};
 use serde::Deserialize;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use crate::devices::Devices;
+#[cfg(feature = "hybridcast")]
 use crate::hybridcast::Hybridcast;
 use crate::journal::Journal;
+use crate::metrics::Metrics;
 use crate::outlets::Outlets;
 use crate::pipeline::Lane;
 use crate::pipeline::convert::Converter;
-use crate::sources::Roster;
-use semcast_io::http::{ApiError, console};
-use semcast_io::secret::TokenHash;
+use crate::sources::Sources;
 
 /// What the routes work on.
 pub struct Api {
     pub journal: Journal,
     pub converter: Arc<Converter>,
     pub devices: Arc<Devices>,
-    pub sources: Arc<Roster>,
-    pub outlets: Outlets,
+    pub sources: Arc<Sources>,
+    pub outlets: Arc<Outlets>,
+    #[cfg(feature = "hybridcast")]
     pub hybridcast: Hybridcast,
     pub metrics: Arc<Metrics>,
-    pub pages: Pages,
+    pub pages: Mutex<Pages>,
     pub address: SocketAddr,
     pub tests: Lane,
     pub posted: Lane,
     pub from_tv: Lane,
-    pub owner: TokenHash,
+    /// `None` if nobody is the owner.
+    pub owner: Option<TokenHash>,
     /// A stopping gateway waits for these.
     pub connections: TaskTracker,
     pub stop: CancellationToken,
@@ -69,7 +73,10 @@ struct Delay {
 }
 
 pub fn router(api: Arc<Api>) -> Router {
-    Router::new()
+    let router = Router::new();
+    #[cfg(feature = "hybridcast")]
+    let router = router.merge(hybridcast::routes(&api));
+    router
         .route("/v1/events", get(events::listen))
         .route("/v1/messages", post(messages::post))
         .route("/v1/tv", get(tv::connect))
@@ -86,17 +93,11 @@ pub fn router(api: Arc<Api>) -> Router {
         .route("/v1/devices/{id}/test", post(devices::test))
         .route("/v1/me", get(devices::me).patch(devices::set_own_delay))
         .route("/v1/replies", post(devices::reply))
-        .route("/v1/sources", get(sources::list))
-        .route("/v1/sources/{name}", patch(sources::change))
-        .route("/v1/outlets", get(outlets))
+        .route("/v1/sources", get(registry::sources).post(registry::add_source))
+        .route("/v1/sources/{name}", patch(registry::change_source).delete(registry::remove_source))
+        .route("/v1/outlets", get(registry::outlets).post(registry::add_outlet))
+        .route("/v1/outlets/{name}", patch(registry::change_outlet).delete(registry::remove_outlet))
         .route("/v1/health", get(health::get))
-        .route("/v1/hybridcast", get(hybridcast::describe))
-        .route("/v1/hybridcast/apps/{address}", put(hybridcast::approve).delete(hybridcast::revoke))
-        .route("/v1/hybridcast/search", post(hybridcast::search))
-        .route("/v1/hybridcast/tv", put(hybridcast::follow).delete(hybridcast::forget))
-        .route("/v1/hybridcast/channels", get(hybridcast::channels))
-        .route("/v1/hybridcast/tune", post(hybridcast::tune))
-        .merge(api.hybridcast.routes())
         .route("/", get(console::page))
         .route("/stage", get(console::page))
         .route("/phone", get(console::page))
@@ -117,7 +118,11 @@ pub fn router(api: Arc<Api>) -> Router {
         .with_state(api)
 }
 
-async fn outlets(_: auth::Owner, api: Shared) -> axum::Json<Vec<OutletInfo>> {
-    let receiver = api.hybridcast.receiver.as_ref().map(|receiver| receiver.health.describe());
-    axum::Json(api.outlets.list().into_iter().chain(receiver).collect())
+impl Api {
+    pub fn list_outlets(&self) -> Vec<Configured<OutletInfo>> {
+        let outlets = self.outlets.list().into_iter();
+        #[cfg(feature = "hybridcast")]
+        let outlets = outlets.chain(self.hybridcast.outlet());
+        outlets.collect()
+    }
 }

@@ -13,7 +13,7 @@ pub async fn get(caller: Caller, api: Shared) -> Answer<Now> {
     let (sequence, latest) = api.journal.latest_due(&settings).await?;
     let mut now = Now { sequence, ..Now::default() };
     for event in latest.iter().filter_map(|entry| entry.parse()) {
-        let source = now.sources.entry(event.source_name().into()).or_default();
+        let source = now.sources.entry(event.decoded_source_name().into()).or_default();
         match event.kind.as_str() {
             kind::SOURCE => {
                 if let Ok(Source { state, reason, detail }) = serde_json::from_value(event.data) {

@@ -7,16 +7,18 @@ use axum::http::header::{HOST, ORIGIN};
 use axum::http::{HeaderName, StatusCode};
 use axum::middleware::Next;
 use axum::response::Response;
+use semcast_io::http::ApiError;
+use semcast_io::locked;
 use semcast_sdk::SEQUENCE_HEADER;
 use tower_http::cors::CorsLayer;
 use url::{Host, Url};
 
 use super::Shared;
-use semcast_io::http::ApiError;
 
 /// Nobody on the internet can point a name with these endings at the gateway.
 const LOCAL_ENDINGS: [&str; 5] = [".local", ".localhost", ".home.arpa", ".internal", ".lan"];
 
+/// Which web pages may use the gateway.
 #[derive(Clone, Debug, Default)]
 pub struct Pages {
     /// Pages from elsewhere that may call the gateway.
@@ -72,7 +74,7 @@ impl Pages {
 pub async fn check(api: Shared, request: Request, next: Next) -> Result<Response, ApiError> {
     let [host, origin] =
         [HOST, ORIGIN].map(|name| request.headers().get(name).map(|value| value.to_str().unwrap_or("?")));
-    api.pages.admit(host, origin)?;
+    locked(&api.pages).admit(host, origin)?;
     Ok(next.run(request).await)
 }
 

@@ -4,15 +4,15 @@ use axum::http::HeaderMap;
 use axum::http::header::HOST;
 use axum::{Extension, Json};
 use qrcode::{Color, EcLevel, QrCode};
+use semcast_io::http::{ApiError, JsonBody};
+use semcast_io::net;
+use semcast_io::net::Peer;
+use semcast_io::secret::CODE_LIFETIME;
 use semcast_sdk::{Paired, PairingCode, Role, is_loopback};
 use serde::Deserialize;
 
 use super::auth::Owner;
 use super::{Answer, Shared};
-use semcast_io::http::{ApiError, JsonBody};
-use semcast_io::net;
-use semcast_io::net::Peer;
-use semcast_io::secret::CODE_LIFETIME;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]

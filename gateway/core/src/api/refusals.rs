@@ -1,13 +1,14 @@
 //! The status and reason with which each part's errors are answered.
 
 use axum::http::StatusCode;
+use semcast_io::http::ApiError;
 
 use crate::devices::DeviceError;
 use crate::message_body::BadBody;
 use crate::pipeline::Refusal;
 use crate::pipeline::convert::PreloadError;
+use crate::registry::ChangeError;
 use crate::store::StoreError;
-use semcast_io::http::ApiError;
 
 impl From<BadBody> for ApiError {
     fn from(error: BadBody) -> Self {
@@ -25,6 +26,21 @@ impl From<Refusal> for ApiError {
             Refusal::Stopping => "stopping",
         };
         Self::new(StatusCode::SERVICE_UNAVAILABLE, reason, refusal)
+    }
+}
+
+impl From<ChangeError> for ApiError {
+    fn from(error: ChangeError) -> Self {
+        let (status, reason) = match error {
+            ChangeError::Invalid(_) => return Self::bad_request(error),
+            ChangeError::NotFound(noun) => return Self::new(StatusCode::NOT_FOUND, &format!("no_such_{noun}"), error),
+            ChangeError::NameTaken(_) => (StatusCode::CONFLICT, "name_taken"),
+            ChangeError::SetElsewhere(_) => (StatusCode::CONFLICT, "set_elsewhere"),
+            ChangeError::Full => (StatusCode::INSUFFICIENT_STORAGE, "no_room"),
+            ChangeError::Stopping => return Refusal::Stopping.into(),
+            ChangeError::Store(error) => return error.into(),
+        };
+        Self::new(status, reason, error)
     }
 }
 

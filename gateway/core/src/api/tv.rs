@@ -5,6 +5,7 @@ use std::sync::Arc;
 use axum::response::Response;
 use futures_util::StreamExt;
 use futures_util::stream::FuturesOrdered;
+use semcast_io::http::{Accepted, ApiError, Upgrade};
 use semcast_sdk::{Role, TvFrame};
 use serde_json::value::RawValue;
 use tokio::sync::broadcast;
@@ -18,7 +19,6 @@ use crate::events::TV_SOURCE;
 use crate::message_body::{self, MAX_BODY};
 use crate::pipeline::Stored;
 use crate::sources::Report;
-use semcast_io::http::{Accepted, ApiError, Upgrade};
 
 /// Frames past this many unanswered ones are left unread, which slows the sender.
 const MAX_UNANSWERED: usize = 256;
@@ -53,7 +53,7 @@ async fn converse(api: Arc<Api>, caller: Caller, mut replies: broadcast::Receive
                 let Some(frame) = frame else { return };
                 let submitted = match serde_json::from_slice::<TriggerBody>(&frame) {
                     Ok(body) => trigger(&api, body).await,
-                    Err(_) => submit(&api, &frame),
+                    Err(_) => submit(&api, &frame).await,
                 };
                 unanswered.push_back(answer(submitted));
             }
@@ -62,18 +62,18 @@ async fn converse(api: Arc<Api>, caller: Caller, mut replies: broadcast::Receive
 }
 
 async fn trigger(api: &Api, body: TriggerBody) -> Result<Option<Stored>, ApiError> {
-    let (desk, command) = body.check(api, TV_SOURCE)?;
-    desk.send(command).await;
+    let (cues, command) = body.check(api, TV_SOURCE)?;
+    cues.send(command).await;
     Ok(None)
 }
 
-fn submit(api: &Api, frame: &[u8]) -> Result<Option<Stored>, ApiError> {
+async fn submit(api: &Api, frame: &[u8]) -> Result<Option<Stored>, ApiError> {
     match message_body::parse(frame) {
         Ok(message) => Ok(api.from_tv.submit(message)?),
         Err(error) => {
             let report = serde_json::from_slice::<Report>(frame).ok();
             let report = report.filter(|report| report.position.is_some() || report.date.is_some()).ok_or(error)?;
-            api.sources.steer(report).map(|()| None).map_err(ApiError::bad_request)
+            api.sources.steer(report).await.map(|()| None).map_err(ApiError::bad_request)
         }
     }
 }

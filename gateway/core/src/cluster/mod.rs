@@ -4,15 +4,13 @@
 //! serves from there, so a listener costs NATS nothing.
 
 mod connection;
+mod followers;
 mod log;
 mod progress;
 mod reader;
 mod settings;
 mod source_delay;
-#[cfg(test)]
-mod with_nats;
 
-use crate::metrics::Metrics;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -20,18 +18,18 @@ use anyhow::{Context, ensure};
 use async_nats::Client;
 use async_nats::jetstream::{self, stream};
 pub use connection::Connection;
-pub use followers::Following;
 pub use log::{Appended, Failure, Log, RETRY, TIMEOUT};
 pub use progress::Progress;
 pub use reader::{Item, Reader, Step};
+use semcast_io::secret::CODE_LIFETIME;
 use semcast_sdk::link::random_hex;
-pub use settings::{Flags, Settings, Table};
+pub use settings::{Settings, Table};
 pub use source_delay::SourceDelay;
 use tokio::time::{Instant, sleep};
 use tracing::info;
 
+use crate::metrics::Metrics;
 use crate::store::events::Retention;
-use semcast_io::secret::CODE_LIFETIME;
 
 /// For servers that have just started to choose their leaders.
 const STARTING: Duration = Duration::from_secs(30);

@@ -1,6 +1,5 @@
 //! Reads a stream from its start and for ever, each message once and in order, whichever server dies.
 
-use crate::metrics::Metrics;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -13,6 +12,7 @@ use tokio::time::{sleep, timeout};
 
 use super::log::checked;
 use super::{Failure, Log, RETRY};
+use crate::metrics::Metrics;
 
 const HEARTBEAT: Duration = Duration::from_secs(1);
 /// After this, the consumer is taken to have died with its server.

@@ -10,7 +10,8 @@ const MAX_NAME: usize = 32;
 /// JetStream's own limit.
 const MAX_REPLICAS: usize = 5;
 
-#[derive(Clone)]
+/// The NATS servers through which gateways share their events and devices.
+#[derive(Clone, PartialEq)]
 pub struct Settings {
     /// Without their logins. Empty for a gateway on its own.
     pub servers: Vec<String>,
@@ -36,14 +37,6 @@ pub struct Table {
     replicas: Option<usize>,
 }
 
-#[derive(clap::Args)]
-pub struct Flags {
-    /// Share events and devices with other gateways, at nats://[USER:PASSWORD@]HOST[:PORT] or tls://…; commas part
-    /// several servers
-    #[arg(long, value_name = "URL", env = "SEMCAST_NATS", hide_env_values = true)]
-    nats: Option<String>,
-}
-
 impl Default for Settings {
     fn default() -> Self {
         Self { servers: Vec::new(), login: None, ca_file: None, name: "semcast".into(), replicas: None }
@@ -63,15 +56,9 @@ impl Table {
     }
 }
 
-impl Flags {
-    pub fn apply(self, settings: &mut Settings) -> Result<(), String> {
-        let given = self.nats.filter(|urls| !urls.trim().is_empty());
-        given.map_or(Ok(()), |urls| settings.point_at(&urls).map_err(|why| format!("--nats: {why}")))
-    }
-}
-
 impl Settings {
-    fn point_at(&mut self, urls: &str) -> Result<(), &'static str> {
+    /// `urls` is `nats://[USER:PASSWORD@]HOST[:PORT]` or `tls://…`, with commas between several.
+    pub fn point_at(&mut self, urls: &str) -> Result<(), &'static str> {
         const FORM: &str =
             "write nats://[USER:PASSWORD@]HOST[:PORT] or tls://…, and any of , / ? # in a password as %XX";
         (self.servers, self.login) = (Vec::new(), None);
@@ -105,7 +92,7 @@ mod tests {
         #[test]
         fn a_password_is_in_no_address_and_no_error(tail in "[ -~]{0,8}") {
             let mut settings = Settings::default();
-            let outcome = Flags { nats: Some(format!("nats://u:{tail}s3cret@hub,NATS://other:1")) }.apply(&mut settings);
+            let outcome = settings.point_at(&format!("nats://u:{tail}s3cret@hub,NATS://other:1"));
             match outcome {
                 Ok(()) => prop_assert_eq!(settings.servers, ["nats://hub:4222", "nats://other:1"]),
                 Err(why) => prop_assert!(!why.contains("s3cret") && tail.contains([',', '/', '?', '#'])),

@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
+use semcast_io::setting::checked_delay;
 use tokio::sync::watch;
 use tokio::time::timeout;
 
 use super::{Appended, Cluster, Failure, Log};
-use semcast_io::setting::checked_delay;
 
 const LOOK_EVERY: Duration = Duration::from_secs(1);
 

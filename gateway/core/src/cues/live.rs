@@ -3,15 +3,15 @@
 use std::time::Duration;
 
 use reqwest::header::HeaderMap;
+use semcast_io::fetch::{FetchError, Fetcher, without_secrets};
 use semcast_sdk::Backoff;
 use semcast_signal::atsc::{LiveTriggers, Trigger};
 use semcast_timeline::interactive::Arrival;
-use tokio::sync::watch;
+use tokio::sync::{mpsc, watch};
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 use tracing::warn;
 
-use super::{Command, CueHandle};
-use semcast_io::fetch::{FetchError, Fetcher, without_secrets};
+use super::command::Command;
 
 /// A server that is silent this long is asked again.
 const HOLD: Duration = Duration::from_mins(5);
@@ -26,7 +26,7 @@ pub async fn follow(
     server: LiveTriggers,
     clock: watch::Receiver<(Duration, Instant)>,
     fetcher: Fetcher,
-    desk: CueHandle,
+    commands: mpsc::Sender<Command>,
 ) {
     let mut period = server.poll_period.map(|period| period.unsigned_abs());
     let mut backoff = Backoff::new(MIN_PERIOD * 2, LAST_RETRY);
@@ -63,7 +63,7 @@ pub async fn follow(
                         word.extend((word.len() < MAX_WORD).then_some(byte));
                     } else if let Ok(trigger) = String::from_utf8_lossy(&std::mem::take(&mut word)).parse::<Trigger>() {
                         (was_idle, after) = (false, trigger.number.or(after));
-                        desk.send(Command::Trigger(trigger, Arrival::OnAir)).await;
+                        let _ = commands.send(Command::Trigger(trigger, Arrival::OnAir)).await;
                     }
                 }
                 if chunk.is_none() {

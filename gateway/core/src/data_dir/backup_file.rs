@@ -58,6 +58,7 @@ impl Backup {
         Ok(Self { header, database })
     }
 
+    /// Writes the backup in the form that [`Backup::read`] takes.
     pub fn write(&mut self, output: impl Write) -> io::Result<()> {
         let mut file = HashingWriter { output, hash: Sha256::new() };
         let header = serde_json::to_string(&self.header)?;
@@ -66,14 +67,17 @@ impl Backup {
         file.output.write_all(&file.hash.finalize())
     }
 
+    /// The gateway that it is of.
     pub fn gateway_id(&self) -> &str {
         &self.header.gateway
     }
 
+    /// When it was made.
     pub fn made_at(&self) -> Timestamp {
         self.header.made_at
     }
 
+    /// The owner's token, if the folder had one.
     pub fn owner_token(&self) -> Option<&str> {
         self.header.owner_token.as_deref()
     }

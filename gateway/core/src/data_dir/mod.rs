@@ -6,7 +6,6 @@ mod leap;
 mod rescue;
 mod restore;
 
-use crate::metrics::Metrics;
 use std::fs::{self, DirBuilder, File, OpenOptions, TryLockError};
 use std::io::{self, Write};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, lchown};
@@ -16,9 +15,10 @@ use std::sync::Arc;
 use anyhow::{Context, bail};
 pub use backup_file::Backup;
 pub use restore::IfUsed;
-
-use crate::store::Store;
 use semcast_io::secret;
+
+use crate::metrics::Metrics;
+use crate::store::Store;
 
 const DATABASE: &str = "semcast.db";
 const WAL: &str = "semcast.db-wal";
@@ -30,6 +30,7 @@ const LOCK: &str = "lock";
 const BALLAST: &str = "ballast";
 const BALLAST_SIZE: u64 = 256 << 10;
 
+/// The folder in which a gateway keeps everything.
 pub struct DataDir(PathBuf);
 
 /// Held while a gateway runs.
@@ -40,12 +41,14 @@ pub struct Claim {
 }
 
 impl DataDir {
+    /// Without a choice, it is `semcast` in the user's data folder.
     pub fn new(chosen: Option<PathBuf>) -> anyhow::Result<Self> {
         let data_home = std::env::var_os("XDG_DATA_HOME").filter(|path| !path.is_empty()).map(PathBuf::from);
         let usual = || Some(data_home.or_else(|| Some(std::env::home_dir()?.join(".local/share")))?.join("semcast"));
         chosen.or_else(usual).map(Self).context("there is no home folder; pass --data-dir")
     }
 
+    /// Where the folder is.
     pub fn path(&self) -> &Path {
         &self.0
     }
@@ -58,12 +61,13 @@ impl DataDir {
         Ok(Claim { _lock: lock, address: self.0.join(ADDRESS), ballast })
     }
 
+    /// Whether a gateway has run here.
     pub fn has_database(&self) -> io::Result<bool> {
         self.0.join(DATABASE).try_exists()
     }
 
     /// Opens the database, after replacing it if it is damaged.
-    pub async fn store(&self, metrics: &Metrics) -> anyhow::Result<Store> {
+    pub(crate) async fn store(&self, metrics: &Metrics) -> anyhow::Result<Store> {
         let path = self.0.join(DATABASE);
         if let Some(damage) = rescue::damage(&path) {
             let told = format!("{} was found damaged ({})", path.display(), damage.replace('\n', " "));
@@ -76,14 +80,17 @@ impl DataDir {
         Store::open(&path)
     }
 
+    /// The file that holds the owner's token.
     pub fn owner_token_path(&self) -> PathBuf {
         self.0.join(OWNER_TOKEN)
     }
 
+    /// The owner's token, if one has been made.
     pub fn owner_token(&self) -> io::Result<Option<String>> {
         self.read(OWNER_TOKEN)
     }
 
+    /// The owner's token, which is made if there is none.
     pub fn owner_token_or_new(&self) -> anyhow::Result<String> {
         let get = || match self.owner_token()? {
             Some(token) => io::Result::Ok(token),
@@ -100,13 +107,14 @@ impl DataDir {
         self.read(ADDRESS)
     }
 
+    /// Tells the commands where the gateway answers.
     pub fn set_address(&self, url: &str) -> io::Result<()> {
         self.write(ADDRESS, url)
     }
 
     /// Takes what room there is for the ballast. The future does so again whenever storing works again. Call it last
     /// in a start.
-    pub fn keep_ballast(&self, metrics: Arc<Metrics>) -> impl Future<Output = ()> + use<> {
+    pub(crate) fn keep_ballast(&self, metrics: Arc<Metrics>) -> impl Future<Output = ()> + use<> {
         let path = self.0.join(BALLAST);
         let _ = top_up(&path);
         async move {

@@ -19,7 +19,9 @@ const LEFTOVERS: [&str; 5] = [ADDRESS, BALLAST, LOCK, STAGING, "lost+found"];
 /// What a restore does with a folder that is not empty.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum IfUsed {
+    /// It fails, and changes nothing.
     Refuse,
+    /// It moves the old files aside.
     Replace,
 }
 

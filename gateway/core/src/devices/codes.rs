@@ -4,11 +4,11 @@ use std::collections::{HashMap, VecDeque};
 use std::net::IpAddr;
 use std::time::Duration;
 
+use semcast_io::secret::{self, CODE_LIFETIME, TokenHash};
 use semcast_sdk::Role;
 use tokio::time::Instant;
 
 use super::DeviceError;
-use semcast_io::secret::{self, CODE_LIFETIME, TokenHash};
 
 const MAX_OPEN: usize = 64;
 /// No letter that can be taken for a digit. Eight of these are 40 bits.

@@ -6,6 +6,8 @@ use std::time::Duration;
 
 use futures_util::FutureExt;
 use futures_util::future::select_ok;
+use semcast_io::locked;
+use semcast_io::net::Dialled;
 use semcast_sdk::link::Frame;
 use semcast_sdk::{Backoff, Filter, Sequence};
 use tokio::time::{Instant, sleep};
@@ -16,8 +18,6 @@ use super::handshake::{self, Proven};
 use super::{Devices, Member, Nearby};
 use crate::journal::{Delivery, Start};
 use crate::store::devices::{self as table, Access, Link};
-use semcast_io::locked;
-use semcast_io::net::Dialled;
 
 const FIRST_REDIAL: Duration = Duration::from_millis(250);
 const LAST_REDIAL: Duration = Duration::from_secs(15);
@@ -32,7 +32,13 @@ pub(super) struct Dialler {
 }
 
 impl Dialler {
+    #[cfg(not(feature = "nats"))]
+    pub async fn run(mut self) {
+        self.dial().await;
+    }
+
     /// In a cluster, it dials only while that falls to this gateway.
+    #[cfg(feature = "nats")]
     pub async fn run(mut self) {
         let Some(mut peers) = self.devices.shared.as_ref().map(|shared| shared.relay.peers.subscribe()) else {
             return self.dial().await;
@@ -166,11 +172,12 @@ impl Dialler {
         locked(&self.member.row).access = Access::Dialled(self.link.clone());
         let (id, link) = (self.member.id.clone(), self.link.clone());
         // The journal reports a failing disk; this only costs a longer replay after a restart.
-        match &self.devices.shared {
-            Some(shared) => {
+        match &*self.devices {
+            #[cfg(feature = "nats")]
+            Devices { shared: Some(shared), .. } => {
                 _ = shared.modify(&self.member, |kept| kept.row.access = Access::Dialled(link.clone())).await
             }
-            None => _ = self.devices.store.run(move |db| table::note_progress(db, &id, &link)).await,
+            _ => _ = self.devices.store.run(move |db| table::note_progress(db, &id, &link)).await,
         }
     }
 

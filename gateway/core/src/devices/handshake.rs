@@ -3,13 +3,13 @@
 use std::time::Duration;
 
 use anyhow::{Context, bail, ensure};
+use semcast_io::net::{self, Dialled, LimitCounts};
 use semcast_sdk::Sequence;
 use semcast_sdk::link::{Challenge, Frame, Side, random_hex};
 use tokio::time::timeout;
 
 use super::MAX_FRAME;
 use crate::events;
-use semcast_io::net::{self, Dialled, LimitCounts};
 
 const TIMEOUT: Duration = Duration::from_secs(5);
 

@@ -4,6 +4,8 @@ use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use semcast_io::fetch::without_secrets;
+use semcast_io::locked;
 use semcast_sdk::{Destination, Device, DeviceState, Role, Sequence};
 use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore, watch};
 use tokio_util::sync::CancellationToken;
@@ -11,8 +13,6 @@ use tokio_util::sync::CancellationToken;
 use super::{Allowance, DeviceError};
 use crate::journal::Audience;
 use crate::store::devices::{Access, Row};
-use semcast_io::fetch::without_secrets;
-use semcast_io::locked;
 
 pub const MAX_CONNECTIONS: usize = 64;
 

@@ -8,40 +8,51 @@ mod member;
 mod name;
 mod nearby;
 mod pairing;
+#[cfg(feature = "nats")]
 mod peers;
+#[cfg(feature = "nats")]
 mod relay;
 mod replies;
+#[cfg(feature = "nats")]
 mod shared;
 
-use crate::metrics::Metrics;
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
+#[cfg(feature = "nats")]
 use std::time::Duration;
 
 use codes::Codes;
 use dialler::Dialler;
 pub use error::DeviceError;
 pub use member::Member;
-pub use name::{checked_name, fitted_name};
+pub use name::checked_name;
+#[cfg(feature = "hybridcast")]
+pub use name::fitted_name;
 pub use nearby::Nearby;
+#[cfg(feature = "nats")]
 use relay::{Relay, Survey};
 pub use replies::Allowance;
 use replies::Replies;
+use semcast_io::locked;
+use semcast_io::secret::TokenHash;
+use semcast_io::setting::checked_delay;
 use semcast_sdk::{Device, DeviceChange, Sequence};
+#[cfg(feature = "nats")]
 use shared::Shared;
+#[cfg(feature = "nats")]
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 use tracing::info;
 
+#[cfg(feature = "nats")]
 use crate::cluster::Cluster;
 use crate::journal::Journal;
+use crate::metrics::Metrics;
+use crate::other_gateways::OtherGateways;
 use crate::services::Services;
 use crate::store::devices::{self as table, Access, Row};
 use crate::store::{Store, StoreError};
-use semcast_io::locked;
-use semcast_io::secret::TokenHash;
-use semcast_io::setting::checked_delay;
 
 /// Bytes of a frame from a device.
 pub const MAX_FRAME: usize = 16 << 10;
@@ -49,6 +60,7 @@ const MAX_DEVICES: usize = 4096;
 /// Every gateway holds them all in memory.
 const MAX_SHARED_DEVICES: usize = 2_000_000;
 /// After this, a list is given as this gateway knows it.
+#[cfg(feature = "nats")]
 const LIST_TIMEOUT: Duration = Duration::from_secs(2);
 
 pub struct Devices {
@@ -58,6 +70,7 @@ pub struct Devices {
     pub metrics: Arc<Metrics>,
     store: Store,
     /// In a cluster, this keeps devices and codes in place of the store.
+    #[cfg(feature = "nats")]
     shared: Option<Shared>,
     journal: Journal,
     nearby: Nearby,
@@ -77,51 +90,67 @@ struct Members {
 
 impl Devices {
     /// Starts to dial the devices that were approved before.
-    pub async fn open(services: &Services, cluster: Option<&Cluster>, nearby: Nearby) -> Result<Arc<Self>, StoreError> {
-        let Services { gateway_id: own_id, store, journal, metrics, tasks, stop, .. } = services.clone();
-        let gateway_id = cluster.map_or(own_id, |cluster| cluster.id.clone());
-        let (relay, outgoing) = cluster.map(Relay::new).unzip();
-        let shared = cluster.zip(relay.clone()).map(|(cluster, relay)| Shared::new(cluster, relay));
-        let (replies, (codes, members, changing)) = (Replies::new(relay, metrics.limits.clone()), Default::default());
-        let devices = Arc::new(Self {
+    pub async fn open(services: &Services, others: &OtherGateways, nearby: Nearby) -> Result<Arc<Self>, StoreError> {
+        let Services { gateway_id, store, journal, metrics, tasks, stop, .. } = services.clone();
+        let devices = Self {
             gateway_id,
-            replies,
+            replies: Replies::new(metrics.limits.clone()),
             metrics,
             store,
-            shared,
+            #[cfg(feature = "nats")]
+            shared: None,
             journal,
             nearby,
             tasks,
             stop,
-            codes,
-            members,
-            changing,
-        });
-        if let Some(outgoing) = outgoing {
-            let devices = devices.clone();
-            tokio::spawn(devices.stop.clone().run_until_cancelled_owned(async move {
-                let shared = devices.shared.as_ref()?;
-                tokio::join!(shared.follow(&devices), shared.relay.run(&devices, outgoing)).1
-            }));
-        } else {
-            for row in devices.store.run(|db| table::all(db)).await? {
-                match row {
-                    Some(row) => _ = devices.admit(Member::new(row, Sequence::START, String::new())),
-                    None => devices
-                        .metrics
-                        .degraded
-                        .report("database", Some("a device is damaged, and has to pair again".into())),
+            codes: Mutex::default(),
+            members: Mutex::default(),
+            changing: tokio::sync::Mutex::default(),
+        };
+        match others {
+            #[cfg(feature = "nats")]
+            OtherGateways { cluster: Some(cluster) } => devices.join(cluster).await,
+            _ => devices.load().await,
+        }
+    }
+
+    async fn load(self) -> Result<Arc<Self>, StoreError> {
+        let devices = Arc::new(self);
+        for row in devices.store.run(|db| table::all(db)).await? {
+            match row {
+                Some(row) => _ = devices.admit(Member::new(row, Sequence::START, String::new())),
+                None => {
+                    let problem = "a device is damaged, and has to pair again";
+                    devices.metrics.degraded.report("database", Some(problem.into()));
                 }
             }
         }
+        Ok(devices)
+    }
+
+    #[cfg(feature = "nats")]
+    async fn join(mut self, cluster: &Cluster) -> Result<Arc<Self>, StoreError> {
+        let (relay, outgoing) = Relay::new(cluster);
+        self.gateway_id.clone_from(&cluster.id);
+        self.shared = Some(Shared::new(cluster, relay.clone()));
+        self.replies.relay = Some(relay);
+        let devices = Arc::new(self);
+        let running = devices.clone();
+        tokio::spawn(devices.stop.clone().run_until_cancelled_owned(async move {
+            let shared = running.shared.as_ref()?;
+            tokio::join!(shared.follow(&running), shared.relay.run(&running, outgoing)).1
+        }));
         devices.catch_up().await?;
         Ok(devices)
     }
 
     /// Takes in what other gateways have changed up to now.
     pub async fn catch_up(&self) -> Result<(), StoreError> {
-        let Some(shared) = &self.shared else { return Ok(()) };
-        Ok(shared.progress.catch_up().await?)
+        #[cfg(feature = "nats")]
+        if let Some(shared) = &self.shared {
+            shared.progress.catch_up().await?;
+        }
+        Ok(())
     }
 
     pub fn with_token(&self, token: TokenHash) -> Option<Arc<Member>> {
@@ -134,10 +163,7 @@ impl Devices {
 
     /// Paired devices from the oldest, and then those that wait.
     pub async fn list(&self) -> Vec<Device> {
-        let mut elsewhere = match &self.shared {
-            Some(shared) => tokio::join!(shared.relay.survey(), timeout(LIST_TIMEOUT, self.catch_up())).0,
-            None => Survey::new(),
-        };
+        let mut elsewhere = self.ask_other_gateways().await;
         let describe = |member: &Arc<Member>| match (member.describe(), elsewhere.remove(&member.id)) {
             (device, Some(problem)) if !device.connected => Device { connected: problem.is_none(), problem, ..device },
             (device, _) => device,
@@ -149,6 +175,15 @@ impl Devices {
             Device { id: record.waiting_id(), name: record.sighting.name, url, ..Device::default() }
         }));
         devices
+    }
+
+    /// The devices that are connected there (`None`), or that cannot be dialled and why.
+    async fn ask_other_gateways(&self) -> HashMap<String, Option<String>> {
+        #[cfg(feature = "nats")]
+        if let Some(shared) = &self.shared {
+            return tokio::join!(shared.relay.survey(), timeout(LIST_TIMEOUT, self.catch_up())).0;
+        }
+        HashMap::new()
     }
 
     pub async fn change(&self, member: &Member, change: DeviceChange) -> Result<Device, DeviceError> {
@@ -163,6 +198,7 @@ impl Devices {
             let before = member.audience().borrow().clone();
             self.journal.due(&before).await
         };
+        #[cfg(feature = "nats")]
         if let Some(shared) = &self.shared {
             let due = due().await?;
             let edit_kept = |kept: &mut shared::Kept| {
@@ -170,13 +206,13 @@ impl Devices {
                 kept.due_through = kept.due_through.max(due);
             };
             shared.modify(member, edit_kept).await?;
-        } else {
-            let _turn = self.changing.lock().await;
-            let due = due().await?;
-            let mut row = locked(&member.row).clone();
-            edit(&mut row);
-            member.adopt(self.store.run(move |db| table::change(db, &row).map(|()| row)).await?, due);
+            return Ok(member.describe());
         }
+        let _turn = self.changing.lock().await;
+        let due = due().await?;
+        let mut row = locked(&member.row).clone();
+        edit(&mut row);
+        member.adopt(self.store.run(move |db| table::change(db, &row).map(|()| row)).await?, due);
         Ok(member.describe())
     }
 
@@ -184,9 +220,10 @@ impl Devices {
     pub async fn revoke(&self, member: &Member) -> Result<(), DeviceError> {
         self.shut_out(member);
         let id = member.id.clone();
-        match &self.shared {
-            Some(shared) => shared.remove(&id).await?,
-            None => self.store.run(move |db| table::remove(db, &id)).await?,
+        match self {
+            #[cfg(feature = "nats")]
+            Self { shared: Some(shared), .. } => shared.remove(&id).await?,
+            _ => self.store.run(move |db| table::remove(db, &id)).await?,
         }
         self.forget(member);
         info!(device = member.id, "revoked a device");
@@ -206,6 +243,7 @@ impl Devices {
         locked(&self.members).by_id.remove(&member.id);
     }
 
+    #[cfg(feature = "nats")]
     fn survey(&self) -> Survey {
         let state = |member: &Arc<Member>| {
             let problem = locked(&member.problem).clone();

@@ -3,11 +3,10 @@
 use std::net::IpAddr;
 use std::sync::Arc;
 
+use semcast_io::net::LimitCounts;
 use semcast_sdk::discovery::{Browser, Change, Discovery, Sighting};
 use sha2::{Digest, Sha256};
 use tokio::sync::watch;
-
-use semcast_io::net::LimitCounts;
 
 const MAX_RECORDS: usize = 256;
 

@@ -4,6 +4,8 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 use jiff::Timestamp;
+use semcast_io::locked;
+use semcast_io::secret::{self, TokenHash};
 use semcast_sdk::discovery::Sighting;
 use semcast_sdk::link::random_hex;
 use semcast_sdk::{Device, Filter, Paired, Role, Sequence};
@@ -11,31 +13,33 @@ use tokio::time::Instant;
 use tracing::info;
 
 use super::name::{checked_name, fitted_name};
-use super::{DeviceError, Devices, MAX_DEVICES, MAX_SHARED_DEVICES, Member, codes, handshake, nearby};
+use super::{DeviceError, Devices, MAX_DEVICES, Member, handshake, nearby};
 use crate::store::devices::{self as table, Access, Link, Row};
-use semcast_io::locked;
-use semcast_io::secret::{self, TokenHash};
 
 impl Devices {
     pub async fn issue_code(&self, role: Role) -> Result<String, DeviceError> {
         if role == Role::Owner {
             return Err(DeviceError::Invalid(r#"a code's role is "device" or "tv""#.into()));
         }
-        let Some(shared) = &self.shared else { return Ok(locked(&self.codes).issue(role, Instant::now())) };
-        let (code, hash) = codes::new();
-        shared.offer(hash, role).await?;
-        Ok(code)
+        #[cfg(feature = "nats")]
+        if let Some(shared) = &self.shared {
+            let (code, hash) = super::codes::new();
+            shared.offer(hash, role).await?;
+            return Ok(code);
+        }
+        Ok(locked(&self.codes).issue(role, Instant::now()))
     }
 
     pub async fn pair(self: &Arc<Self>, code: &str, name: &str, from: IpAddr) -> Result<Paired, DeviceError> {
         let name = checked_name(name)?;
-        let role = match &self.shared {
-            Some(shared) => {
+        let role = match &**self {
+            #[cfg(feature = "nats")]
+            Self { shared: Some(shared), .. } => {
                 locked(&self.codes).allow_guess(from, Instant::now())?;
-                let found = shared.redeem(codes::hash(code)).await?;
+                let found = shared.redeem(super::codes::hash(code)).await?;
                 locked(&self.codes).judge(found, from, Instant::now())?
             }
-            None => locked(&self.codes).redeem(code, from, Instant::now())?,
+            _ => locked(&self.codes).redeem(code, from, Instant::now())?,
         };
         let token = secret::new_token();
         let Device { id, name, .. } = self.add(name, role, Access::Token(TokenHash::of(&token))).await?.describe();
@@ -96,13 +100,17 @@ impl Devices {
     }
 
     async fn add(self: &Arc<Self>, name: String, role: Role, access: Access) -> Result<Arc<Member>, DeviceError> {
-        let limit = if self.shared.is_some() { MAX_SHARED_DEVICES } else { MAX_DEVICES };
+        let (limit, id_bytes) = match &**self {
+            // Among millions, 48 bits could collide.
+            #[cfg(feature = "nats")]
+            Self { shared: Some(_), .. } => (super::MAX_SHARED_DEVICES, 9),
+            _ => (MAX_DEVICES, 6),
+        };
         if locked(&self.members).by_id.len() >= limit {
             return Err(DeviceError::Full);
         }
         let row = Row {
-            // Among millions, 48 bits could collide.
-            id: random_hex(if self.shared.is_some() { 9 } else { 6 }),
+            id: random_hex(id_bytes),
             name,
             role,
             delay_ms: 0,
@@ -110,13 +118,14 @@ impl Devices {
             paired_at: Timestamp::now(),
             access,
         };
-        let member = match &self.shared {
-            Some(shared) => {
+        let member = match &**self {
+            #[cfg(feature = "nats")]
+            Self { shared: Some(shared), .. } => {
                 let id = row.id.clone();
                 shared.add(row).await?;
                 self.with_id(&id)?
             }
-            None => {
+            _ => {
                 let row = self.store.run(move |db| table::add(db, &row).map(|()| row)).await?;
                 self.admit(Member::new(row, Sequence::START, String::new()))
             }

@@ -1,19 +1,21 @@
 //! What devices send back to the TV's app. Replies are not kept: only an app that is connected gets them.
 
-use semcast_io::net::LimitCounts;
+#[cfg(feature = "nats")]
 use std::sync::Arc;
 use std::time::Duration;
 
+use semcast_io::locked;
+use semcast_io::net::LimitCounts;
 use semcast_sdk::{Reply, TvFrame};
 use serde_json::Value;
 use tokio::sync::broadcast;
 use tokio::time::Instant;
 use tokio_tungstenite::tungstenite::Utf8Bytes;
 
+#[cfg(feature = "nats")]
 use super::relay::Relay;
 use super::{DeviceError, Member};
 use crate::events;
-use semcast_io::locked;
 
 pub const MAX_REPLY: usize = 4 << 10;
 pub const REPLIES_A_SECOND: u32 = 5;
@@ -22,13 +24,19 @@ const QUEUE: usize = 1024;
 
 pub struct Replies {
     apps: broadcast::Sender<Utf8Bytes>,
-    relay: Option<Arc<Relay>>,
+    #[cfg(feature = "nats")]
+    pub(super) relay: Option<Arc<Relay>>,
     limits: LimitCounts,
 }
 
 impl Replies {
-    pub(super) fn new(relay: Option<Arc<Relay>>, limits: LimitCounts) -> Self {
-        Self { apps: broadcast::Sender::new(QUEUE), relay, limits }
+    pub(super) fn new(limits: LimitCounts) -> Self {
+        Self {
+            apps: broadcast::Sender::new(QUEUE),
+            #[cfg(feature = "nats")]
+            relay: None,
+            limits,
+        }
     }
 
     /// Gives the number of apps that get it. `from` is `None` for the owner.
@@ -59,10 +67,15 @@ impl Replies {
         }
         let frame: TvFrame = TvFrame::Reply(Reply { device, name, data });
         let frame = Utf8Bytes::from(events::to_json(&frame));
-        Ok(self.relay.as_ref().map_or(0, |relay| relay.pass_on(frame.clone())) + self.deliver(frame))
+        #[cfg(feature = "nats")]
+        if let Some(relay) = &self.relay {
+            return Ok(relay.pass_on(frame.clone()) + self.deliver(frame));
+        }
+        Ok(self.deliver(frame))
     }
 
     pub fn subscribe(&self) -> broadcast::Receiver<Utf8Bytes> {
+        #[cfg(feature = "nats")]
         self.relay.iter().for_each(|relay| relay.news.notify_one());
         self.apps.subscribe()
     }
@@ -72,6 +85,7 @@ impl Replies {
         self.apps.send(frame).unwrap_or(0)
     }
 
+    #[cfg(feature = "nats")]
     pub(super) fn receivers(&self) -> usize {
         self.apps.receiver_count()
     }

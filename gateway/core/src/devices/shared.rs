@@ -7,6 +7,8 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use futures_util::StreamExt;
+use semcast_io::locked;
+use semcast_io::secret::TokenHash;
 use semcast_sdk::{Role, Sequence};
 use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
@@ -18,8 +20,6 @@ use crate::cluster::{Appended, Cluster, Failure, Item, Progress, Reader, Step, T
 use crate::events;
 use crate::store::StoreError;
 use crate::store::devices::Row;
-use semcast_io::locked;
-use semcast_io::secret::TokenHash;
 
 const DEVICE: &str = "device.";
 

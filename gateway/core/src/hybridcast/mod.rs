@@ -14,13 +14,14 @@ use axum::Router;
 pub use companion::{Companion, TvError};
 pub use receiver::Receiver;
 use semcast_sdk::hybridcast::HybridcastInfo;
-pub use settings::{Flags, Settings, Table};
+use semcast_sdk::{Configured, OutletInfo, SetBy};
+pub use settings::{Settings, Table};
 use sha2::{Digest, Sha256};
 
 use crate::devices::Devices;
-use crate::outlets;
-use crate::pipeline::{Lanes, MAX_QUEUED};
-use crate::sources::Roster;
+use crate::journal::Sink;
+use crate::services::Services;
+use crate::sources::Sources;
 
 /// The source of all that a followed TV sends, and the name of the receiver's outlet.
 pub const NAME: &str = "hybridcast";
@@ -39,29 +40,42 @@ impl Hybridcast {
     pub async fn open(
         settings: &Settings,
         discovery: bool,
-        context: &outlets::Context,
+        services: &Services,
         devices: &Arc<Devices>,
-        sources: &Arc<Roster>,
+        sources: &Arc<Sources>,
     ) -> anyhow::Result<Self> {
-        let udn = udn(&context.gateway_id);
+        let udn = udn(&services.gateway_id);
         let mut roles = Self { receiver: None, companion: None, discovery };
         if settings.receiver {
-            roles.receiver = Some(Receiver::open(settings, udn.clone(), context, devices, sources).await?.into());
+            roles.receiver = Some(Receiver::open(settings, udn.clone(), services, devices, sources).await?.into());
         }
         if settings.companion {
-            roles.companion = Some(Companion::open(settings.tv.clone(), udn, discovery, &context.store).await?.into());
+            roles.companion = Some(Companion::open(settings.tv.clone(), udn, discovery, &services.store).await?.into());
         }
         Ok(roles)
     }
 
-    pub fn start(&self, listener: SocketAddr, devices: &Arc<Devices>, lanes: &Lanes) {
-        if let Some(receiver) = self.receiver.clone().filter(|_| self.discovery) {
-            tokio::spawn(lanes.stop.clone().run_until_cancelled_owned(receiver.answer_searches(listener)));
+    /// Without a `listener`, nobody can find the receiver.
+    pub fn start(
+        &self,
+        listener: Option<SocketAddr>,
+        services: &Services,
+        devices: &Arc<Devices>,
+        sources: &Sources,
+        sink: &Sink,
+    ) {
+        if let Some((receiver, listener)) = self.receiver.clone().zip(listener).filter(|_| self.discovery) {
+            tokio::spawn(services.stop.clone().run_until_cancelled_owned(receiver.answer_searches(listener)));
         }
         if let Some(companion) = self.companion.clone() {
-            let running = companion.run(devices.clone(), lanes.open(NAME, MAX_QUEUED));
-            tokio::spawn(lanes.stop.clone().run_until_cancelled_owned(running));
+            let slot = sources.driver.open_own(NAME, sink);
+            slot.spawn(companion.run(devices.clone(), slot.parts.lane.clone(), slot.parts.health.clone()));
         }
+    }
+
+    /// The receiver, as the outlet that it is.
+    pub fn outlet(&self) -> Option<Configured<OutletInfo>> {
+        self.receiver.as_ref().map(|receiver| Configured::new(receiver.as_outlet(), SetBy::File))
     }
 
     /// Those that companion apps call.

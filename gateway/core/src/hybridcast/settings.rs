@@ -3,18 +3,20 @@
 use std::time::Duration;
 
 use anyhow::ensure;
-use clap::Args;
+use semcast_io::setting::{DelayMs, Setting, Written};
 use semcast_sdk::Filter;
 use serde::Deserialize;
 
 use super::companion::Choice;
 use crate::devices::checked_name;
 use crate::outlets::{STALE_AFTER, checked_stale_after};
-use semcast_io::setting::{DelayMs, Setting, Written};
 
-#[derive(Clone)]
+/// The two roles of Hybridcast Connect.
+#[derive(Clone, PartialEq)]
 pub struct Settings {
+    /// Whether to be a TV to companion apps.
     pub receiver: bool,
+    /// Whether to follow a TV.
     pub companion: bool,
     pub(super) tv: Option<Choice>,
     pub(super) name: String,
@@ -36,20 +38,6 @@ pub struct Table {
     delay_ms: Option<DelayMs>,
     stale_after: Option<Written<Duration>>,
     control: Option<bool>,
-}
-
-#[derive(Args)]
-#[group(id = "hybridcast")]
-pub struct Flags {
-    /// Be a Hybridcast Connect TV to companion apps, at the addresses that the owner approves
-    #[arg(long)]
-    hybridcast_receiver: bool,
-    /// Look for Hybridcast Connect TVs, and follow the one that the owner chooses
-    #[arg(long)]
-    hybridcast_companion: bool,
-    /// Follow this Hybridcast Connect TV: its name, id or address, or the URL of its device description
-    #[arg(long, value_name = "TV", value_parser = Choice::parse)]
-    hybridcast_tv: Option<Choice>,
 }
 
 impl Default for Settings {
@@ -84,12 +72,17 @@ impl Table {
     }
 }
 
-impl Flags {
-    pub fn apply(self, settings: &mut Settings, discovery: bool) -> Result<(), String> {
-        settings.receiver |= self.hybridcast_receiver;
-        settings.companion |= self.hybridcast_companion || self.hybridcast_tv.is_some();
-        settings.tv = self.hybridcast_tv.or(settings.tv.take());
-        match &settings.tv {
+impl Settings {
+    /// Follows a TV, given by its name, id or address, or by the URL of its device description.
+    pub fn follow_tv(&mut self, tv: &str) -> Result<(), String> {
+        self.tv = Some(Choice::parse(tv)?);
+        self.companion = true;
+        Ok(())
+    }
+
+    /// Whether the TV to follow can be found.
+    pub fn check(&self, discovery: bool) -> Result<(), String> {
+        match &self.tv {
             Some(Choice::Sought(tv)) if !discovery => {
                 Err(format!("without discovery the TV {tv:?} cannot be found; give the URL of its device description"))
             }

@@ -1,11 +1,13 @@
 //! An event in the journal, written once for all listeners.
 
-use semcast_sdk::{Destination, Event, Filter, Sequence};
-use tokio::time::Instant;
+use std::time::Duration;
+
+use semcast_sdk::{Destination, Event, Filter, Sequence, kind};
 use tokio_tungstenite::tungstenite::Utf8Bytes;
 
 use super::clock::AgeClock;
-use crate::events;
+use crate::clock::Moment;
+use crate::events::{self, Draft};
 use crate::store::events::Record;
 
 #[derive(Debug)]
@@ -17,7 +19,12 @@ pub struct Entry {
     pub json: Utf8Bytes,
     pub destination: Option<Destination>,
     pub(super) previous: Sequence,
-    pub stored_at: Instant,
+    pub stored_at: Moment,
+    /// How long after its moment it was stored.
+    pub late: Duration,
+    /// It says itself that it is late.
+    pub is_marked: bool,
+    pub(super) state_key: Option<String>,
     pub(super) device: Option<String>,
     pub(super) private_data: Vec<u8>,
 }
@@ -30,9 +37,35 @@ impl Entry {
     pub(super) fn new(record: Record, clock: AgeClock) -> Self {
         let Record { sequence, previous, stored_at, source, kind, subject, body, device, private_data, destination } =
             record;
-        let stored_at = clock.instant_of(stored_at);
+        let stored_at = Moment::at(clock.instant_of(stored_at));
+        // The usual event is a message that came in time, and need not be read again.
+        let is_usual = matches!(&*kind, kind::SEM | kind::MESSAGE) && !body.contains("\"replayed\":true");
+        let event = (!is_usual).then(|| serde_json::from_str::<Draft>(&body).ok()).flatten();
+        let late = event.as_ref().and_then(Draft::late).unwrap_or_default();
+        let is_marked = event.as_ref().is_some_and(|event| event.replayed);
+        let state_key = event.and_then(|event| events::state_key(&source, &kind, event.service, &event.data));
         let json = events::with_sequence(&body, sequence).into();
-        Self { sequence, source, kind, subject, json, previous, stored_at, device, private_data, destination }
+        Self {
+            sequence,
+            source,
+            kind,
+            subject,
+            json,
+            previous,
+            stored_at,
+            late,
+            is_marked,
+            state_key,
+            device,
+            private_data,
+            destination,
+        }
+    }
+
+    /// Its JSON for one who gets it `held` after it was due. `None` if that changes nothing.
+    pub(super) fn json_if_late(&self, held: Duration) -> Option<Utf8Bytes> {
+        let mut event: Draft = serde_json::from_str(&self.json).ok()?;
+        events::mark_if_late(&mut event, self.late + held).then(|| events::to_json(&event).into())
     }
 
     pub fn passes(&self, filter: &Filter) -> bool {

@@ -61,6 +61,8 @@ pub enum Start {
 pub enum Delivery {
     Live(Arc<Entry>),
     Replayed(Arc<Entry>),
+    /// It was held up on its way to this listener, and has this JSON, which says so.
+    Late(Arc<Entry>, Utf8Bytes),
     Gap(Gap),
 }
 
@@ -68,6 +70,8 @@ impl Delivery {
     pub fn json(&self) -> Utf8Bytes {
         match self {
             Self::Live(entry) => entry.json.clone(),
+            Self::Late(_, json) => json.clone(),
+            Self::Replayed(entry) if entry.is_marked => entry.json.clone(),
             Self::Replayed(entry) => events::with_member(&entry.json, format_args!("\"replayed\":true")).into(),
             Self::Gap(gap) => events::to_json(&events::gap(*gap)).into(),
         }
@@ -75,7 +79,7 @@ impl Delivery {
 
     pub fn json_with_private_data(&self) -> Utf8Bytes {
         match self {
-            Self::Live(entry) | Self::Replayed(entry) if !entry.private_data.is_empty() => {
+            Self::Live(entry) | Self::Replayed(entry) | Self::Late(entry, _) if !entry.private_data.is_empty() => {
                 let encoded = BASE64_STANDARD.encode(&entry.private_data);
                 events::with_member(&self.json(), format_args!("\"privatedata\":\"{encoded}\"")).into()
             }
@@ -86,7 +90,7 @@ impl Delivery {
     /// Where a listener that has got this resumes.
     pub fn cursor(&self) -> Sequence {
         match self {
-            Self::Live(entry) | Self::Replayed(entry) => entry.sequence,
+            Self::Live(entry) | Self::Replayed(entry) | Self::Late(entry, _) => entry.sequence,
             Self::Gap(gap) => gap.to,
         }
     }
@@ -135,7 +139,7 @@ impl Feed {
                 return Some(Delivery::Gap(gap(std::mem::replace(&mut self.cursor, missed_through), missed_through)));
             };
             let due = self.due(&entry);
-            let is_ahead = |&due: &Instant| due > entry.stored_at && due > Instant::now();
+            let is_ahead = |&due: &Instant| due > entry.stored_at.instant && due > Instant::now();
             if let (Some(due), Some(audience)) = (due.filter(is_ahead), &mut self.audience) {
                 tokio::select! {
                     // Boxed, like the read of a page, so that a listener who needs neither has no room for them.
@@ -146,23 +150,31 @@ impl Feed {
                 }
             }
             self.cursor = entry.sequence;
-            if due.is_some() {
-                let is_old = entry.sequence <= self.replay_through;
-                return Some(if is_old { Delivery::Replayed(entry) } else { Delivery::Live(entry) });
+            if let Some(due) = due {
+                if entry.sequence <= self.replay_through {
+                    return Some(Delivery::Replayed(entry));
+                }
+                return Some(match self.journal.json_if_late(&entry, due - entry.stored_at.instant) {
+                    Some(json) => Delivery::Late(entry, json),
+                    None => Delivery::Live(entry),
+                });
             }
         }
     }
 
     /// When this listener is to get an entry, if at all.
     fn due(&mut self, entry: &Entry) -> Option<Instant> {
-        let Some(audience) = &mut self.audience else { return entry.passes(&self.filter).then_some(entry.stored_at) };
+        let Some(audience) = &mut self.audience else {
+            return entry.passes(&self.filter).then_some(entry.stored_at.instant);
+        };
         let audience = audience.borrow_and_update();
         let is_wanted = match &entry.device {
             Some(device) => *device == audience.device,
             None => entry.passes(&audience.filter) && audience.is_meant(entry.destination),
         };
         (is_wanted && entry.passes(&self.filter)).then(|| {
-            entry.stored_at + if entry.sequence > audience.due_through { audience.delay } else { Duration::ZERO }
+            entry.stored_at.instant
+                + if entry.sequence > audience.due_through { audience.delay } else { Duration::ZERO }
         })
     }
 

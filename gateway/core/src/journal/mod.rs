@@ -6,20 +6,25 @@
 //! In a cluster NATS gives the numbers, and the database is a copy of its stream, in memory.
 
 mod clock;
+#[cfg(feature = "nats")]
 mod conflicts;
+#[cfg(feature = "nats")]
 mod duplicates;
 mod entry;
 mod feed;
+#[cfg(feature = "nats")]
 mod publisher;
 mod recent;
+#[cfg(feature = "nats")]
 mod replica;
 mod tail;
 #[cfg(test)]
 mod tests;
+#[cfg(test)]
+#[cfg(feature = "nats")]
+mod with_nats;
 mod writer;
 
-use crate::metrics::Metrics;
-use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -28,22 +33,27 @@ pub use clock::EARLIEST;
 pub use entry::Entry;
 pub use feed::{Audience, Delivery, Feed, Start};
 use jiff::Timestamp;
+#[cfg(feature = "nats")]
 use publisher::Publisher;
 use recent::Recent;
+#[cfg(feature = "nats")]
 use replica::Replica;
+use semcast_io::locked;
 use semcast_sdk::{Filter, Sequence};
 use tail::Tail;
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::task::JoinHandle;
-use tokio::time::Instant;
+use tokio_tungstenite::tungstenite::Utf8Bytes;
 use writer::Writer;
 
+use crate::clock::Moment;
+#[cfg(feature = "nats")]
 use crate::cluster::Cluster;
-use crate::events::{Draft, source_path};
+use crate::events::{Draft, IN_TIME, source_path};
+use crate::metrics::Metrics;
 use crate::position::Position;
 use crate::store::events::{self as table, Record, Retention};
 use crate::store::{Store, StoreError};
-use semcast_io::locked;
 
 /// Events on their way to the database. Senders wait when it is full.
 const QUEUE: usize = 256;
@@ -54,6 +64,7 @@ pub struct Journal {
     store: Store,
     tail: Arc<Tail>,
     clock: AgeClock,
+    #[cfg(feature = "nats")]
     replica: Option<Arc<Replica>>,
 }
 
@@ -62,7 +73,9 @@ pub type Sink = mpsc::Sender<Submission>;
 
 pub struct Submission {
     pub event: Draft,
-    pub fired: Instant,
+    pub fired: Moment,
+    /// How long after its moment it fired.
+    pub late: Duration,
     /// The message that an sEM came from.
     pub private_data: Vec<u8>,
     pub receipt: Option<Receipt>,
@@ -72,7 +85,14 @@ pub struct Submission {
 
 impl Submission {
     pub fn new(event: Draft) -> Self {
-        Self { event, fired: Instant::now(), private_data: Vec::new(), receipt: None, position: Position::default() }
+        Self {
+            event,
+            fired: Moment::now(),
+            late: Duration::ZERO,
+            private_data: Vec::new(),
+            receipt: None,
+            position: Position::default(),
+        }
     }
 }
 
@@ -88,10 +108,21 @@ impl Journal {
     ) -> Result<(Self, Sink, JoinHandle<()>), StoreError> {
         let (writer, tail) = Writer::open(store.clone(), retention, metrics).await?;
         let (sink, queue) = mpsc::channel(QUEUE);
-        Ok((Self { store, tail, clock: writer.clock(), replica: None }, sink, tokio::spawn(writer.run(queue))))
+        Ok((
+            Self {
+                store,
+                tail,
+                clock: writer.clock(),
+                #[cfg(feature = "nats")]
+                replica: None,
+            },
+            sink,
+            tokio::spawn(writer.run(queue)),
+        ))
     }
 
     /// The same for a cluster's journal, once all of it is copied.
+    #[cfg(feature = "nats")]
     pub async fn join(cluster: &Cluster, retention: Retention) -> anyhow::Result<(Self, Sink, JoinHandle<()>)> {
         let (store, replica) = (Store::in_memory()?, Replica::new(cluster));
         let (writer, tail) = Writer::open(store.clone(), retention, cluster.metrics.clone()).await?;
@@ -108,7 +139,8 @@ impl Journal {
     }
 
     /// Other gateways may follow a source of this name too. What both give is then kept once.
-    pub fn expect_twins(&self, source: &str) {
+    #[cfg(feature = "nats")]
+    pub fn expect_duplicates(&self, source: &str) {
         if let Some(replica) = &self.replica {
             locked(&replica.view).followed.insert(source_path(source));
         }
@@ -122,6 +154,7 @@ impl Journal {
         audience: Option<watch::Receiver<Audience>>,
     ) -> Result<Feed, StoreError> {
         // The listener may come from a gateway that was a little ahead.
+        #[cfg(feature = "nats")]
         if let (Some(replica), Start::After(after)) = (&self.replica, start)
             && after > self.head()
         {
@@ -165,8 +198,37 @@ impl Journal {
         Ok(self.sequence_at(audience.delay, 0).await?.max(audience.due_through))
     }
 
-    pub async fn last_signal_ids(&self, source: String, count: u32) -> Result<HashSet<String>, StoreError> {
-        self.store.run(move |db| table::last_signal_ids(db, &source, count)).await
+    /// An entry's JSON for one who is to get it `delay` after it was stored, if it has been held up past that.
+    pub fn json_if_late(&self, entry: &Entry, delay: Duration) -> Option<Utf8Bytes> {
+        let held = entry.stored_at.elapsed().saturating_sub(delay);
+        (held > IN_TIME && !self.is_present_state(entry, delay)).then(|| entry.json_if_late(held)).flatten()
+    }
+
+    /// Whether it is the latest change of a state, for one who gets events `delay` late.
+    pub fn is_present_state(&self, entry: &Entry, delay: Duration) -> bool {
+        self.tail.recent().is_present_state(entry, delay)
+    }
+
+    /// Its events stay, but no longer count as what is on.
+    pub fn forget_source(&self, name: &str) {
+        self.tail.recent().forget(&source_path(name));
+    }
+
+    pub fn set_retention(&self, retention: Retention) {
+        *locked(&self.tail.retention) = retention;
+    }
+
+    /// A source's last events that came from a signal, newest first.
+    pub async fn last_signalled(&self, name: &str, count: u32) -> Result<Vec<Arc<Entry>>, StoreError> {
+        let source = source_path(name);
+        let records = self.store.run(move |db| table::last_signalled(db, &source, count)).await?;
+        Ok(records.into_iter().map(|record| self.entry(record)).collect())
+    }
+
+    /// The last kept event of each break, application and recognised content, in order.
+    pub async fn last_states(&self) -> Result<Vec<Draft>, StoreError> {
+        let bodies = self.store.run(|db| table::last_states(db)).await?;
+        Ok(bodies.iter().filter_map(|body| serde_json::from_str(body).ok()).collect())
     }
 
     fn entry(&self, record: Record) -> Arc<Entry> {

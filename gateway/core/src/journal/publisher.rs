@@ -1,6 +1,5 @@
 //! Puts this gateway's events into the cluster's journal, one at a time, so that no retry can change their order.
 
-use crate::metrics::Metrics;
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
@@ -8,6 +7,7 @@ use std::time::Duration;
 use async_nats::HeaderMap;
 use async_nats::header::NATS_MESSAGE_ID;
 use bytes::Bytes;
+use semcast_io::locked;
 use semcast_sdk::Sequence;
 use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep, sleep_until};
@@ -19,8 +19,9 @@ use super::replica::{Attempts, BASIS, FINGERPRINT, GATEWAY, PRIVATE_BYTES, RUN, 
 use super::writer::record_of;
 use super::{Entry, Receipt, Submission};
 use crate::cluster::{Appended, Failure, RETRY, TIMEOUT};
+use crate::events::{self, IN_TIME};
+use crate::metrics::Metrics;
 use crate::store::events::Record;
-use semcast_io::locked;
 
 /// Events, and their bytes, that wait for NATS to come back. Past either, the oldest are dropped.
 const MAX_HELD: usize = 4096;
@@ -39,6 +40,10 @@ struct Pending {
     record: Record,
     /// Only on an event of a source that others may follow.
     fingerprint: Option<Fingerprint>,
+    /// Only on a change of state.
+    state_key: Option<String>,
+    /// How long after its moment it came here.
+    late: Duration,
     since: Instant,
     receipt: Option<Receipt>,
 }
@@ -53,12 +58,13 @@ impl Publisher {
         let metrics = self.replica.cluster.metrics.clone();
         let mut stop_deadline = None;
         loop {
-            let Some(first) = self.held.pop_front() else {
+            let Some(mut first) = self.held.pop_front() else {
                 metrics.degraded.report("journal", None);
                 let Some(submission) = queue.recv().await else { return };
                 self.hold(submission);
                 continue;
             };
+            self.mark_if_late(&mut first);
             let outcome = tokio::select! {
                 biased;
                 () = stop_timeout(&queue, &mut stop_deadline) => {
@@ -98,12 +104,28 @@ impl Publisher {
         self.held.into_iter().for_each(|held| held.give_up(&failure, &self.replica.cluster.metrics));
     }
 
-    fn hold(&mut self, Submission { event, private_data, receipt, .. }: Submission) {
+    fn hold(&mut self, Submission { event, private_data, receipt, late, .. }: Submission) {
         let is_followed = receipt.is_none() && locked(&self.replica.view).followed.contains(&event.source);
         let id = event.id.clone();
         let fingerprint = is_followed.then(|| Fingerprint::of(&event, &private_data));
+        let state_key = events::state_key(&event.source, &event.kind, event.service, &event.data);
         let record = record_of(event, private_data, Sequence::START, Sequence::START, self.clock.now());
-        self.held.push_back(Pending { id, record, fingerprint, since: Instant::now(), receipt });
+        self.held.push_back(Pending { id, record, fingerprint, state_key, late, since: Instant::now(), receipt });
+    }
+
+    /// An event that has waited for NATS is no longer live, unless it is the latest change of its state.
+    fn mark_if_late(&self, first: &mut Pending) {
+        let waited = first.since.elapsed();
+        if waited <= IN_TIME
+            || (first.state_key.is_some() && self.held.iter().all(|next| next.state_key != first.state_key))
+        {
+            return;
+        }
+        if let Ok(mut event) = serde_json::from_str(&first.record.body)
+            && events::mark_if_late(&mut event, first.late + waited)
+        {
+            first.record.body = events::to_json(&event);
+        }
     }
 
     /// A sender is answered in time, and can try another gateway. A source's events wait as long as there is room.

@@ -5,6 +5,7 @@ use std::pin::pin;
 use std::sync::{Arc, Mutex};
 
 use futures_util::StreamExt;
+use semcast_io::locked;
 use semcast_sdk::{Destination, Sequence};
 use serde::Deserialize;
 use tracing::warn;
@@ -16,7 +17,6 @@ use super::duplicates::{Author, Duplicates};
 use super::writer::Writer;
 use crate::cluster::{Cluster, Item, Progress, Reader, Step};
 use crate::store::events::Record;
-use semcast_io::locked;
 
 /// A message in the stream is an event's JSON, and then this many bytes of the message that it came from.
 pub(super) const PRIVATE_BYTES: &str = "Semcast-Private-Bytes";

@@ -2,20 +2,23 @@
 
 use std::sync::{Mutex, MutexGuard};
 
+use semcast_io::locked;
 use tokio::sync::Notify;
 
 use super::Recent;
-use semcast_io::locked;
+use crate::store::events::Retention;
 
 /// Unlike a `watch` channel, it wakes listeners in the order in which they waited, so each keeps its turn.
 pub(super) struct Tail {
     recent: Mutex<Recent>,
     changed: Notify,
+    /// The writer reads it anew each time, so that it can be changed.
+    pub retention: Mutex<Retention>,
 }
 
 impl Tail {
-    pub fn new(recent: Recent) -> Self {
-        Self { recent: Mutex::new(recent), changed: Notify::new() }
+    pub fn new(recent: Recent, retention: Retention) -> Self {
+        Self { recent: Mutex::new(recent), changed: Notify::new(), retention: Mutex::new(retention) }
     }
 
     /// A change made through this wakes nobody.

@@ -1,10 +1,10 @@
 //! Gives each event its sequence, stores it, and only then lets listeners see it.
 
-use crate::metrics::Metrics;
 use std::sync::Arc;
 use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
+use semcast_io::locked;
 use semcast_sdk::Sequence;
 use tokio::sync::mpsc;
 use tokio::time::{Interval, MissedTickBehavior, interval};
@@ -12,6 +12,7 @@ use tracing::{error, warn};
 
 use super::{AgeClock, EARLIEST, Entry, QUEUE, Recent, Submission, Tail};
 use crate::events::{self, Draft};
+use crate::metrics::Metrics;
 use crate::store::events::{self as table, Record, Retention};
 use crate::store::{Store, StoreError};
 
@@ -25,7 +26,6 @@ const JUMP: SignedDuration = SignedDuration::from_secs(2);
 pub(super) struct Writer {
     store: Store,
     metrics: Arc<Metrics>,
-    retention: Retention,
     tail: Arc<Tail>,
     reserved_through: Sequence,
     bytes: u64,
@@ -44,13 +44,12 @@ impl Writer {
         let extent = store.run(|db| table::extent(db)).await?;
         let (reserved_through, bytes) = (extent.reserved_through, extent.bytes);
         let next = Sequence(reserved_through.0 + 1);
-        let tail = Arc::new(Tail::new(Recent::new(extent.head, next, extent.dropped_through)));
+        let tail = Arc::new(Tail::new(Recent::new(extent.head, next, extent.dropped_through), retention));
         let clock = AgeClock::resume(extent.last_stored_at, extent.clock_offset);
         let clock_offset = extent.clock_offset;
         let mut writer = Self {
             store,
             metrics,
-            retention,
             tail: tail.clone(),
             reserved_through,
             bytes,
@@ -67,9 +66,13 @@ impl Writer {
         self.clock
     }
 
+    fn retention(&self) -> Retention {
+        *locked(&self.tail.retention)
+    }
+
     pub fn pruning(&self) -> Interval {
         let mut pruning =
-            interval((self.retention.max_age / 10).clamp(Duration::from_millis(100), Duration::from_mins(1)));
+            interval((self.retention().max_age / 10).clamp(Duration::from_millis(100), Duration::from_mins(1)));
         pruning.set_missed_tick_behavior(MissedTickBehavior::Delay);
         pruning
     }
@@ -83,7 +86,7 @@ impl Writer {
                         return;
                     }
                     self.append(std::mem::take(&mut batch)).await;
-                    if self.bytes > self.retention.max_size {
+                    if self.bytes > self.retention().max_size {
                         self.prune().await;
                     }
                 }
@@ -95,6 +98,7 @@ impl Writer {
 
     /// Takes events that a cluster has numbered. Any others up to `through` are not to be had. The sequences after
     /// it and before `next` belong to messages that are no events.
+    #[cfg(feature = "nats")]
     pub async fn adopt(&mut self, records: Vec<Record>, through: Sequence, next: Sequence) {
         let _ = self.write(&records).await;
         self.tail.announce(|recent| {
@@ -108,7 +112,7 @@ impl Writer {
             recent.skip_to(through);
             recent.next = next;
         });
-        if self.bytes > self.retention.max_size {
+        if self.bytes > self.retention().max_size {
             self.prune().await;
         }
     }
@@ -131,19 +135,20 @@ impl Writer {
         }
         let stored_at = self.clock.now();
         let (records, receipts): (Vec<_>, Vec<_>) = (batch.into_iter().zip((next.0..).map(Sequence)))
-            .map(|(Submission { event, receipt, private_data, .. }, sequence)| {
+            .map(|(Submission { event, receipt, private_data, late, .. }, sequence)| {
                 (
                     record_of(event, private_data, sequence, std::mem::replace(&mut previous, sequence), stored_at),
-                    receipt,
+                    (receipt, late),
                 )
             })
             .unzip();
         let stored = self.write(&records).await;
         // What could not be stored still goes out live; only its sender is told.
-        let entries: Vec<_> = records.into_iter().map(|record| Arc::new(Entry::new(record, self.clock))).collect();
+        let entry = |(record, &(_, late))| Arc::new(Entry { late, ..Entry::new(record, self.clock) });
+        let entries: Vec<_> = records.into_iter().zip(&receipts).map(entry).collect();
         self.tail.announce(|recent| entries.iter().for_each(|entry| recent.push(entry.clone())));
         // Senders wake after listeners, to whom the moment matters more.
-        for (entry, receipt) in entries.into_iter().zip(receipts) {
+        for (entry, (receipt, _)) in entries.into_iter().zip(receipts) {
             self.metrics.events.with_label_values(&[&entry.kind]).inc();
             if let Some(receipt) = receipt {
                 let _ = receipt.send(stored.clone().map(|()| entry));
@@ -197,7 +202,7 @@ impl Writer {
     }
 
     pub async fn prune(&mut self) {
-        let Retention { max_age, max_size } = self.retention;
+        let Retention { max_age, max_size } = self.retention();
         let cutoff = self.clock.now().checked_sub(max_age).unwrap_or(Timestamp::MIN);
         let excess = if self.bytes > max_size { self.bytes - max_size + PRUNE_STEP.min(max_size / 10) } else { 0 };
         match self.store.run(move |db| table::prune(db, cutoff, excess)).await {

@@ -68,19 +68,6 @@ impl Metrics {
         });
         TextEncoder::new().encode_to_string(&self.registry.gather()).unwrap_or_default()
     }
-
-    /// One source's damage, by kind.
-    pub fn stream_faults(&self, source: &str) -> std::collections::BTreeMap<String, u64> {
-        let families = self.stream_faults.collect();
-        let count = |metric: &prometheus::proto::Metric| {
-            let label = |name| Some(metric.get_label().iter().find(|label| label.name() == name)?.value());
-            Some((
-                label("kind").filter(|_| label("source") == Some(source))?.into(),
-                metric.get_counter().get_value() as u64,
-            ))
-        };
-        families.iter().flat_map(|family| family.get_metric()).filter_map(count).collect()
-    }
 }
 
 fn register<M: Collector + Clone + 'static>(registry: &Registry, metric: prometheus::Result<M>) -> M {

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use semcast_sdk::kind;
+use semcast_sdk::{Event, kind};
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 
@@ -44,7 +44,7 @@ impl HomeAssistant {
         let mut all = self.discovery(&self.subjects);
         all.push(self.entity("sensor", "programme", "Programme", title));
         all.push(self.entity("binary_sensor", "break", "Advertising break", json!({"state_topic": in_break})));
-        let last = |kind| latest.iter().rfind(|entry| entry.kind == kind).and_then(|entry| self.translate(entry));
+        let last = |kind| latest.iter().rfind(|entry| entry.kind == kind).and_then(|entry| self.translate(&entry.json));
         all.push(last(kind::PROGRAMME).unwrap_or_else(|| Publication::state(programme, json!({"title": null}))));
         all.push(last(kind::BREAK).unwrap_or_else(|| Publication::state(in_break, "OFF")));
         all
@@ -67,13 +67,17 @@ impl HomeAssistant {
         std::iter::once(entity).chain(subjects.into_iter().map(trigger)).collect()
     }
 
-    pub fn translate(&self, entry: &Entry) -> Option<Publication> {
-        let mut event = entry.parse()?;
-        match entry.kind.as_str() {
+    pub fn translate(&self, json: &str) -> Option<Publication> {
+        let mut event = serde_json::from_str::<Event>(json).ok()?;
+        match event.kind.as_str() {
             kind::SEM => {
                 let event_type =
-                    entry.subject.as_deref().filter(|subject| self.subjects.contains(*subject)).unwrap_or(OTHER);
-                let payload = json!({"event_type": event_type, "sequence": entry.sequence, "source": event.source_name(), "data": event.data});
+                    event.subject.as_deref().filter(|subject| self.subjects.contains(*subject)).unwrap_or(OTHER);
+                let mut payload = json!({"event_type": event_type, "sequence": event.sequence, "source": event.decoded_source_name(), "data": event.data});
+                if let Some(late) = event.extensions.remove("late") {
+                    payload["replayed"] = true.into();
+                    payload["late"] = late;
+                }
                 Some(Publication::event(self.topics.own("ha/event"), payload))
             }
             kind::PROGRAMME => {

@@ -1,24 +1,23 @@
 //! Keeps a connection to an MQTT broker, and publishes events on it.
 
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::bail;
 use percent_encoding::percent_decode_str;
-use rumqttc::{
-    AsyncClient, Event, EventLoop, LastWill, MqttOptions, Outgoing, Packet, QoS, TlsConfiguration, Transport,
-};
+use rumqttc::{AsyncClient, Event, EventLoop, LastWill, MqttOptions, Packet, QoS, TlsConfiguration, Transport};
+use semcast_io::net::tls;
 use tokio::sync::Notify;
 use tokio::time::sleep;
 use url::Url;
 
 use super::home_assistant::HomeAssistant;
+use super::outlet::{Outlet, OutletContext};
+use super::queue::{Outgoing, Queue};
 use super::topics::{Publication, Topics};
-use super::{Context, Queue};
-use crate::journal::Entry;
+use crate::registry::{KeyError, Keys};
+use crate::services::Services;
 use crate::store::subjects;
-use semcast_io::net::tls;
 
 const KEEP_ALIVE: Duration = Duration::from_secs(10);
 const MAX_PACKET: usize = 1 << 20;
@@ -27,53 +26,76 @@ const IN_FLIGHT: u16 = 16;
 /// Home Assistant drops an event whose type it has not finished learning.
 const LEARNING_TIME: Duration = Duration::from_millis(500);
 
-#[derive(Clone)]
-pub struct Settings {
-    pub username: Option<String>,
-    pub password: Option<String>,
-    pub ca_file: Option<PathBuf>,
+pub struct Mqtt {
+    url: Url,
+    login: Option<(String, String)>,
+    tls: Option<TlsConfiguration>,
     /// `None` without Home Assistant.
-    pub discovery_prefix: Option<String>,
+    discovery_prefix: Option<String>,
+    /// It is made at the first run, and remembers the subjects that it has learnt.
+    publisher: Option<Publisher>,
 }
 
-pub struct Mqtt {
+struct Publisher {
     options: MqttOptions,
     topics: Topics,
     home_assistant: Option<HomeAssistant>,
-    context: Context,
+    services: Services,
 }
 
 impl Mqtt {
-    pub async fn new(name: &str, url: &Url, settings: Settings, context: Context) -> anyhow::Result<Self> {
-        let (topics, is_secure) = (Topics::new(&context.gateway_id), url.scheme() == "mqtts");
-        let (host, port) =
-            (url.host_str().unwrap_or_default(), url.port().unwrap_or(if is_secure { 8883 } else { 1883 }));
-        let mut options = MqttOptions::new(format!("semcast-{}-{name}", context.gateway_id), host, port);
+    pub fn open(keys: &mut Keys<'_>) -> Result<Self, KeyError> {
+        let url = keys.outlet_url(["mqtt", "mqtts"])?;
+        let decoded = |part| percent_decode_str(part).decode_utf8_lossy().into_owned();
+        let username = keys.text("username")?.unwrap_or_else(|| decoded(url.username()));
+        let password = keys.credential("password")?.or(url.password().map(decoded)).unwrap_or_default();
+        let ca_file = keys.path("ca_file")?;
+        let tls = (url.scheme() == "mqtts").then(|| tls::client(ca_file.as_deref())).transpose();
+        let tls = tls.map_err(|error| KeyError::new("ca_file", error))?;
+        let prefix = keys.text("discovery_prefix")?.unwrap_or_else(|| "homeassistant".into());
+        if prefix.is_empty() || prefix.contains(['+', '#', '\0']) {
+            return Err(KeyError::new("discovery_prefix", "discovery_prefix is no MQTT topic"));
+        }
+        Ok(Self {
+            login: (!username.is_empty()).then_some((username, password)),
+            tls: tls.map(|config| TlsConfiguration::Rustls(Arc::new(config))),
+            discovery_prefix: keys.get("home_assistant")?.unwrap_or(true).then_some(prefix),
+            publisher: None,
+            url,
+        })
+    }
+}
+
+impl Outlet for Mqtt {
+    async fn run(&mut self, context: &mut OutletContext) -> anyhow::Result<()> {
+        let publisher = match self.publisher.take() {
+            Some(publisher) => publisher,
+            None => Publisher::new(self, &context.name, context.services.clone()).await?,
+        };
+        self.publisher.insert(publisher).connect_and_publish(&mut context.queue).await
+    }
+}
+
+impl Publisher {
+    async fn new(settings: &mut Mqtt, name: &str, services: Services) -> anyhow::Result<Self> {
+        let topics = Topics::new(&services.gateway_id);
+        let host = settings.url.host_str().unwrap_or_default();
+        let port = settings.url.port().unwrap_or(if settings.tls.is_some() { 8883 } else { 1883 });
+        let mut options = MqttOptions::new(format!("semcast-{}-{name}", services.gateway_id), host, port);
         options.set_keep_alive(KEEP_ALIVE).set_inflight(IN_FLIGHT).set_max_packet_size(MAX_PACKET, MAX_PACKET);
         options.set_last_will(LastWill::new(topics.status(), "offline", QoS::AtLeastOnce, true));
-        let decoded = |part| percent_decode_str(part).decode_utf8_lossy().into_owned();
-        let username = settings.username.unwrap_or_else(|| decoded(url.username()));
-        if !username.is_empty() {
-            options.set_credentials(username, settings.password.or(url.password().map(decoded)).unwrap_or_default());
+        if let Some((username, password)) = &settings.login {
+            options.set_credentials(username, password);
         }
-        if is_secure {
-            let config = tls::client(settings.ca_file.as_deref())?;
-            options.set_transport(Transport::Tls(TlsConfiguration::Rustls(Arc::new(config))));
+        if let Some(tls) = settings.tls.clone() {
+            options.set_transport(Transport::Tls(tls));
         }
-        let mut home_assistant = settings.discovery_prefix.map(|prefix| HomeAssistant::new(prefix, topics.clone()));
+        let mut home_assistant =
+            settings.discovery_prefix.clone().map(|prefix| HomeAssistant::new(prefix, topics.clone()));
         if let Some(home_assistant) = &mut home_assistant {
-            home_assistant.learn(context.store.run(|db| subjects::all(db)).await?);
+            home_assistant.learn(services.store.run(|db| subjects::all(db)).await?);
         }
-        Ok(Self { options, topics, home_assistant, context })
-    }
-
-    pub async fn run(mut self, mut queue: Queue) {
-        while let Err(error) = self.connect_and_publish(&mut queue).await {
-            let wait = queue.failed(error);
-            if queue.pause(wait).await.is_none() {
-                return;
-            }
-        }
+        Ok(Self { options, topics, home_assistant, services })
     }
 
     /// Each connection has a new client, since an old one would send again what the broker may have delivered.
@@ -81,13 +103,13 @@ impl Mqtt {
         let (client, mut connection) = AsyncClient::new(self.options.clone(), 1);
         connection.network_options.set_tcp_nodelay(true);
         connection.poll().await.map_err(in_words)?;
-        queue.worked();
+        queue.connected();
         let birth = Notify::new();
         tokio::try_join!(drive(connection, &birth), self.publish(&client, queue, &birth)).map(drop)
     }
 
     async fn publish(&mut self, client: &AsyncClient, queue: &mut Queue, birth: &Notify) -> anyhow::Result<()> {
-        let mut definitions = self.context.converter.definitions.changes();
+        let mut definitions = self.services.converter.definitions.changes();
         if let Some(home_assistant) = &self.home_assistant {
             client.subscribe(home_assistant.birth_topic(), QoS::AtMostOnce).await?;
         }
@@ -99,10 +121,9 @@ impl Mqtt {
                 () = birth.notified() => self.introduce(client, queue).await?,
                 Ok(()) = definitions.changed() => send(client, self.learn_declared().await).await?,
                 next = queue.next() => {
-                    let Some((entry, _)) = next else { break };
-                    let published = self.publish_event(client, &entry).await;
-                    queue.health.count(published.is_ok());
-                    published?;
+                    let Some(event) = next else { break };
+                    self.publish_event(client, &event).await?;
+                    queue.sent();
                 }
             }
         }
@@ -119,19 +140,19 @@ impl Mqtt {
         send(client, [Publication::state(self.topics.status(), "online")]).await
     }
 
-    async fn publish_event(&mut self, client: &AsyncClient, entry: &Entry) -> anyhow::Result<()> {
+    async fn publish_event(&mut self, client: &AsyncClient, Outgoing { entry, json }: &Outgoing) -> anyhow::Result<()> {
         let news = self.learn(entry.subject.clone().into_iter().collect()).await;
         if !news.is_empty() {
             send(client, news).await?;
             sleep(LEARNING_TIME).await;
         }
         let topic = self.topics.event(&entry.kind, entry.subject.as_deref());
-        send(client, [Publication::event(topic, entry.json.as_str())]).await?;
-        send(client, self.home_assistant.as_ref().and_then(|home_assistant| home_assistant.translate(entry))).await
+        send(client, [Publication::event(topic, json.as_str())]).await?;
+        send(client, self.home_assistant.as_ref().and_then(|home_assistant| home_assistant.translate(json))).await
     }
 
     async fn learn_declared(&mut self) -> Vec<Publication> {
-        self.learn(self.context.converter.subjects().await).await
+        self.learn(self.services.converter.subjects().await).await
     }
 
     /// Gives the discovery that new subjects call for.
@@ -143,7 +164,7 @@ impl Mqtt {
         }
         let discovery = home_assistant.discovery(&new);
         // If the disk fails, they are only learnt again after a restart.
-        let _ = self.context.store.run(move |db| subjects::add(db, &new)).await;
+        let _ = self.services.store.run(move |db| subjects::add(db, &new)).await;
         discovery
     }
 }
@@ -154,7 +175,7 @@ async fn drive(mut connection: EventLoop, birth: &Notify) -> anyhow::Result<()> 
         match connection.poll().await {
             Ok(Event::Incoming(Packet::Publish(status))) if status.payload == "online" => birth.notify_one(),
             // Closing with acknowledgements unread would reset the connection, and could lose the goodbye.
-            Ok(Event::Outgoing(Outgoing::Disconnect)) => has_left = true,
+            Ok(Event::Outgoing(rumqttc::Outgoing::Disconnect)) => has_left = true,
             Ok(_) => {}
             Err(_) if has_left => return Ok(()),
             Err(error) => bail!(in_words(error)),

@@ -1,163 +1,241 @@
-//! The events that wait for one outlet, and how it is doing.
+//! The events that wait for one outlet.
 
-use crate::metrics::Metrics;
-use std::sync::{Arc, Mutex};
+use std::collections::VecDeque;
+use std::fmt::Display;
+use std::sync::Arc;
 use std::time::Duration;
 
-use semcast_sdk::data::SourceState;
-use semcast_sdk::{Backoff, Filter, OutletInfo};
+use anyhow::ensure;
+use semcast_sdk::{Backoff, Event, Filter};
 use tokio::sync::watch;
-use tokio::time::{Instant, sleep_until, timeout};
+use tokio::time::{sleep, timeout};
+use tokio_tungstenite::tungstenite::Utf8Bytes;
 use tokio_util::sync::CancellationToken;
-use tracing::{info, warn};
 
-use super::{Context, OutletSpec};
+use super::health::OutletHealth;
 use crate::journal::{Audience, Delivery, Entry, Feed, Journal, Start};
 use crate::store::StoreError;
-use semcast_io::fetch::without_secrets;
-use semcast_io::locked;
 
-const FIRST_RETRY: Duration = Duration::from_millis(250);
-const LAST_RETRY: Duration = Duration::from_secs(8);
+/// A late goal is worse than none.
+pub const STALE_AFTER: Duration = Duration::from_secs(10);
+const MAX_STALE_AFTER: Duration = Duration::from_hours(1);
+const RETRY: Backoff = Backoff::new(Duration::from_millis(250), Duration::from_secs(8));
 
-/// It holds no events itself: the journal's bounds and staleness are its bounds.
+/// Gives an outlet its events in order, leaves out those that have gone stale, and keeps its health.
+///
+/// It holds next to none itself: the journal's bounds and staleness are its bounds. The latest change of a state, such
+/// as a break's end, never goes stale, and is given again until it is [sent](Self::sent).
 pub struct Queue {
-    pub health: Arc<Health>,
+    health: Arc<OutletHealth>,
     feed: Feed,
     journal: Journal,
-    audience: Audience,
+    audience: watch::Receiver<Audience>,
     stale_after: Duration,
     backoff: Backoff,
-    stop: CancellationToken,
-    /// Taken from the feed during a pause, and not yet stale.
-    held: Option<(Arc<Entry>, Instant)>,
+    /// The least that the peer has asked to be left alone for.
+    rest: Duration,
+    /// Cancelled when the outlet is changed or removed.
+    ending: CancellationToken,
+    /// Taken from the feed and not yet given: present states, and at most two others.
+    held: VecDeque<Arc<Entry>>,
+    /// Given, and not yet accounted for.
+    in_flight: Option<Arc<Entry>>,
 }
 
-pub struct Health {
-    info: Mutex<OutletInfo>,
-    metrics: Arc<Metrics>,
+/// An event that is to be sent.
+pub struct Outgoing {
+    pub(crate) entry: Arc<Entry>,
+    pub(crate) json: Utf8Bytes,
+}
+
+impl Outgoing {
+    /// One line of JSON. It says so if the event has been held up.
+    pub fn json(&self) -> &str {
+        &self.json
+    }
+
+    /// The same, parsed.
+    pub fn event(&self) -> Option<Event> {
+        serde_json::from_str(&self.json).ok()
+    }
 }
 
 impl Queue {
-    pub async fn open(name: &str, spec: &OutletSpec, context: &Context) -> Result<Self, StoreError> {
-        // A webhook's path is often its secret.
-        let mut origin = spec.url.clone();
-        origin.set_path("");
-        let (kind, target) = (spec.kind.name().into(), without_secrets(origin.as_str()).trim_end_matches('/').into());
-        let (filter, delay_ms) = (spec.filter.clone(), spec.delay_ms);
-        let health = Health::new(
-            OutletInfo { name: name.into(), kind, target, delay_ms, filter, ..OutletInfo::default() },
-            &context.metrics,
-        );
-        Self::starting(Start::After(context.journal.head()), health, spec.stale_after, context).await
-    }
-
-    /// One more peer of an outlet that has many. It starts at the first event that is not yet due.
-    pub async fn join(health: Arc<Health>, stale_after: Duration, context: &Context) -> Result<Self, StoreError> {
-        Self::starting(Start::Last(0), health, stale_after, context).await
-    }
-
-    async fn starting(
+    pub(crate) async fn open(
         start: Start,
-        health: Arc<Health>,
+        audience: watch::Receiver<Audience>,
         stale_after: Duration,
-        context: &Context,
+        health: Arc<OutletHealth>,
+        journal: &Journal,
     ) -> Result<Self, StoreError> {
-        let (audience, journal, stop) = (health.audience(), context.journal.clone(), context.stop.clone());
-        let feed = journal.feed(Filter::default(), start, Some(watch::channel(audience.clone()).1)).await?;
         Ok(Self {
+            feed: journal.feed(Filter::default(), start, Some(audience.clone())).await?,
             health,
-            feed,
-            journal,
+            journal: journal.clone(),
             audience,
             stale_after,
-            backoff: Backoff::new(FIRST_RETRY, LAST_RETRY),
-            stop,
-            held: None,
+            backoff: RETRY,
+            rest: Duration::ZERO,
+            ending: CancellationToken::new(),
+            held: VecDeque::new(),
+            in_flight: None,
         })
     }
 
-    /// The next event that is due, and when it will be stale. Dropping the future loses nothing.
-    pub async fn next(&mut self) -> Option<(Arc<Entry>, Instant)> {
-        match self.held.take() {
-            Some(held) if Instant::now() < held.1 => return Some(held),
-            Some(_) => self.health.count(false),
-            None => {}
-        }
+    /// The next event that is due. `None` when the outlet is to stop. Dropping the future loses nothing.
+    pub async fn next(&mut self) -> Option<Outgoing> {
+        self.give_back();
         loop {
-            if let Delivery::Live(entry) = self.feed.next().await? {
-                let stale_at = entry.stored_at + self.audience.delay + self.stale_after;
-                if Instant::now() < stale_at {
-                    return Some((entry, stale_at));
-                }
+            if self.ending.is_cancelled() {
+                return None;
             }
-            self.health.count(false);
-            tokio::task::coop::consume_budget().await;
+            self.drop_stale();
+            if let Some(entry) = self.held.pop_front() {
+                let json = self.journal.json_if_late(&entry, self.delay()).unwrap_or_else(|| entry.json.clone());
+                self.in_flight = Some(entry.clone());
+                return Some(Outgoing { entry, json });
+            }
+            self.take_one().await?;
         }
     }
 
-    /// The last event of each type and source that was due for this outlet.
-    pub async fn latest(&self) -> Result<Vec<Arc<Entry>>, StoreError> {
-        let (_, mut latest) = self.journal.latest_due(&self.audience).await?;
-        latest.retain(|entry| entry.passes(&self.audience.filter));
-        Ok(latest)
-    }
-
-    pub fn worked(&mut self) {
+    /// The peer has answered, so the outlet is up.
+    pub fn connected(&mut self) {
         self.health.report(None);
         self.backoff.reset();
     }
 
-    /// Gives how long to wait before the next try.
-    pub fn failed(&mut self, problem: impl std::fmt::Display) -> Duration {
-        self.health.report(Some(format!("{problem:#}")));
-        self.backoff.next_wait()
+    /// The peer has the last event that was given.
+    pub fn sent(&mut self) {
+        if self.in_flight.take().is_some() {
+            self.health.count(true);
+        }
+        self.connected();
     }
 
-    /// Counts what goes stale meanwhile. `None` once the gateway is stopping.
-    pub async fn pause(&mut self, duration: Duration) -> Option<()> {
-        let stop = self.stop.clone();
+    /// The last event that was given has not reached the peer, and is to be given again unless it goes stale. Without
+    /// this, an event that is not [sent](Self::sent) is dropped, since the peer may have it.
+    pub fn retry(&mut self) {
+        self.in_flight.take().into_iter().for_each(|entry| self.held.push_front(entry));
+    }
+
+    /// The peer will not have this event, and may well take the next.
+    pub fn refused(&mut self, problem: impl Display) {
+        self.health.report(Some(format!("{problem:#}")));
+        if self.in_flight.take().is_some() {
+            self.health.count(false);
+        }
+    }
+
+    /// The wait after the next failure is at least this long.
+    pub fn rest_for(&mut self, rest: Duration) {
+        self.rest = rest;
+    }
+
+    /// The event is not for this peer after all, and counts as neither sent nor dropped.
+    pub(crate) fn pass_over(&mut self) {
+        self.in_flight = None;
+    }
+
+    /// Whether the last event that was given is stale, and keeps a newer one waiting.
+    pub(super) fn is_holding_up(&self) -> bool {
+        self.in_flight.as_ref().is_some_and(|entry| self.time_left(entry).is_zero()) && !self.held.is_empty()
+    }
+
+    /// Drops all events until the outlet is changed.
+    pub(super) async fn give_up(&mut self, problem: &str) {
+        self.refused(problem);
+        while self.next().await.is_some() {
+            self.refused(problem);
+        }
+    }
+
+    /// The last event of each type and source that was due for this outlet.
+    #[cfg(feature = "mqtt")]
+    pub(super) async fn latest(&self) -> Result<Vec<Arc<Entry>>, StoreError> {
+        let audience = self.audience.borrow().clone();
+        let (_, mut latest) = self.journal.latest_due(&audience).await?;
+        latest.retain(|entry| entry.passes(&audience.filter));
+        Ok(latest)
+    }
+
+    /// For a run with new settings. It goes on from where the last one stopped.
+    pub(super) fn start_run(&mut self, stale_after: Duration, ending: CancellationToken) {
+        self.give_back();
+        let filter = self.audience.borrow().filter.clone();
+        self.held.retain(|entry| entry.passes(&filter));
+        self.stale_after = stale_after;
+        self.ending = ending;
+        self.backoff.reset();
+        self.rest = Duration::ZERO;
+    }
+
+    /// Reports a failure and waits, and counts what goes stale meanwhile. `None` if the outlet is to stop.
+    pub(super) async fn back_off(&mut self, problem: impl Display) -> Option<()> {
+        self.give_back();
+        self.health.report(Some(format!("{problem:#}")));
+        let wait = self.backoff.next_wait().max(std::mem::take(&mut self.rest));
+        let ending = self.ending.clone();
         let discard = async {
             loop {
-                self.held = self.next().await;
-                sleep_until(self.held.as_ref()?.1).await;
+                self.drop_stale();
+                match self.held.iter().map(|entry| self.time_left(entry)).find(|left| !left.is_zero()) {
+                    Some(left) => sleep(left).await,
+                    None => self.take_one().await?,
+                }
             }
         };
-        stop.run_until_cancelled(timeout(duration, discard)).await?.unwrap_or(Some(()))
+        ending.run_until_cancelled(timeout(wait, discard)).await?.unwrap_or(Some(()))
+    }
+
+    /// What is left of an event that was neither sent nor refused.
+    fn give_back(&mut self) {
+        match &self.in_flight {
+            Some(entry) if self.journal.is_present_state(entry, self.delay()) => self.retry(),
+            Some(_) => self.health.count(false),
+            None => {}
+        }
+        self.in_flight = None;
+    }
+
+    async fn take_one(&mut self) -> Option<()> {
+        match self.ending.run_until_cancelled(self.feed.next()).await?? {
+            Delivery::Live(entry) | Delivery::Late(entry, _) => self.held.push_back(entry),
+            Delivery::Replayed(_) | Delivery::Gap(_) => self.health.count(false),
+        }
+        tokio::task::coop::consume_budget().await;
+        Some(())
+    }
+
+    fn drop_stale(&mut self) {
+        let mut held = std::mem::take(&mut self.held);
+        held.retain(|entry| {
+            let is_kept = !self.time_left(entry).is_zero() || self.journal.is_present_state(entry, self.delay());
+            if !is_kept {
+                self.health.count(false);
+            }
+            is_kept
+        });
+        self.held = held;
+    }
+
+    /// Staleness counts from the event's own moment, however late it reached the journal.
+    fn time_left(&self, entry: &Entry) -> Duration {
+        (self.delay() + self.stale_after).saturating_sub(entry.late + entry.stored_at.elapsed())
+    }
+
+    fn delay(&self) -> Duration {
+        self.audience.borrow().delay
     }
 }
 
-impl Health {
-    pub fn new(info: OutletInfo, metrics: &Arc<Metrics>) -> Arc<Self> {
-        Arc::new(Self { info: Mutex::new(info), metrics: metrics.clone() })
+impl Drop for Queue {
+    fn drop(&mut self) {
+        self.in_flight.iter().for_each(|_| self.health.count(false));
     }
+}
 
-    pub fn audience(&self) -> Audience {
-        let OutletInfo { filter, delay_ms, .. } = self.describe();
-        let (delay, side) = (Duration::from_millis(delay_ms.into()), Some(semcast_sdk::Destination::Devices));
-        Audience { filter, delay, side, ..Audience::default() }
-    }
-
-    pub fn describe(&self) -> OutletInfo {
-        locked(&self.info).clone()
-    }
-
-    pub fn count(&self, is_sent: bool) {
-        let info = &mut *locked(&self.info);
-        let (count, result) = if is_sent { (&mut info.sent, "sent") } else { (&mut info.dropped, "dropped") };
-        *count += 1;
-        self.metrics.outlet_events.with_label_values(&[&info.name, result]).inc();
-    }
-
-    pub fn report(&self, problem: Option<String>) {
-        let info = &mut *locked(&self.info);
-        let (outlet, state) = (&info.name, if problem.is_none() { SourceState::Up } else { SourceState::Down });
-        match &problem {
-            _ if info.state == Some(state) && info.problem == problem => return,
-            None => info!(outlet, "the outlet is up"),
-            Some(problem) => warn!(outlet, ?problem, "the outlet is down"),
-        }
-        self.metrics.outlets_up.with_label_values(&[outlet]).set(problem.is_none().into());
-        (info.state, info.problem) = (Some(state), problem);
-    }
+pub fn checked_stale_after(stale_after: Duration) -> anyhow::Result<Duration> {
+    ensure!(!stale_after.is_zero() && stale_after <= MAX_STALE_AFTER, "stale_after is above 0, and its limit is 1h");
+    Ok(stale_after)
 }

@@ -1,14 +1,12 @@
-//! The tables of devices, and of what else the owner has set.
-
-use std::collections::HashMap;
+//! The tables of devices, and the gateway's id.
 
 use jiff::Timestamp;
 use rusqlite::{Connection, Result, params};
+use semcast_io::secret::TokenHash;
 use semcast_sdk::{Filter, Role, Sequence};
 use serde::{Deserialize, Serialize};
 
 use super::{from_json, synced, timestamp, to_json};
-use semcast_io::secret::TokenHash;
 
 /// A cluster keeps it as JSON, so its names are a stored format too.
 #[derive(Clone, Serialize, Deserialize)]
@@ -99,14 +97,6 @@ pub fn note_progress(db: &Connection, id: &str, link: &Link) -> Result<()> {
 
 pub fn remove(db: &Connection, id: &str) -> Result<()> {
     synced(db, |db| db.execute("DELETE FROM devices WHERE id = ?1", [id])).map(drop)
-}
-
-pub fn source_delays(db: &Connection) -> Result<HashMap<String, u32>> {
-    db.prepare("SELECT source, delay_ms FROM source_delays")?.query_map([], |row| row.try_into())?.collect()
-}
-
-pub fn set_source_delay(db: &Connection, source: &str, delay_ms: u32) -> Result<()> {
-    db.execute("INSERT OR REPLACE INTO source_delays VALUES (?1, ?2)", params![source, delay_ms]).map(drop)
 }
 
 mod as_hex {

@@ -1,11 +1,10 @@
 //! The journal's tables.
 
-use std::collections::HashSet;
 use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
 use rusqlite::{Connection, OptionalExtension, Result, params};
-use semcast_sdk::{Destination, Sequence};
+use semcast_sdk::{Destination, Sequence, kind};
 
 use super::{from_json, synced, timestamp, to_json};
 
@@ -13,6 +12,7 @@ use super::{from_json, synced, timestamp, to_json};
 const PAGE_EVENTS: u32 = 128;
 const PAGE_BYTES: usize = 64 << 10;
 
+/// How many past events are kept for devices that resume.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Retention {
     /// How long a device may be away and still miss nothing.
@@ -128,10 +128,23 @@ pub fn latest(db: &Connection, source: &str, kind: &str, through: Sequence) -> R
     db.prepare_cached(select)?.query_row(params![source, kind, to_sql(through)], read).optional()
 }
 
-pub fn last_signal_ids(db: &Connection, source: &str, count: u32) -> Result<HashSet<String>> {
-    let select = "SELECT iif(json_valid(body), body ->> 'signalid', NULL) AS id FROM events
-                  WHERE source = ?1 AND id IS NOT NULL ORDER BY sequence DESC LIMIT ?2";
-    db.prepare(select)?.query_map(params![source, count], |row| row.get(0))?.collect()
+/// A source's last events that came from a signal, newest first.
+pub fn last_signalled(db: &Connection, source: &str, count: u32) -> Result<Vec<Record>> {
+    let select =
+        "SELECT * FROM events WHERE source = ?1 AND iif(json_valid(body), body ->> 'signalid', NULL) IS NOT NULL
+                  ORDER BY sequence DESC LIMIT ?2";
+    let mut select = db.prepare(select)?;
+    let records = select.query_map(params![source, count], |row| Ok(read(row).ok()))?;
+    records.filter_map(Result::transpose).collect()
+}
+
+/// The last event of each break, application and recognised content, in order.
+pub fn last_states(db: &Connection) -> Result<Vec<String>> {
+    let select = "SELECT max(sequence), body FROM events WHERE type IN (?1, ?2, ?3) AND json_valid(body)
+                  GROUP BY source, type, body ->> 'service', body ->> '$.data.app' ORDER BY 1";
+    let mut select = db.prepare(select)?;
+    let bodies = select.query_map([kind::BREAK, kind::APP, kind::CONTENT], |row| Ok(row.get(1).ok()))?;
+    bodies.filter_map(Result::transpose).collect()
 }
 
 /// Drops the oldest events: those stored before `cutoff`, and enough to free `excess` bytes. Gives the last one

@@ -59,6 +59,11 @@ const STEPS: &[&str] = &[
     CREATE TABLE hybridcast_approvals (address TEXT PRIMARY KEY, name TEXT NOT NULL, approved_at INTEGER NOT NULL) STRICT;
     CREATE TABLE hybridcast_tv (only INTEGER PRIMARY KEY CHECK (only = 1), about TEXT NOT NULL) STRICT;
 ",
+    "
+    CREATE TABLE sources (name TEXT PRIMARY KEY, keys TEXT NOT NULL) STRICT; -- as a JSON object
+    CREATE TABLE outlets (name TEXT PRIMARY KEY, keys TEXT NOT NULL) STRICT;
+    CREATE TABLE outlet_delays (outlet TEXT PRIMARY KEY, delay_ms INTEGER NOT NULL) STRICT;
+",
 ];
 
 pub(super) fn apply(db: &mut Connection) -> anyhow::Result<()> {

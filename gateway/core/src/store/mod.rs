@@ -6,6 +6,7 @@ pub mod devices;
 pub mod events;
 pub mod hybridcast;
 mod migrations;
+pub mod registry;
 pub mod subjects;
 
 use std::path::{Path, PathBuf};
@@ -34,6 +35,7 @@ enum Request {
 #[derive(Clone)]
 pub struct Store(mpsc::Sender<Request>);
 
+/// A failure of the database, with its cause in words.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("the database failed: {0}")]
 pub struct StoreError(pub String);
@@ -55,6 +57,9 @@ impl Store {
         let (answer, answered) = oneshot::channel();
         // A thread that has ended drops the job, which shows below.
         let _ = self.0.send(Request::Run(Box::new(move |db| drop(answer.send(job(db))))));
+        // A test's paused clock leaps ahead while all tasks wait, unless one waits for blocking work.
+        #[cfg(test)]
+        let answered = async { tokio::task::spawn_blocking(|| answered.blocking_recv()).await.unwrap() };
         let result = answered.await.map_err(|_| StoreError("it is closed".into()))?;
         result.map_err(|error| StoreError(error.to_string()))
     }

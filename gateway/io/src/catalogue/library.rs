@@ -13,8 +13,7 @@ use tokio_util::task::AbortOnDropHandle;
 use tracing::{info, warn};
 
 use super::codes::{self, Codes};
-use crate::locked;
-use crate::media;
+use crate::{locked, media};
 
 const LOOK_EVERY: Duration = Duration::from_secs(2);
 const MAX_CODES: u64 = 4 << 20;

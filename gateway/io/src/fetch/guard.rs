@@ -30,7 +30,7 @@ const GLOBAL_V6: Ipv6Net = v6(0x2000, 0, 3);
 const NOT_PUBLIC_V6: [Ipv6Net; 4] = [v6(0x2001, 0, 23), v6(0x2001, 0xDB8, 32), v6(0x2002, 0, 16), v6(0x3FFF, 0, 20)];
 const NAT64: Ipv6Net = v6(0x64, 0xFF9B, 96);
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Guard {
     pub allowed: Vec<AllowedHost>,
     /// Public addresses are refused too.

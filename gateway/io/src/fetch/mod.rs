@@ -3,16 +3,18 @@
 mod guard;
 
 use std::net::{IpAddr, SocketAddr};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use crate::http::is_http_url;
 pub use guard::{AllowedHost, Guard};
 use moka::sync::Cache;
 use reqwest::dns::{Addrs, Name, Resolve, Resolving};
 use reqwest::header::{CONTENT_TYPE, HeaderMap, LOCATION, RANGE};
 use reqwest::{Client, RequestBuilder, Response, StatusCode, redirect};
 use url::{Position, Url};
+
+use crate::http::is_http_url;
+use crate::locked;
 
 crate::setting_from_str!(AllowedHost);
 
@@ -22,8 +24,11 @@ const MAX_CLIENTS: u64 = 16;
 
 #[derive(Clone)]
 pub struct Fetcher {
-    guard: Arc<Guard>,
-    clients: Cache<(bool, u16), Client>,
+    /// The owner's rules, which all fetchers that are made from this one share, and how often they have changed.
+    rules: Arc<Mutex<(Guard, u64)>>,
+    trusted: Vec<AllowedHost>,
+    /// By the rules' version, so that no open connection outlasts the rule that let it be made.
+    clients: Cache<(u64, bool, u16), Client>,
 }
 
 pub struct Fetched {
@@ -61,18 +66,26 @@ pub async fn within<T, E: From<FetchError>>(
 
 impl Fetcher {
     pub fn new(guard: Guard) -> Self {
-        Self { guard: Arc::new(guard), clients: Cache::new(MAX_CLIENTS) }
+        Self { rules: Arc::new(Mutex::new((guard, 0))), trusted: Vec::new(), clients: Cache::new(MAX_CLIENTS) }
     }
 
     /// A fetcher that may also reach the host of `url`, which the owner chose.
     pub fn trusting(&self, url: &Url) -> Self {
-        let mut guard = Guard::clone(&self.guard);
-        guard.allowed.extend(url.host().map(|host| AllowedHost::new(&host, None)));
-        Self::new(guard)
+        let mut trusted = self.trusted.clone();
+        trusted.extend(url.host().map(|host| AllowedHost::new(&host, None)));
+        Self { rules: self.rules.clone(), trusted, clients: Cache::new(MAX_CLIENTS) }
+    }
+
+    /// It holds for every later request, also of the fetchers that were made from this one.
+    pub fn set_guard(&self, guard: Guard) {
+        let mut rules = locked(&self.rules);
+        if rules.0 != guard {
+            *rules = (guard, rules.1 + 1);
+        }
     }
 
     pub fn is_offline(&self) -> bool {
-        self.guard.offline
+        locked(&self.rules).0.offline
     }
 
     /// The whole body, of at most `limit` bytes. The caller sets the deadline.
@@ -112,7 +125,9 @@ impl Fetcher {
         let Some((host, port)) = url.host().zip(url.port_or_known_default()).filter(|_| is_http_url(url)) else {
             return Err(FetchError::NotHttp(without_secrets(url.as_str())));
         };
-        self.guard.admit_host(&host, port)?;
+        let (mut guard, version) = locked(&self.rules).clone();
+        guard.allowed.extend_from_slice(&self.trusted);
+        guard.admit_host(&host, port)?;
         let secure = url.scheme() == "https";
         let build = || {
             semcast_sdk::install_crypto();
@@ -123,10 +138,10 @@ impl Fetcher {
                 .user_agent(concat!("semcast/", env!("CARGO_PKG_VERSION")))
                 .pool_max_idle_per_host(2)
                 .pool_idle_timeout(Duration::from_secs(30))
-                .dns_resolver(GuardedResolver { guard: self.guard.clone(), port });
+                .dns_resolver(GuardedResolver { guard: guard.into(), port });
             if secure { builder } else { builder.tls_certs_only([]) }.build().map_err(FetchError::from)
         };
-        self.clients.try_get_with((secure, port), build).map_err(Arc::unwrap_or_clone)
+        self.clients.try_get_with((version, secure, port), build).map_err(Arc::unwrap_or_clone)
     }
 }
 

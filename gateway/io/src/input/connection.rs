@@ -4,13 +4,15 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::os::fd::AsFd;
+use std::os::unix::fs::FileTypeExt;
 use std::time::Duration;
 
 use bytes::Bytes;
-use reqwest::Response;
-use reqwest::header::{CONTENT_LENGTH, HeaderValue};
+use reqwest::header::{CONTENT_LENGTH, HeaderValue, RANGE};
+use reqwest::{Response, StatusCode};
 use semcast_signal::rtp;
 use socket2::{Domain, Socket, Type};
+use tokio::net::unix::pipe;
 use tokio::net::{UdpSocket, lookup_host};
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::timeout;
@@ -32,18 +34,22 @@ const UDP_BUFFER: usize = 4 << 20;
 pub struct Connection {
     chunks: Chunks,
     time_limit: Duration,
-    /// The size of a file, which unlike a live input can be read faster than it plays.
+    /// Bytes that come before the place at which it was opened, and have yet to be passed over.
+    unwanted: u64,
+    /// The size of a recording, here or on a server. Unlike a live input, it can be read faster than it plays.
     pub recorded_size: Option<u64>,
 }
 
 enum Chunks {
     File(mpsc::Receiver<io::Result<Bytes>>),
+    NamedPipe(pipe::Receiver),
+    Pushed(mpsc::Receiver<Bytes>),
     Http(Response),
     Udp(UdpSocket, Vec<u8>),
 }
 
 /// Why an input gives no more.
-#[derive(Debug, thiserror::Error)]
+#[derive(Clone, Debug, thiserror::Error)]
 #[error("{detail}")]
 pub struct Interruption {
     /// The `reason` of the `tv.source` event.
@@ -69,26 +75,73 @@ impl From<MissingResource> for Interruption {
 }
 
 impl Connection {
-    pub async fn open(input: &Input, origin: &InputFetcher) -> Result<Self, Interruption> {
-        let chunks = match input.clone() {
-            Input::File(path) => return Self::read(move || File::open(path)).await,
-            Input::Stdin => return Self::read(|| Ok(io::stdin().as_fd().try_clone_to_owned()?.into())).await,
-            Input::Decoded(_) => return Err(Interruption::new("unrecognised", "only recognition can read it")),
-            Input::Http(url) => Chunks::Http(dial(url, origin).await?),
-            Input::Udp { host, port } => {
-                let socket = bind(&host, port).await.map_err(|error| Interruption::new("unreachable", error))?;
-                Chunks::Udp(socket, vec![0; 1 << 16])
-            }
-        };
-        Ok(Self { chunks, time_limit: FIRST_BYTE, recorded_size: None })
+    pub async fn open(input: &Input, fetcher: &InputFetcher) -> Result<Self, Interruption> {
+        Self::open_at(input, fetcher, 0).await
     }
 
-    /// `None` at the end.
+    /// Opens a recording `offset` bytes in. A server that gives no ranges sends what comes before, too.
+    pub async fn open_at(input: &Input, fetcher: &InputFetcher, offset: u64) -> Result<Self, Interruption> {
+        let live = |chunks| Self { chunks, time_limit: FIRST_BYTE, unwanted: offset, recorded_size: None };
+        match input.clone() {
+            // A thread that waited for the pipe's writer could not be ended with its source.
+            Input::File(path) if tokio::fs::metadata(&path).await.is_ok_and(|file| file.file_type().is_fifo()) => {
+                Ok(live(Chunks::NamedPipe(pipe::OpenOptions::new().open_receiver(path).map_err(unreadable)?)))
+            }
+            Input::File(path) => Self::read(move || File::open(path), offset).await,
+            Input::Stdin => Self::read(|| Ok(io::stdin().as_fd().try_clone_to_owned()?.into()), offset).await,
+            Input::Decoded(_) => Err(Interruption::new("unrecognised", "only recognition can read it")),
+            Input::Http(url) => {
+                let answer = dial(url, fetcher, offset).await?;
+                let left_out = if answer.status() == StatusCode::PARTIAL_CONTENT { offset } else { 0 };
+                let length = answer.headers().get(CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse().ok());
+                let recorded_size = length.map(|length: u64| length.saturating_add(left_out));
+                Ok(Self { unwanted: offset - left_out, recorded_size, ..live(Chunks::Http(answer)) })
+            }
+            Input::Udp { host, port } => {
+                let socket = bind(&host, port).await.map_err(|error| Interruption::new("unreachable", error))?;
+                Ok(live(Chunks::Udp(socket, vec![0; 1 << 16])))
+            }
+        }
+    }
+
+    /// A live input whose bytes the program itself supplies.
+    pub fn pushed(chunks: mpsc::Receiver<Bytes>) -> Self {
+        Self { chunks: Chunks::Pushed(chunks), time_limit: FIRST_BYTE, unwanted: 0, recorded_size: None }
+    }
+
+    /// Lets go of the file or the server. It has no more to give then.
+    pub fn close(&mut self) {
+        self.chunks = Chunks::File(mpsc::channel(1).1);
+    }
+
+    /// Whether it has no peer to dial, so that the way to get over a stall is to go on listening.
+    pub fn outlasts_stall(&self) -> bool {
+        matches!(self.chunks, Chunks::Udp(..) | Chunks::Pushed(_))
+    }
+
+    /// `None` at the end. Dropping the future loses nothing.
     pub async fn next(&mut self) -> Result<Option<Bytes>, Interruption> {
+        while let Some(mut chunk) = self.next_whole().await? {
+            let passed = self.unwanted.min(chunk.len() as u64);
+            self.unwanted -= passed;
+            if self.unwanted == 0 {
+                return Ok(Some(chunk.split_off(passed as usize)));
+            }
+        }
+        Ok(None)
+    }
+
+    async fn next_whole(&mut self) -> Result<Option<Bytes>, Interruption> {
         let time_limit = std::mem::replace(&mut self.time_limit, STALL);
         let lost = |error: &dyn std::fmt::Display| Interruption::new("lost", error);
         match &mut self.chunks {
             Chunks::File(chunks) => chunks.recv().await.transpose().map_err(unreadable),
+            Chunks::NamedPipe(pipe) => {
+                let mut chunk = Vec::with_capacity(PIPE_CHUNK);
+                let size = tokio::io::AsyncReadExt::read_buf(pipe, &mut chunk).await.map_err(unreadable)?;
+                Ok((size > 0).then(|| chunk.into()))
+            }
+            Chunks::Pushed(chunks) => timeout(time_limit, chunks.recv()).await.map_err(|_| stalled(time_limit)),
             Chunks::Http(answer) => {
                 let chunk = timeout(time_limit, answer.chunk()).await.map_err(|_| stalled(time_limit))?;
                 chunk.map_err(|error| lost(&FetchError::from(error)))
@@ -100,12 +153,6 @@ impl Connection {
                 Ok(Some(Bytes::copy_from_slice(rtp::payload(datagram).unwrap_or_default())))
             }
         }
-    }
-
-    /// Whether it is a recording, here or on a server.
-    pub fn has_known_end(&self) -> bool {
-        self.recorded_size.is_some()
-            || matches!(&self.chunks, Chunks::Http(answer) if answer.headers().contains_key(CONTENT_LENGTH))
     }
 
     /// The URL that answered, after redirects.
@@ -124,7 +171,7 @@ impl Connection {
     }
 
     /// On a thread of its own, since opening and reading a pipe or a device can block for ever.
-    async fn read(open: impl FnOnce() -> io::Result<File> + Send + 'static) -> Result<Self, Interruption> {
+    async fn read(open: impl FnOnce() -> io::Result<File> + Send + 'static, offset: u64) -> Result<Self, Interruption> {
         let ((report, opened), (sender, chunks)) = (oneshot::channel(), mpsc::channel(2));
         std::thread::spawn(move || match open().and_then(|file| Ok((file.metadata()?, file))) {
             Err(error) => drop(report.send(Err(error))),
@@ -144,7 +191,7 @@ impl Connection {
             }
         });
         let recorded_size = opened.await.map_err(io::Error::other).flatten().map_err(unreadable)?;
-        Ok(Self { chunks: Chunks::File(chunks), time_limit: Duration::MAX, recorded_size })
+        Ok(Self { chunks: Chunks::File(chunks), time_limit: Duration::MAX, unwanted: offset, recorded_size })
     }
 }
 
@@ -167,11 +214,14 @@ fn read_arrived(pipe: &mut File) -> io::Result<Vec<u8>> {
     }
 }
 
-async fn dial(url: Url, origin: &InputFetcher) -> Result<Response, Interruption> {
+async fn dial(url: Url, fetcher: &InputFetcher, offset: u64) -> Result<Response, Interruption> {
     // A recording may take the tuner from us.
-    let mut headers = origin.headers_for(&url);
+    let mut headers = fetcher.headers_for(&url);
+    headers.extend(
+        HeaderValue::try_from(format!("bytes={offset}-")).ok().filter(|_| offset > 0).map(|range| (RANGE, range)),
+    );
     headers.entry("x-mirakurun-priority").or_insert(HeaderValue::from_static("0"));
-    let answer = timeout(FIRST_BYTE, origin.fetcher.open(url, headers)).await.map_err(|_| stalled(FIRST_BYTE))?;
+    let answer = timeout(FIRST_BYTE, fetcher.fetcher.open(url, headers)).await.map_err(|_| stalled(FIRST_BYTE))?;
     answer.map_err(|error| match error {
         FetchError::Status(_) => Interruption::new("refused", error),
         _ => Interruption::new("unreachable", error),

@@ -8,15 +8,15 @@ use std::time::Duration;
 use anyhow::{Context, ensure};
 use jiff::{SignedDuration, Timestamp};
 use semcast_acr::audio::{Extractor, Index, RATE, Reference, duration_of};
+use semcast_io::locked;
+use semcast_io::media::audio::{self, Sound};
+use semcast_io::media::ffmpeg::Input;
 use semcast_signal::atsc::Trigger;
 use tokio::time::{Instant, sleep, sleep_until};
 use tokio_util::sync::CancellationToken;
 use tracing::{info, warn};
 
 use crate::task::blocking;
-use semcast_io::locked;
-use semcast_io::media::audio::{self, Sound};
-use semcast_io::media::ffmpeg::Input;
 
 /// How far behind the air a viewer may be.
 const KEPT: SignedDuration = SignedDuration::from_mins(30);

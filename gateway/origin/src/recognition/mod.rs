@@ -20,13 +20,13 @@ use rules::Frame;
 use semcast_acr::audio::Fingerprint;
 use semcast_acr::follow::Place;
 use semcast_acr::watermark::ContentId;
+use semcast_io::catalogue::wire::{Candidate, MAX_POSITION, Reply};
+use semcast_io::catalogue::{Code, Library};
+use semcast_io::http::{ApiError, Query, read_body};
 use tokio::sync::Semaphore;
 
 use crate::origin::Origin;
 use crate::task::blocking;
-use semcast_io::catalogue::wire::{Candidate, MAX_POSITION, Reply};
-use semcast_io::catalogue::{Code, Library};
-use semcast_io::http::{ApiError, Query, read_body};
 
 /// Past this many, a request is refused at once.
 const MAX_WAITING: usize = 256;

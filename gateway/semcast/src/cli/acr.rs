@@ -9,14 +9,14 @@ use clap::{Args, Subcommand};
 use indicatif::{ProgressBar, ProgressStyle};
 use jiff::SignedDuration;
 use semcast_acr::audio::{Extractor, Fingerprint, Index, Match, RATE, Reference, duration_of};
+use semcast_io::media::audio::{self, Sound};
+use semcast_io::media::ffmpeg::Input;
+use semcast_io::media::index;
 use semcast_signal::atsc::Trigger;
 use serde::Serialize;
 
 use super::terminal::{plain, print, print_list};
 use super::{WrongUsage, stop_request};
-use semcast_io::media::audio::{self, Sound};
-use semcast_io::media::ffmpeg::Input;
-use semcast_io::media::index;
 
 const MAX_LOCATOR: usize = 2048;
 /// So that a stream without an end is refused before it fills the memory.

@@ -1,5 +1,6 @@
 //! `semcast check`
 
+mod config;
 mod trial;
 
 use std::io::{self, BufWriter, IsTerminal, Write};
@@ -10,16 +11,13 @@ use clap::Args;
 use encoding_rs::Encoding;
 use jiff::tz::TimeZone;
 use jiff::{Timestamp, ZonedDateTime};
-use semcast_studio::check::Excerpts;
-use semcast_studio::check::{self, Checked, Context, Finding, Kind, Severity, Spot, counted};
+use semcast_gateway::{ScriptWorker, events, message_body};
+use semcast_io::files::read_input;
+use semcast_studio::check::{self, Checked, Context, Excerpts, Finding, Kind, Severity, Spot, counted};
 use semcast_studio::{MAX_SHEET, parse_encoding};
 use serde_json::json;
 
 use super::terminal::plain;
-use semcast_gateway::events;
-use semcast_gateway::message_body;
-use semcast_gateway::pipeline::convert;
-use semcast_io::files::read_input;
 
 #[derive(Args)]
 #[command(after_help = "Files are checked together: messages run on their definition, and an AMT is held to its TPT.")]
@@ -42,6 +40,7 @@ struct File {
     path: PathBuf,
     bytes: Vec<u8>,
     kind: Kind,
+    is_config: bool,
     checked: Checked,
 }
 
@@ -52,8 +51,11 @@ pub async fn run(Options { files, message, encoding, json }: Options) -> anyhow:
     {
         return Err(super::WrongUsage("--message needs a definition among the files".into()).into());
     }
+    for file in files.iter_mut().filter(|file| file.is_config) {
+        file.checked = config::check(&file.path, &file.bytes).await?;
+    }
     inspect(&mut files, encoding, &now);
-    trial::run(&mut files, &message, &convert::scripts()?, &now).await;
+    trial::run(&mut files, &message, &ScriptWorker::this_program()?.scripts(), &now).await;
     let failed = files.iter().filter(|file| file.count(Severity::Error) > 0).count();
     // A reader that has left must not turn errors into success.
     let printed = print(&mut files, json);
@@ -67,7 +69,7 @@ fn inspect(files: &mut [File], encoding: Option<&'static Encoding>, now: &ZonedD
     let open_body =
         |body: &str| message_body::parse(body.as_bytes()).map(|one| one.bytes).map_err(|why| why.to_string());
     let context = Context { now: now.clone(), encoding, tpts: &tpts, open_body };
-    for file in files.iter_mut().filter(|file| file.checked.findings.is_empty()) {
+    for file in files.iter_mut().filter(|file| file.checked.findings.is_empty() && !file.is_config) {
         file.checked = check::check(file.kind, &file.bytes, &context);
     }
 }
@@ -115,7 +117,16 @@ impl File {
             Ok(bytes) => (bytes, Checked::default()),
             Err(error) => (Vec::new(), Checked::refused(format!("the file cannot be read: {}", error.root_cause()))),
         };
-        Self { kind: Kind::of(&bytes, &path.extension().unwrap_or_default().to_string_lossy()), path, bytes, checked }
+        let extension = path.extension().unwrap_or_default().to_string_lossy();
+        let kind = Kind::of(&bytes, &extension);
+        let is_config = checked.findings.is_empty() && config::is_config(&bytes, &extension);
+        Self {
+            kind: if is_config { Kind::Other("this is a config file") } else { kind },
+            is_config,
+            path,
+            bytes,
+            checked,
+        }
     }
 
     fn name(&self) -> String {

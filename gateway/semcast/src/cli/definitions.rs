@@ -3,13 +3,13 @@
 use std::path::PathBuf;
 
 use clap::{Args, Subcommand};
+use semcast_io::files::read_input;
 use semcast_sdk::DefinitionInfo;
 use semcast_sem::MAX_DEFINITION;
 
 use super::WrongUsage;
 use super::remote::Remote;
 use super::terminal::{plain, print_list};
-use semcast_io::files::read_input;
 
 #[derive(Args)]
 pub struct Options {

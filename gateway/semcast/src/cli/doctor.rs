@@ -6,18 +6,17 @@ use std::time::Duration;
 use anyhow::ensure;
 use clap::Args;
 use indicatif::ProgressBar;
+use semcast_gateway::events;
+use semcast_gateway::scan::PositionTracker;
+use semcast_io::input::Input;
 use semcast_studio::check::counted;
 use tokio::time::sleep;
 
 use super::remote::Remote;
-use super::scan::Scan;
-use super::summary::why_nothing;
+use super::summary::{Tally, why_nothing};
 use super::terminal::plain;
-use super::{FetchOptions, SourceOptions, stop_request};
+use super::{FetchOptions, SourceOptions, scan, stop_request};
 use crate::doctor::{self, Level, Sample, Traffic, Verdict};
-use semcast_gateway::events;
-use semcast_gateway::position::PositionTracker;
-use semcast_io::input::Input;
 
 /// Long enough for a tuner to lock on, and for a broadcast to repeat its tables and its last message.
 const LIVE_SAMPLE: Duration = Duration::from_secs(10);
@@ -63,30 +62,29 @@ async fn sample(
     fetch: FetchOptions,
 ) -> anyhow::Result<Sample> {
     let (progress, tracker, stop_request) = (ProgressBar::no_length(), PositionTracker::on(), stop_request()?);
-    let Scan { mut player, mut finished, service, mut tally } =
-        Scan::open(&input, reading, fetch, &progress, &tracker).await?;
+    let (mut scan, mut finished) = scan::open(&input, &reading, fetch, &progress, &tracker).await?;
+    let (service, mut tally) = (reading.service, Tally::new(scan.is_recognised()));
     let is_file = matches!(&input, Input::File(path) if path.is_file());
     let counting = tokio::spawn(async move {
         let mut traffic = Traffic::default();
-        while let Some(submission) = finished.recv().await {
-            tally.count(&submission.event);
-            serde_json::from_str(&events::to_json(&submission.event)).iter().for_each(|event| traffic.count(event));
+        while let Some((event, _)) = finished.next().await {
+            tally.count(&event);
+            serde_json::from_str(&events::to_json(&event)).iter().for_each(|event| traffic.count(event));
         }
         (traffic, tally)
     });
     let ending = tokio::select! {
-        played = player.play(&input) => Some(played),
+        played = scan.read() => Some(played),
         () = sleep(limit.unwrap_or(if is_file { Duration::MAX } else { LIVE_SAMPLE })) => None,
         () = stop_request => None,
     };
     let (has_begun, waited) = (progress.position() > 0, progress.elapsed());
-    player.finish().await;
-    let (found, faults, is_encrypted) = (player.summary(), player.faults.counts.clone(), player.status.is_encrypted());
-    drop(player);
+    scan.finish().await;
+    let (found, faults, is_encrypted) = (scan.summary(), scan.faults(), scan.is_encrypted());
+    drop(scan);
     let (traffic, tally) = counting.await?;
     progress.finish_and_clear();
     let why_nothing = why_nothing(found.as_ref(), service, &tally);
-    let faults = faults.into_iter().map(|(kind, count)| (kind.into(), count)).collect();
     let played = tracker.played();
     Ok(Sample { input, ending, has_begun, waited, found, played, is_encrypted, faults, traffic, why_nothing })
 }

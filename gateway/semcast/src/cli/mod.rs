@@ -15,6 +15,7 @@ mod open_files;
 mod origin;
 mod pair;
 mod reference;
+mod registry;
 mod remote;
 mod restore;
 mod scan;
@@ -29,14 +30,12 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Args, Parser, Subcommand};
+use semcast_gateway::{BindingSpec, ScriptWorker, SettingError, Settings};
+use semcast_io::fetch::AllowedHost;
+use semcast_io::setting::{FetchTimeout, Setting};
 use semcast_sdk::Filter;
 use source_options::SourceOptions;
 use tokio::signal::unix::{SignalKind, signal};
-
-use semcast_gateway::config::Settings;
-use semcast_gateway::pipeline::convert::{BindingSpec, WORKER_COMMAND};
-use semcast_io::fetch::AllowedHost;
-use semcast_io::setting::{FetchTimeout, Setting};
 
 /// Turns the event messages of a TV signal into events that any device understands.
 #[derive(Parser)]
@@ -62,6 +61,10 @@ enum Command {
     Pair(pair::Options),
     /// List, approve, change or revoke devices
     Devices(devices::Options),
+    /// List, add, change or remove a running gateway's sources
+    Sources(registry::SourcesOptions),
+    /// List, add, change or remove a running gateway's outlets: MQTT, webhooks and rosbridge
+    Outlets(registry::OutletsOptions),
     /// List, preload or remove the definition files that a running gateway keeps
     Definitions(definitions::Options),
     /// Write all that a gateway keeps into one file, even while it runs
@@ -70,7 +73,7 @@ enum Command {
     Restore(restore::Options),
     /// Say why nothing arrives, and what to do about it
     Doctor(doctor::Options),
-    /// Check a definition, EM, TPT, AMT, AIT or cue sheet, and show the place of each fault
+    /// Check a definition, EM, TPT, AMT, AIT, cue sheet or config file, and show the place of each fault
     Check(check::Options),
     /// Add a cue sheet's events to a transport stream, DASH or HLS
     Mux(Box<mux::Options>),
@@ -87,7 +90,7 @@ enum Command {
 }
 
 /// Where definitions come from.
-#[derive(Args)]
+#[derive(Args, Clone)]
 struct FetchOptions {
     /// Let definitions come from this host though it is not public: NAME, NAME:PORT, ADDRESS or ADDRESS/PREFIX
     #[arg(long, value_name = "HOST", value_delimiter = ',')]
@@ -122,10 +125,9 @@ struct FilterOptions {
 pub struct WrongUsage(pub String);
 
 pub fn run() -> ExitCode {
-    let result = if std::env::args_os().nth(1).is_some_and(|command| command == WORKER_COMMAND) {
-        semcast_sem::script::serve().map_err(Into::into)
-    } else {
-        Cli::parse().command.run()
+    let result = match ScriptWorker::serve_if_asked() {
+        Some(served) => served.map_err(Into::into),
+        None => Cli::parse().command.run(),
     };
     let Err(error) = result else { return ExitCode::SUCCESS };
     if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) {
@@ -133,7 +135,8 @@ pub fn run() -> ExitCode {
     }
     let lines: Vec<_> = format!("{error:#}").lines().map(terminal::plain).collect();
     let _ = writeln!(io::stderr(), "semcast: {}", lines.join("\n"));
-    ExitCode::from(if error.is::<WrongUsage>() { 2 } else { 1 })
+    let is_wrong_flag = error.downcast_ref::<SettingError>().is_some_and(|error| error.is_wrong_usage);
+    ExitCode::from(if error.is::<WrongUsage>() || is_wrong_flag { 2 } else { 1 })
 }
 
 impl Command {
@@ -149,6 +152,8 @@ impl Command {
                 Self::Send(options) => send::run(options).await,
                 Self::Pair(options) => pair::run(options).await,
                 Self::Devices(options) => devices::run(options).await,
+                Self::Sources(options) => registry::sources(options).await,
+                Self::Outlets(options) => registry::outlets(options).await,
                 Self::Definitions(options) => definitions::run(options).await,
                 Self::Backup(options) => backup::run(options),
                 Self::Restore(options) => restore::run(options).await,

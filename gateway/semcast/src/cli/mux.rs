@@ -10,6 +10,8 @@ use anyhow::bail;
 use indicatif::ProgressBar;
 pub use options::Options;
 use options::{Route, Way};
+use semcast_io::files::Staging;
+use semcast_io::input::Input;
 use semcast_studio::transport::{Carrier, Plan, Planned};
 use semcast_studio::{Definition, Sheet};
 use tokio::task::spawn_blocking;
@@ -17,8 +19,6 @@ use url::Url;
 
 use super::{WrongUsage, logging, stop_request, terminal};
 use crate::mux::{self, Job, TimedCue, sidecars, stream, transport, watermark};
-use semcast_io::files::Staging;
-use semcast_io::input::Input;
 
 pub async fn run(options: Options) -> anyhow::Result<()> {
     let (progress, stop_request) = (ProgressBar::no_length(), stop_request()?);

@@ -9,6 +9,10 @@ use anyhow::{Context, ensure};
 use clap::Args;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use encoding_rs::Encoding;
+use semcast_gateway::data_dir::DataDir;
+use semcast_io::net::{self, tls};
+use semcast_io::secret::TokenHash;
+use semcast_origin::{self as origin, Base, Mode, Origin, Settings, given_token, recognition};
 use semcast_signal::atsc::Dialect;
 use semcast_studio::parse_encoding;
 use semcast_studio::tables::parse_dialect;
@@ -17,10 +21,6 @@ use tracing::info;
 use tracing::level_filters::LevelFilter;
 
 use super::{WrongUsage, logging, open_files, stop_request};
-use semcast_gateway::data_dir::DataDir;
-use semcast_io::net::{self, tls};
-use semcast_io::secret::TokenHash;
-use semcast_origin::{self as origin, Base, Mode, Origin, Settings, given_token, recognition};
 
 /// Its dot keeps it from being served.
 const STATE: &str = ".semcast";

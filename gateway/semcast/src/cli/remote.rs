@@ -4,13 +4,13 @@ use std::path::PathBuf;
 
 use anyhow::{Context, bail};
 use clap::Args;
+use semcast_gateway::data_dir::DataDir;
+use semcast_io::setting::DEFAULT_PORT;
 use semcast_sdk::discovery::find_gateway;
 use semcast_sdk::{Client, is_loopback};
 
 use super::WrongUsage;
 use super::serve::given_token;
-use semcast_gateway::data_dir::DataDir;
-use semcast_io::setting::DEFAULT_PORT;
 
 /// That of the packaged service, which takes `sudo` to read.
 const SYSTEM_FOLDER: &str = "/var/lib/semcast";

@@ -2,33 +2,22 @@
 
 use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
-use std::sync::Arc;
 
 use anyhow::Context;
 use clap::Args;
 use indicatif::ProgressBar;
+use semcast_gateway::scan::{Found, PositionTracker, Scan};
+use semcast_gateway::{ScriptWorker, Settings, Spec, events};
+use semcast_io::input::Input;
 use semcast_sdk::Sequence;
-use tokio::sync::mpsc;
 use tokio::task::spawn_blocking;
 use tokio_util::sync::CancellationToken;
 
 use super::summary::{self, Tally};
 use super::terminal::plain;
-use super::{FetchOptions, SourceOptions, WrongUsage, logging, stop_request};
+use super::{FetchOptions, SourceOptions, logging, stop_request};
+use crate::progress;
 use crate::report::{Ending, Report};
-use semcast_gateway::config::Settings;
-use semcast_gateway::events;
-use semcast_gateway::journal::Submission;
-use semcast_gateway::pipeline::Lanes;
-use semcast_gateway::pipeline::convert::{Converter, Downloader};
-use semcast_gateway::position::PositionTracker;
-use semcast_gateway::sources::{Clock, Player, SourceSpec};
-use semcast_gateway::store::Store;
-use semcast_io::fetch::Fetcher;
-use semcast_io::input::Input;
-
-/// Fewer than a source's fetches, so that no message spends its deadline waiting for a turn.
-const READ_AHEAD: usize = 48;
 
 #[derive(Args)]
 pub struct Options {
@@ -43,40 +32,17 @@ pub struct Options {
     fetch: FetchOptions,
 }
 
-/// A gateway's way from bytes to events, on a virtual clock and with nothing on disk.
-pub struct Scan {
-    pub player: Player,
-    /// It closes once the player is dropped.
-    pub finished: mpsc::Receiver<Submission>,
-    /// The one that was asked for.
-    pub service: Option<u16>,
-    /// Empty, for whoever reads the events to fill.
-    pub tally: Tally,
-}
-
-impl Scan {
-    pub async fn open(
-        input: &Input,
-        reading: SourceOptions,
-        fetch: FetchOptions,
-        progress: &ProgressBar,
-        tracker: &PositionTracker,
-    ) -> anyhow::Result<Self> {
-        let mut settings = Settings::default();
-        fetch.apply(&mut settings);
-        let fetcher = Fetcher::new(settings.guard);
-        let metrics = semcast_gateway::metrics::Metrics::new();
-        let downloader =
-            Downloader { fetcher: fetcher.clone(), deadline: settings.fetch_timeout, metrics: metrics.clone() };
-        let converter = Arc::new(Converter::new(Store::in_memory()?, downloader, &settings.bindings).await?);
-        let (sink, finished) = mpsc::channel(READ_AHEAD);
-        let (name, mut spec) = SourceSpec::name_all(vec![SourceSpec::of(input.clone())]).map_err(WrongUsage)?.remove(0);
-        reading.apply(&mut spec)?;
-        let mut lane = Lanes { converter, sink, metrics, stop: CancellationToken::new() }.open(&name, READ_AHEAD);
-        lane.tracker = tracker.clone();
-        let player = Player::new(lane, &spec, &fetcher, Clock::Virtual(progress.clone()));
-        Ok(Self { player, finished, service: spec.service, tally: Tally::new(spec.recognition.is_on()) })
-    }
+pub async fn open(
+    input: &Input,
+    reading: &SourceOptions,
+    fetch: FetchOptions,
+    progress: &ProgressBar,
+    tracker: &PositionTracker,
+) -> anyhow::Result<(Scan, Found)> {
+    let mut settings = Settings::default();
+    fetch.apply(&mut settings);
+    let (spec, worker) = (Spec::from_flags(reading.keys()?), ScriptWorker::this_program()?);
+    Scan::open(input.clone(), &spec, &settings, worker, tracker.clone(), progress::of_scan(progress.clone())).await
 }
 
 pub async fn run(Options { input, report, reading, fetch }: Options) -> anyhow::Result<()> {
@@ -84,19 +50,20 @@ pub async fn run(Options { input, report, reading, fetch }: Options) -> anyhow::
     logging::for_scan(progress.clone());
     let report = report.map(|path| Report::create(path, &input)).transpose()?;
     let tracker = if report.is_some() { PositionTracker::on() } else { PositionTracker::default() };
-    let Scan { mut player, finished, service, tally } = Scan::open(&input, reading, fetch, &progress, &tracker).await?;
+    let (mut scan, finished) = open(&input, &reading, fetch, &progress, &tracker).await?;
+    let (service, tally) = (reading.service, Tally::new(scan.is_recognised()));
 
     let (output_closed, shown) = (CancellationToken::new(), progress.clone());
     let on_close = output_closed.clone().drop_guard();
     let printer = spawn_blocking(move || print(finished, tally, report, &shown).inspect_err(|_| drop(on_close)));
     let (played, is_whole) = tokio::select! {
-        played = player.play(&input) => (played, true),
+        played = scan.read() => (played, true),
         () = output_closed.cancelled() => (Ok(()), false),
         () = stop_request => (Ok(()), false),
     };
-    player.finish().await;
-    let (found, faults) = (player.summary(), player.faults.clone());
-    drop(player);
+    scan.finish().await;
+    let (found, faults) = (scan.summary(), scan.faults());
+    drop(scan);
     let printed = printer.await?;
     progress.finish_and_clear();
     let (tally, report) = printed?;
@@ -115,16 +82,18 @@ pub async fn run(Options { input, report, reading, fetch }: Options) -> anyhow::
 }
 
 fn print(
-    mut finished: mpsc::Receiver<Submission>,
+    mut finished: Found,
     mut tally: Tally,
     mut report: Option<Report>,
     progress: &ProgressBar,
 ) -> anyhow::Result<(Tally, Option<Report>)> {
-    let (mut out, mut batch) = (BufWriter::new(io::stdout()), Vec::new());
+    let mut out = BufWriter::new(io::stdout());
     let mut sequences = (1..).map(Sequence);
-    while finished.blocking_recv_many(&mut batch, READ_AHEAD) > 0 {
+    while let batch = finished.next_batch_blocking()
+        && !batch.is_empty()
+    {
         let printed = progress.suspend(|| {
-            for (Submission { event, .. }, sequence) in batch.iter().zip(&mut sequences) {
+            for ((event, _), sequence) in batch.iter().zip(&mut sequences) {
                 writeln!(out, "{}", events::with_sequence(&events::to_json(event), sequence))?;
             }
             out.flush()
@@ -133,7 +102,7 @@ fn print(
         if !printed.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::BrokenPipe && report.is_some()) {
             printed?;
         }
-        for Submission { event, position, .. } in batch.drain(..) {
+        for (event, position) in batch {
             tally.count(&event);
             report.iter_mut().try_for_each(|report| report.add(&event, position))?;
         }

@@ -3,12 +3,12 @@
 use std::path::{Path, PathBuf};
 
 use clap::{ArgGroup, Args};
+use semcast_io::files::read_input;
 use semcast_sdk::MessageBody;
 use semcast_sem::MAX_PRIVATE_DATA;
 
 use super::remote::Remote;
 use super::terminal::{print, readable};
-use semcast_io::files::read_input;
 
 #[derive(Args)]
 #[command(

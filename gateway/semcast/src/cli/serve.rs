@@ -1,31 +1,25 @@
 //! `semcast serve`
 
 use std::io::{self, IsTerminal, Write};
-use std::net::SocketAddr;
-use std::path::{Path, PathBuf};
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
+use std::pin::pin;
 
-use anyhow::{Context, ensure};
 use clap::Args;
-use tracing::info;
-use tracing::level_filters::LevelFilter;
-
-use super::{FetchOptions, SourceOptions, WrongUsage, logging, stop_request};
-use semcast_gateway::api::PageOrigin;
-use semcast_gateway::cluster;
-use semcast_gateway::config::Settings;
 use semcast_gateway::data_dir::DataDir;
-use semcast_gateway::gateway::Gateway;
-use semcast_gateway::hybridcast;
-use semcast_gateway::outlets::MqttTable;
-use semcast_gateway::sources::SourceSpec;
-use semcast_io::input::Input;
-use semcast_io::net::{self, tls};
-use semcast_io::secret;
-use semcast_io::setting::Setting;
+use semcast_gateway::{Gateway, PageOrigin, ScriptWorker, Settings, Spec, TlsFiles, split_named_input};
+use semcast_io::setting::{DEFAULT_PORT, Setting};
+use semcast_io::{net, secret};
+use serde_json::{Map, Value};
+use tokio::signal::unix::{SignalKind, signal};
+use tracing::level_filters::LevelFilter;
+use tracing::{error, info, warn};
+
+use super::{FetchOptions, SourceOptions, WrongUsage, logging, open_files, stop_request};
 
 const TOKEN_VARIABLE: &str = "SEMCAST_ADMIN_TOKEN";
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 #[command(after_help = "SEMCAST_ADMIN_TOKEN sets the owner's token. Without it, one is made in the data folder.")]
 pub struct Options {
     /// The address to serve on [default: 0.0.0.0:8244]
@@ -34,12 +28,12 @@ pub struct Options {
     /// Where to keep definitions and events [default: ~/.local/share/semcast]
     #[arg(long, value_name = "DIR", env = "SEMCAST_DATA_DIR")]
     data_dir: Option<PathBuf>,
-    /// A TOML file of settings, which flags override or add to
+    /// A TOML file of settings, which flags override or add to. SIGHUP reads it again
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
     /// A file, - for standard input, or an http, https, udp or rtp URL
-    #[arg(long, value_name = "[NAME=]INPUT", allow_hyphen_values = true)]
-    source: Vec<SourceSpec>,
+    #[arg(long, value_name = "[NAME=]INPUT", allow_hyphen_values = true, value_parser = source)]
+    source: Vec<Spec>,
     #[command(flatten)]
     reading: SourceOptions,
     #[command(flatten)]
@@ -47,10 +41,19 @@ pub struct Options {
     /// Publish events, and a Home Assistant device, at mqtt[s]://[USER:PASSWORD@]HOST[:PORT]
     #[arg(long, value_name = "URL", env = "SEMCAST_MQTT", hide_env_values = true)]
     mqtt: Vec<String>,
-    #[command(flatten)]
-    cluster: cluster::Flags,
-    #[command(flatten)]
-    hybridcast: hybridcast::Flags,
+    /// Share events and devices with other gateways, at nats://[USER:PASSWORD@]HOST[:PORT] or tls://…; commas part
+    /// several servers
+    #[arg(long, value_name = "URL", env = "SEMCAST_NATS", hide_env_values = true)]
+    nats: Option<String>,
+    /// Be a Hybridcast Connect TV to companion apps, at the addresses that the owner approves
+    #[arg(long)]
+    hybridcast_receiver: bool,
+    /// Look for Hybridcast Connect TVs, and follow the one that the owner chooses
+    #[arg(long)]
+    hybridcast_companion: bool,
+    /// Follow this Hybridcast Connect TV: its name, id or address, or the URL of its device description
+    #[arg(long, value_name = "TV")]
+    hybridcast_tv: Option<String>,
     /// Let web pages of this origin use the gateway, such as https://tv.example
     #[arg(long, value_name = "ORIGIN")]
     allow_origin: Vec<PageOrigin>,
@@ -69,69 +72,85 @@ pub struct Options {
 }
 
 pub async fn run(options: Options) -> anyhow::Result<()> {
-    let (_log, stop_request) = (logging::for_gateway(LevelFilter::INFO), stop_request()?);
-    let settings = options.into_settings()?;
-    let sources = SourceSpec::name_all(settings.sources.clone()).map_err(WrongUsage)?;
-    for (name, spec) in &sources {
-        if settings.hybridcast.companion && name == hybridcast::NAME {
-            return Err(WrongUsage(format!("the source name {name:?} is that of the followed TV")).into());
+    let _log = logging::for_gateway(LevelFilter::INFO);
+    let mut stop_request = pin!(stop_request()?);
+    let mut hangups = signal(SignalKind::hangup())?;
+    let mut settings = options.settings()?;
+    settings.max_connections = open_files::connection_limit();
+    let folder = settings.data_dir.clone().unwrap_or_default();
+    let given = given_token()?;
+    let mut builder = Gateway::builder(ScriptWorker::this_program()?).settings(settings);
+    if let Some(token) = &given {
+        builder = builder.owner_token(token);
+    }
+    let gateway = builder.start().await?;
+    if let Some((address, token)) = gateway.address().zip(gateway.owner_token()) {
+        if io::stderr().is_terminal() && given.is_none() {
+            writeln!(io::stderr(), "The console, signed in: http://{}/#token={token}", net::as_seen_from_lan(address))?;
         }
-        if let Input::File(path) = &spec.input {
-            let metadata = path.metadata().with_context(|| format!("source {name}: cannot read {}", spec.input))?;
-            ensure!(!metadata.is_dir(), "source {name}: {} is a folder", spec.input);
+        info!(data_dir = %folder.display(), "listening on http://{address}");
+    }
+    loop {
+        let hangup = async {
+            hangups.recv().await;
+            reload(&gateway, &options).await;
+        };
+        tokio::select! {
+            () = &mut stop_request => break,
+            () = hangup => {}
         }
     }
-    let folder = DataDir::new(settings.data_dir.clone())?;
-    let claim = folder.claim()?;
-    let token = owner_token(&folder)?;
-    let gateway = Gateway::start(&settings, &folder, claim, &token, sources).await?;
-    if io::stderr().is_terminal() && given_token()?.is_none() {
-        writeln!(
-            io::stderr(),
-            "The console, signed in: http://{}/#token={token}",
-            net::as_seen_from_lan(gateway.address)
-        )?;
-    }
-    info!(data_dir = %folder.path().display(), "listening on http://{}", gateway.address);
-    stop_request.await;
     info!("stopping");
     gateway.stop().await;
     Ok(())
 }
 
+async fn reload(gateway: &Gateway, options: &Options) {
+    match async { gateway.reload(options.settings()?).await }.await {
+        Ok(unapplied) if unapplied.is_empty() => info!("reloaded the settings"),
+        Ok(unapplied) => warn!("reloaded the settings, but a change to {} needs a restart", unapplied.join(", ")),
+        Err(error) => error!(problem = ?format!("{error:#}"), "the settings stay as they were"),
+    }
+}
+
 impl Options {
-    fn into_settings(self) -> anyhow::Result<Settings> {
+    /// The config file as it is now, with the flags on top.
+    fn settings(&self) -> anyhow::Result<Settings> {
         let mut settings = self.config.as_deref().map(Settings::read).transpose()?.unwrap_or_default();
-        settings.listen = self.listen.unwrap_or(settings.listen);
-        settings.max_connections = super::open_files::connection_limit();
-        settings.data_dir = self.data_dir.or(settings.data_dir);
-        settings.sources.extend(self.source);
-        settings.sources.iter_mut().try_for_each(|source| self.reading.apply(source))?;
-        for url in self.mqtt {
-            let outlet = MqttTable::at(url).check(Path::new(""));
-            settings.outlets.push(outlet.map_err(|error| WrongUsage(format!("--mqtt: {error}")))?);
+        let flags = self.clone();
+        settings.listen = flags.listen.or(settings.listen).or(Some((Ipv4Addr::UNSPECIFIED, DEFAULT_PORT).into()));
+        settings.data_dir = Some(DataDir::new(flags.data_dir.or(settings.data_dir))?.path().into());
+        settings.sources.extend(flags.source);
+        settings.sources.iter_mut().try_for_each(|source| flags.reading.apply(source))?;
+        let broker = |url: String| {
+            Spec::from_flags(Map::from_iter([("kind".into(), "mqtt".into()), ("url".into(), url.into())]))
+        };
+        settings.outlets.extend(flags.mqtt.into_iter().map(broker));
+        settings.pages.origins.extend(flags.allow_origin);
+        settings.pages.names.extend(flags.server_name);
+        settings.tls = flags.tls_cert.zip(flags.tls_key).map(|(cert, key)| TlsFiles { cert, key }).or(settings.tls);
+        settings.discovery &= !flags.no_discovery;
+        if let Some(urls) = flags.nats.filter(|urls| !urls.trim().is_empty()) {
+            settings.cluster.point_at(&urls).map_err(|why| WrongUsage(format!("--nats: {why}")))?;
         }
-        settings.pages.origins.extend(self.allow_origin);
-        settings.pages.names.extend(self.server_name);
-        settings.tls = self.tls_cert.zip(self.tls_key).map(|(cert, key)| tls::Files { cert, key }).or(settings.tls);
-        settings.discovery &= !self.no_discovery;
-        self.cluster.apply(&mut settings.cluster).map_err(WrongUsage)?;
-        self.hybridcast.apply(&mut settings.hybridcast, settings.discovery).map_err(WrongUsage)?;
-        self.fetch.apply(&mut settings);
+        settings.hybridcast.receiver |= flags.hybridcast_receiver;
+        settings.hybridcast.companion |= flags.hybridcast_companion;
+        if let Some(tv) = flags.hybridcast_tv {
+            settings.hybridcast.follow_tv(&tv).map_err(|why| WrongUsage(format!("--hybridcast-tv: {why}")))?;
+        }
+        settings.hybridcast.check(settings.discovery).map_err(WrongUsage)?;
+        flags.fetch.apply(&mut settings);
         Ok(settings)
     }
+}
+
+fn source(text: &str) -> Result<Spec, String> {
+    let (name, input) = split_named_input(text);
+    let name = name.map(|name| ("name".into(), name.into()));
+    Ok(Spec::from_flags(name.into_iter().chain([("input".into(), Value::from(input))]).collect()))
 }
 
 /// The owner's token, if the environment sets it.
 pub fn given_token() -> anyhow::Result<Option<String>> {
     secret::from_environment(TOKEN_VARIABLE)
-}
-
-fn owner_token(folder: &DataDir) -> anyhow::Result<String> {
-    if let Some(token) = given_token()? {
-        return Ok(token);
-    }
-    let token = folder.owner_token_or_new()?;
-    info!("the owner's token is in {}", folder.owner_token_path().display());
-    Ok(token)
 }

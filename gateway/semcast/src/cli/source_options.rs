@@ -1,27 +1,27 @@
 //! The flags that say how sources are read.
 
 use std::path::PathBuf;
+use std::str::FromStr;
 
 use clap::Args;
+use semcast_gateway::Spec;
 use semcast_signal::{Standard, TextTable};
+use serde_json::{Map, Value};
 use url::Url;
 
 use super::WrongUsage;
-use semcast_gateway::sources::recognition;
-use semcast_gateway::sources::{SourceSpec, header};
-use semcast_io::input::Input;
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub struct SourceOptions {
     /// The service of a multiplex [default: all in a scan, else the first]
     #[arg(long, value_name = "N")]
-    service: Option<u16>,
+    pub service: Option<u16>,
     /// Read a multiplex's text and times as arib or dvb [default: told from the stream]
-    #[arg(long)]
-    standard: Option<Standard>,
+    #[arg(long, value_parser = spelling_of::<Standard>)]
+    standard: Option<String>,
     /// The table of DVB text that names none, such as ISO-8859-2 [default: ISO 6937]
-    #[arg(long, value_name = "TABLE")]
-    dvb_text: Option<TextTable>,
+    #[arg(long, value_name = "TABLE", value_parser = spelling_of::<TextTable>)]
+    dvb_text: Option<String>,
     /// Send this with each request to a source's own host
     #[arg(long, value_name = "NAME: VALUE")]
     header: Vec<String>,
@@ -36,29 +36,57 @@ pub struct SourceOptions {
     watermark: bool,
 }
 
+const RECOGNITION: [&str; 3] = ["acr_folder", "acr_server", "watermark"];
+
 impl SourceOptions {
-    /// What a source's own table says comes first.
-    pub fn apply(&self, spec: &mut SourceSpec) -> Result<(), WrongUsage> {
-        spec.service = spec.service.or(self.service);
-        spec.reading.standard = spec.reading.standard.or(self.standard);
-        if spec.reading.dvb_text == TextTable::default() {
-            spec.reading.dvb_text = self.dvb_text.unwrap_or_default();
-        }
-        if !spec.recognition.is_on() {
-            spec.recognition =
-                recognition::Settings::new(self.acr_folder.clone(), self.acr_server.clone(), self.watermark)
-                    .map_err(WrongUsage)?;
-        }
-        if matches!(spec.input, Input::Decoded(_)) && !spec.recognition.is_on() {
-            let flags = "--acr-folder, --acr-server or --watermark";
-            return Err(WrongUsage(format!("{} gives only sound and picture, so it needs {flags}", spec.input)));
-        }
+    /// As the keys of a `[[source]]`.
+    pub fn keys(&self) -> Result<Map<String, Value>, WrongUsage> {
+        let mut headers = Map::new();
         for line in &self.header {
             let (name, value) =
                 line.split_once(':').ok_or_else(|| WrongUsage("write a header as 'Name: value'".into()))?;
-            let (name, value) = header(name, value).map_err(WrongUsage)?;
-            spec.headers.entry(name).or_insert(value);
+            if !has_header(&headers, name) {
+                headers.insert(name.trim().into(), value.trim().into());
+            }
+        }
+        // It counts from the working folder, also for a source of the config file.
+        let folder = self.acr_folder.as_ref().map(std::path::absolute).transpose();
+        let folder = folder.map_err(|error| WrongUsage(format!("--acr-folder: {error}")))?;
+        let keys = [
+            ("service", self.service.map(Value::from)),
+            ("standard", self.standard.clone().map(Value::from)),
+            ("dvb_text", self.dvb_text.clone().map(Value::from)),
+            ("headers", (!headers.is_empty()).then_some(headers.into())),
+            ("acr_folder", folder.map(|path| path.to_string_lossy().into())),
+            ("acr_server", self.acr_server.as_ref().map(|url| url.as_str().into())),
+            ("watermark", self.watermark.then_some(true.into())),
+        ];
+        Ok(keys.into_iter().filter_map(|(key, value)| Some((key.into(), value?))).collect())
+    }
+
+    /// What a source's own table says comes first.
+    pub fn apply(&self, spec: &mut Spec) -> Result<(), WrongUsage> {
+        let is_recognised = RECOGNITION.iter().any(|&key| spec.keys.get(key).is_some_and(|value| *value != false));
+        for (key, given) in self.keys()? {
+            match (spec.keys.get_mut(&key), given) {
+                _ if is_recognised && RECOGNITION.contains(&&*key) => {}
+                (Some(Value::Object(own)), Value::Object(mut given)) => {
+                    given.retain(|name, _| !has_header(own, name));
+                    own.extend(given);
+                }
+                (None | Some(Value::Bool(false)), given) => _ = spec.keys.insert(key, given),
+                (Some(_), _) => {}
+            }
         }
         Ok(())
     }
+}
+
+fn has_header(headers: &Map<String, Value>, name: &str) -> bool {
+    headers.keys().any(|known| known.trim().eq_ignore_ascii_case(name.trim()))
+}
+
+/// The text itself, once it is known to be a `T`.
+fn spelling_of<T: FromStr<Err = String>>(text: &str) -> Result<String, String> {
+    text.parse::<T>().map(|_| text.into())
 }

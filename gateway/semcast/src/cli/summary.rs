@@ -2,13 +2,12 @@
 
 use std::collections::BTreeMap;
 
+use semcast_gateway::events::Draft;
 use semcast_sdk::data::Content;
 use semcast_sdk::kind;
 use semcast_signal::{MediaTime, ServiceSummary, Stamp, Summary};
 
 use super::terminal::plain;
-use semcast_gateway::events::Draft;
-use semcast_gateway::pipeline::Faults;
 
 #[derive(Default)]
 pub struct Tally {
@@ -44,7 +43,12 @@ impl Tally {
     }
 }
 
-pub fn describe(found: Option<&Summary>, service: Option<u16>, tally: &Tally, faults: &Faults) -> String {
+pub fn describe(
+    found: Option<&Summary>,
+    service: Option<u16>,
+    tally: &Tally,
+    faults: &BTreeMap<String, u64>,
+) -> String {
     let mut lines = Vec::new();
     if let Some(found) = found {
         lines.push(match found.packet_size {
@@ -72,8 +76,8 @@ pub fn describe(found: Option<&Summary>, service: Option<u16>, tally: &Tally, fa
     let repeats = found.map(|found| format!("; {} repeats left out", found.repeats)).unwrap_or_default();
     lines.push(format!("messages: {total} ({converted} converted, {plain} plain, {failed} failed){repeats}"));
     lines.extend(tally.failed.iter().map(|(reason, count)| format!("  {reason}: {count}")));
-    lines.push(format!("errors: {}", faults.total()));
-    lines.extend(faults.counts.iter().map(|(kind, count)| format!("  {kind}: {count}")));
+    lines.push(format!("errors: {}", faults.values().sum::<u64>()));
+    lines.extend(faults.iter().map(|(kind, count)| format!("  {kind}: {count}")));
     if total == 0 {
         lines.push(format!("No event message was found: {}.", why_nothing(found, service, tally)));
     }

@@ -3,12 +3,11 @@
 use std::io::{self, IsTerminal, Write};
 
 use jiff::tz::TimeZone;
+use semcast_gateway::events;
 use semcast_sdk::{Event, kind};
 pub use semcast_studio::terminal::plain;
 use serde::Serialize;
 use serde_json::Value;
-
-use semcast_gateway::events;
 
 const MAX_SHOWN: usize = 400;
 
@@ -58,7 +57,7 @@ pub fn readable(event: &Event) -> String {
     let shown: String = what.chars().take(MAX_SHOWN).chain(what.chars().nth(MAX_SHOWN).map(|_| '…')).collect();
     let time = event.time.to_zoned_datetime(TimeZone::system()).time();
     let replayed = if event.replayed { "  (replayed)" } else { "" };
-    plain(&format!("{time:.3}  {:<8} {:<12}  {shown}{replayed}", event.source_name(), event.kind))
+    plain(&format!("{time:.3}  {:<8} {:<12}  {shown}{replayed}", event.decoded_source_name(), event.kind))
 }
 
 fn fields(event: &Event) -> String {

@@ -11,11 +11,10 @@ use axum::http::header::CONTENT_TYPE;
 use axum::http::{StatusCode, Uri};
 use axum::response::IntoResponse;
 use axum::routing::get;
+use semcast_io::fetch::Guard;
 use semcast_signal::ts::TooLong;
 pub use shows::DemoKind;
 use tokio::net::TcpListener;
-
-use semcast_io::fetch::Guard;
 
 pub struct Broadcaster {
     address: SocketAddr,

@@ -13,7 +13,10 @@ pub fn for_source(reason: &str, detail: &str, input: &str) -> &'static str {
     match reason {
         "scrambled" => SCRAMBLED,
         "encrypted" => ENCRYPTED,
-        "ended" => "A file plays once. Start the gateway again to replay it, or follow a live source.",
+        "ended" => "A recording plays once. Add it again or restart the gateway to replay it, or follow a live source.",
+        "stalled" if detail.contains("no new segment") => {
+            "The server answers, but its stream has stopped. Check the encoder, or get a fresh URL."
+        }
         "stalled" if is_udp => {
             "Check that the sender is running and sends to this address and port, and that no firewall drops UDP. \
              For multicast, this machine needs a route to the group."

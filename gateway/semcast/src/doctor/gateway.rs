@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 
 use jiff::Timestamp;
+use semcast_io::fetch::without_secrets;
 use semcast_sdk::{Client, Filter, Me, Now, Role, Sequence, SourceInfo, is_loopback};
 use serde_json::Value;
 use tokio::time::timeout;
 
 use super::probe::{Probe, ProbeError, TIMEOUT};
 use super::{Level, Traffic, Verdict, advice, clock, discovery, listeners, source};
-use semcast_io::fetch::without_secrets;
 
 /// How many of the latest events are looked at.
 const HISTORY: u64 = 10_000;
@@ -128,7 +128,7 @@ async fn history(address: &str, token: &str, last: Sequence) -> Result<BTreeMap<
         && let Ok(event) = timeout(TIMEOUT / 4, events.next()).await
     {
         let event = event?;
-        history.entry(event.source_name().into()).or_default().count(&event);
+        history.entry(event.decoded_source_name().into()).or_default().count(&event);
     }
     Ok(history)
 }

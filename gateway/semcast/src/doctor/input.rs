@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use jiff::Timestamp;
+use semcast_io::input::{Input, Interruption};
 use semcast_signal::Summary;
 use semcast_studio::check::counted;
 
 use super::{Level, Traffic, Verdict, advice, clock, source};
-use semcast_io::input::{Input, Interruption};
 
 pub struct Sample {
     pub input: Input,

@@ -6,12 +6,11 @@ use std::time::Duration;
 use jiff::Timestamp;
 use reqwest::StatusCode;
 use reqwest::header::DATE;
+use semcast_io::fetch::FetchError;
 use semcast_io::http::{is_http_url, parse_http_date};
 use semcast_sdk::Problem;
 use serde::de::DeserializeOwned;
 use url::Url;
-
-use semcast_io::fetch::FetchError;
 
 pub const TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_ANSWER: usize = 16 << 20;

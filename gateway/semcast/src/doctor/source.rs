@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 
 use jiff::Timestamp;
+use semcast_gateway::events::{API_SOURCE, TV_SOURCE};
 use semcast_sdk::data::SourceState;
 use semcast_sdk::{Now, SourceInfo};
 
 use super::{Level, Traffic, Verdict, advice, clock};
-use semcast_gateway::events::{API_SOURCE, TV_SOURCE};
 
 pub fn examine_all(sources: &[SourceInfo], history: &BTreeMap<String, Traffic>, now: &Now) -> Vec<Verdict> {
     let mut verdicts = Vec::new();

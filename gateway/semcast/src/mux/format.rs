@@ -3,9 +3,8 @@
 use std::io;
 use std::path::Path;
 
-use semcast_signal::ts::PACKET_SIZE;
-
 use semcast_io::files::first_bytes;
+use semcast_signal::ts::PACKET_SIZE;
 
 const MATROSKA: &[u8] = b"\x1A\x45\xDF\xA3";
 

@@ -5,15 +5,14 @@ use std::time::Duration;
 use anyhow::{Context, bail, ensure};
 use reqwest::Response;
 use reqwest::header::{AUTHORIZATION, HeaderMap, HeaderValue};
+use semcast_io::fetch::{Fetcher, without_secrets};
+use semcast_origin::{TOKEN_VARIABLE, given_token};
 use serde::Deserialize;
 use serde_json::value::RawValue;
 use tokio::sync::mpsc;
 use tokio::time::{sleep, timeout};
 use tracing::warn;
 use url::Url;
-
-use semcast_io::fetch::{Fetcher, without_secrets};
-use semcast_origin::{TOKEN_VARIABLE, given_token};
 
 const CONNECT: Duration = Duration::from_secs(10);
 /// An origin sends an empty line more often than this.

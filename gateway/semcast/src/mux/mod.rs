@@ -15,10 +15,9 @@ use encoding_rs::Encoding;
 pub use format::Format;
 use indicatif::ProgressBar;
 use jiff::SignedDuration;
+use semcast_io::files::{Staging, first_bytes};
 use semcast_studio::{MAX_SHEET, Sheet};
 pub use sink::Output;
-
-use semcast_io::files::{Staging, first_bytes};
 
 /// What every carrier works from.
 pub struct Job {

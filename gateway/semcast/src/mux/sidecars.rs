@@ -4,11 +4,10 @@ use std::path::Path;
 
 use anyhow::{Context, ensure};
 use percent_encoding::percent_decode_str;
+use semcast_io::files::Staging;
 use semcast_signal::atsc::Trigger;
 use semcast_studio::tables::Written;
 use url::{Position, Url};
-
-use semcast_io::files::Staging;
 
 pub fn name(url: &Url) -> anyhow::Result<String> {
     let last = percent_decode_str(url.path().rsplit('/').next().unwrap_or_default()).decode_utf8().unwrap_or_default();

@@ -1,17 +1,15 @@
 //! Where a transport stream goes.
 
-use std::fmt;
-use std::io;
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::os::fd::AsFd;
 use std::path::PathBuf;
 use std::str::FromStr;
+use std::{fmt, io};
 
+use semcast_io::files::Staging;
 use tokio::fs::File;
 use tokio::io::AsyncWriteExt;
 use tokio::net::{UdpSocket, lookup_host};
-
-use semcast_io::files::Staging;
 
 /// Seven packets fit an Ethernet frame.
 pub const DATAGRAM: usize = 7 * 188;

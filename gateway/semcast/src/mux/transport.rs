@@ -6,6 +6,8 @@ use std::pin::pin;
 use anyhow::{Context, bail, ensure};
 use jiff::SignedDuration;
 use reqwest::header::HeaderMap;
+use semcast_io::fetch::{Fetcher, Guard};
+use semcast_io::input::{Connection, Input, InputFetcher};
 use semcast_studio::transport::{Muxer, Outcome, Plan};
 use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep_until};
@@ -15,9 +17,7 @@ use url::Url;
 use super::live::{self, LiveCue};
 use super::sink::{DATAGRAM, Output, Sink};
 use super::{Job, check_end, past_the_end};
-use semcast_gateway::progress;
-use semcast_io::fetch::{Fetcher, Guard};
-use semcast_io::input::{Connection, Input, InputFetcher};
+use crate::progress;
 
 struct Run<'a> {
     job: Job,

@@ -15,13 +15,13 @@ use jiff::SignedDuration;
 use semcast_acr::watermark::{
     ContentId, DynamicEvent, Late, Message, Plan, Reader, SYMBOLS, System, Unfit, Uri, Vp1, WatermarkSpec,
 };
+use semcast_io::media::ffmpeg::{Ffmpeg, Input, file_argument};
+use semcast_io::media::video::{Lines, VIDEO};
 use semcast_studio::stream::SCHEME;
 use tokio_util::io::StreamReader;
 
 use super::Job;
-use semcast_gateway::progress;
-use semcast_io::media::ffmpeg::{Ffmpeg, Input, file_argument};
-use semcast_io::media::video::{Lines, VIDEO};
+use crate::progress;
 
 /// Containers that are one file, take H.264 and keep each frame's time.
 const CONTAINERS: [&str; 7] = ["mp4", "m4v", "mov", "mkv", "ts", "m2ts", "mts"];

@@ -7,14 +7,13 @@ use std::path::{Path, PathBuf};
 use anyhow::Context;
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
+use semcast_gateway::events::{self, Draft};
+use semcast_gateway::scan::Position;
+use semcast_io::files::Staging;
+use semcast_io::input::Input;
 use semcast_signal::Summary;
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
-
-use semcast_gateway::events::{self, Draft};
-use semcast_gateway::position::Position;
-use semcast_io::files::Staging;
-use semcast_io::input::Input;
 
 const PAGE: &str = include_str!("page.html");
 const STYLE: &str = include_str!("page.css");

@@ -43,7 +43,7 @@ class Event:
 
     @property
     def source(self) -> str:
-        """`/sources/NAME`."""
+        """`/sources/NAME`, with the name percent-encoded."""
         return _only(str, self.raw.get("source")) or ""
 
     @property

@@ -5,6 +5,7 @@ use std::time::Duration;
 use anyhow::{Context, anyhow, bail, ensure};
 use axum::http::header::CONTENT_TYPE;
 use axum::http::{HeaderMap, StatusCode};
+use semcast_io::fetch::{read_body, within};
 use semcast_sdk::hybridcast::{Channel, Resource, Tuning};
 use semcast_signal::web_url;
 use serde::Deserialize;
@@ -15,7 +16,6 @@ use url::Url;
 use super::tv::{MAX_ANSWER, NOT_ADMITTED, TIMEOUT, explained};
 use super::{Tv, TvError};
 use crate::hybridcast::label;
-use semcast_io::fetch::{read_body, within};
 
 const MAX_CHANNELS: usize = 2048;
 const TASK_TIMEOUT: Duration = Duration::from_secs(15);

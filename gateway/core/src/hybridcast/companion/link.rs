@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use anyhow::{Context, ensure};
 use futures_util::{Stream, StreamExt, stream};
+use semcast_io::locked;
 use semcast_sdk::Backoff;
 use semcast_sdk::hybridcast::{Channel, FollowedTv};
 use tokio::time::{Instant, sleep};
@@ -14,7 +15,6 @@ use tokio::time::{Instant, sleep};
 use super::{Choice, Companion, Translator, Tv};
 use crate::devices::Devices;
 use crate::hybridcast::frames::Frame;
-use semcast_io::locked;
 
 const FIRST_REDIAL: Duration = Duration::from_millis(500);
 /// A TV is off for most of the day, and is to be followed soon after it is turned on.

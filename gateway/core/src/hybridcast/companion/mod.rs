@@ -10,6 +10,8 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use anyhow::anyhow;
+use semcast_io::locked;
+use semcast_io::setting::Setting;
 use semcast_sdk::hybridcast::{Channel, CompanionInfo, FollowedTv, HybridcastTv, Tuning};
 use tokio::sync::watch;
 use tokio::time::{sleep, timeout};
@@ -18,10 +20,8 @@ use tv::Tv;
 use url::Url;
 
 use crate::devices::Devices;
-use crate::pipeline::Lane;
+use crate::pipeline::{Lane, SourceHealth};
 use crate::store::{Store, StoreError, hybridcast as table};
-use semcast_io::locked;
-use semcast_io::setting::Setting;
 
 /// While no TV is chosen.
 const SEARCH_EVERY: Duration = Duration::from_mins(1);
@@ -41,7 +41,7 @@ pub struct Companion {
 }
 
 /// Any device can claim to be a TV, so only the one that the owner names is followed.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Choice {
     /// At its URL, or else wherever its id turns up.
     Known(HybridcastTv),
@@ -102,8 +102,8 @@ impl Companion {
         Ok(Self { own_udn, discovery, store: store.clone(), choice, following, located, found, searching })
     }
 
-    pub(super) async fn run(self: Arc<Self>, devices: Arc<Devices>, lane: Lane) {
-        let (mut choices, mut translator) = (self.choice.subscribe(), Translator::new(lane));
+    pub(super) async fn run(self: Arc<Self>, devices: Arc<Devices>, lane: Lane, health: SourceHealth) {
+        let (mut choices, mut translator) = (self.choice.subscribe(), Translator::new(lane, health));
         loop {
             let choice = choices.borrow_and_update().clone();
             let work = async {

@@ -1,47 +1,46 @@
 //! Turns what a TV says and shows into messages and events.
 
+use std::time::Duration;
+
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
-use semcast_sdk::data::{App, AppState, Source, SourceState};
+use semcast_io::input::Interruption;
+use semcast_sdk::data::{App, AppState};
 use semcast_sdk::hybridcast::Channel;
 use semcast_sdk::{Destination, Event, kind};
 use semcast_sem::MAX_PRIVATE_DATA;
 use semcast_signal::{Carrier, Message, Programme, web_url};
 use serde_json::value::RawValue;
-use tracing::{info, warn};
 
-use crate::events;
 use crate::hybridcast::frames::Offer;
 use crate::hybridcast::{NAME, OFF_AIR, label};
-use crate::message_body;
-use crate::pipeline::Lane;
+use crate::pipeline::{Accepted, Lane, SourceHealth};
+use crate::{events, message_body};
 
 /// The scheme of a message that was another gateway's event.
 const RELAYED: &str = "semcast";
 
 pub struct Translator {
     lane: Lane,
-    state: Option<(SourceState, &'static str)>,
+    health: SourceHealth,
     channel: Option<Channel>,
     offered: Option<App>,
 }
 
 impl Translator {
-    pub fn new(lane: Lane) -> Self {
-        Self { lane, state: None, channel: None, offered: None }
+    pub fn new(lane: Lane, health: SourceHealth) -> Self {
+        Self { lane, health, channel: None, offered: None }
     }
 
     pub async fn up(&mut self) {
-        self.change(SourceState::Up, "connected", None).await;
+        self.health.up().await;
     }
 
     /// Failing again while down is no news.
     pub async fn down(&mut self, reason: &'static str, detail: String) {
         self.offer(Offer::default()).await;
         self.channel = None;
-        if self.state.is_none_or(|(state, _)| state == SourceState::Up) {
-            self.change(SourceState::Down, reason, Some(detail)).await;
-        }
+        self.health.down(Interruption::new(reason, detail)).await;
     }
 
     pub async fn text(&self, text: String) {
@@ -53,14 +52,12 @@ impl Translator {
                 .limits
                 .met("hybridcast_text", &format!("the TV's text is over {} KiB", MAX_PRIVATE_DATA >> 10));
         }
-        if let Some(accepted) = self.lane.accept(message) {
-            self.lane.fire(accepted).await;
-        }
+        self.lane.fire(Accepted::deferred(message), Duration::ZERO).await;
     }
 
     /// The protocol tells nothing of the programme, so the channel's name stands for its title.
     pub async fn channel(&mut self, channel: Option<Channel>) {
-        self.change(SourceState::Up, if channel.is_some() { "connected" } else { OFF_AIR }, None).await;
+        self.health.up_as(if channel.is_some() { "connected" } else { OFF_AIR }, None).await;
         let last = std::mem::replace(&mut self.channel, channel.clone());
         let Some(Channel { name, resource, .. }) = channel.filter(|_| last != self.channel) else { return };
         let programme = Programme {
@@ -94,18 +91,6 @@ impl Translator {
                 self.lane.announce(events::application(NAME, app)).await;
             }
         }
-    }
-
-    async fn change(&mut self, state: SourceState, reason: &'static str, detail: Option<String>) {
-        if self.state.replace((state, reason)) == Some((state, reason)) {
-            return;
-        }
-        match &detail {
-            Some(detail) => warn!(source = NAME, reason, ?detail, "the source is down"),
-            None => info!(source = NAME, reason, "the source is up"),
-        }
-        self.lane.metrics.sources_up.with_label_values(&[NAME]).set((state == SourceState::Up).into());
-        self.lane.announce(events::source(NAME, &Source { state, reason: reason.into(), detail })).await;
     }
 }
 

@@ -6,6 +6,8 @@ use std::time::Duration;
 use anyhow::{Context, anyhow, bail, ensure};
 use axum::http::header::SEC_WEBSOCKET_PROTOCOL;
 use axum::http::{HeaderMap, HeaderValue, StatusCode};
+use semcast_io::fetch::{FetchError, Fetcher, Guard, read_body, within, without_secrets};
+use semcast_io::net::{LimitCounts, Socket, StallGuard, socket_config};
 use semcast_sdk::hybridcast::HybridcastTv;
 use tokio::net::TcpStream;
 use tokio::time::timeout;
@@ -17,8 +19,6 @@ use url::{Host, Url};
 use crate::hybridcast::SUBPROTOCOL;
 use crate::hybridcast::documents::Document;
 use crate::message_body::MAX_BODY;
-use semcast_io::fetch::{FetchError, Fetcher, Guard, read_body, within, without_secrets};
-use semcast_io::net::{LimitCounts, Socket, StallGuard, socket_config};
 
 pub const TIMEOUT: Duration = Duration::from_secs(5);
 /// Of a document or a list of channels.

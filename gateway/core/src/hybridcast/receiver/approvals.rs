@@ -1,12 +1,13 @@
 //! The addresses that are served, and those that wait to be.
 
-use semcast_io::net::LimitCounts;
 use std::collections::BTreeMap;
 use std::net::IpAddr;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use jiff::Timestamp;
+use semcast_io::locked;
+use semcast_io::net::LimitCounts;
 use semcast_sdk::hybridcast::CompanionApp;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::Instant;
@@ -16,7 +17,6 @@ use tracing::info;
 use crate::devices::{Allowance, DeviceError, checked_name, fitted_name};
 use crate::store::hybridcast::{self as table, Approval};
 use crate::store::{Store, StoreError};
-use semcast_io::locked;
 
 const MAX_APPROVED: usize = 256;
 const MAX_WAITING: usize = 32;

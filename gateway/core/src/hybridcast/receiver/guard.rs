@@ -8,12 +8,12 @@ use axum::http::request::Parts;
 use axum::http::uri::Authority;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
+use semcast_io::http::ApiError;
+use semcast_io::net::Peer;
 
 use super::Receiver;
 use super::approvals::Approved;
 use super::refusal::Refusal;
-use semcast_io::http::ApiError;
-use semcast_io::net::Peer;
 
 /// Behind a proxy, everyone would have the proxy's address.
 const PROXY_HEADERS: [&str; 4] = ["forwarded", "x-forwarded-for", "x-real-ip", "via"];

@@ -13,28 +13,31 @@ mod tasks;
 
 use std::net::SocketAddr;
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 pub use approvals::Approvals;
-use semcast_sdk::OutletInfo;
+use semcast_io::net;
 use semcast_sdk::hybridcast::ReceiverInfo;
+use semcast_sdk::{Destination, OutletInfo};
 
 use super::{NAME, Settings};
 use crate::devices::Devices;
-use crate::outlets::{Context, Health};
-use crate::sources::Roster;
+use crate::journal::Audience;
+use crate::outlets::OutletHealth;
+use crate::services::Services;
+use crate::sources::Sources;
 use crate::store::StoreError;
-use semcast_io::net;
 
 const DESCRIPTION: &str = "/hybridcast/description.xml";
 
 pub struct Receiver {
     pub approvals: Approvals,
-    pub health: Arc<Health>,
+    health: Arc<OutletHealth>,
     settings: Settings,
     udn: String,
-    context: Context,
+    services: Services,
     devices: Arc<Devices>,
-    sources: Arc<Roster>,
+    sources: Arc<Sources>,
     tuned: Mutex<Option<state::Tuned>>,
     task: Mutex<state::Task>,
 }
@@ -43,26 +46,36 @@ impl Receiver {
     pub(super) async fn open(
         settings: &Settings,
         udn: String,
-        context: &Context,
+        services: &Services,
         devices: &Arc<Devices>,
-        sources: &Arc<Roster>,
+        sources: &Arc<Sources>,
     ) -> Result<Self, StoreError> {
-        let health = Health::new(
-            OutletInfo {
-                name: NAME.into(),
-                kind: NAME.into(),
-                target: "approved companion apps".into(),
-                delay_ms: settings.delay_ms,
-                filter: settings.filter.clone(),
-                ..OutletInfo::default()
-            },
-            &context.metrics,
-        );
+        let health = OutletHealth::new(NAME, &services.metrics);
         health.report(None);
         let (approvals, (tuned, task)) =
-            (Approvals::open(context.store.clone(), context.metrics.limits.clone()).await?, Default::default());
-        let (context, devices, sources) = (context.clone(), devices.clone(), sources.clone());
-        Ok(Self { approvals, health, settings: settings.clone(), udn, context, devices, sources, tuned, task })
+            (Approvals::open(services.store.clone(), services.metrics.limits.clone()).await?, Default::default());
+        let (services, devices, sources) = (services.clone(), devices.clone(), sources.clone());
+        Ok(Self { approvals, health, settings: settings.clone(), udn, services, devices, sources, tuned, task })
+    }
+
+    pub(super) fn as_outlet(&self) -> OutletInfo {
+        OutletInfo {
+            kind: NAME.into(),
+            target: "approved companion apps".into(),
+            delay_ms: self.settings.delay_ms,
+            filter: self.settings.filter.clone(),
+            ..self.health.describe()
+        }
+    }
+
+    fn audience(&self) -> Audience {
+        let delay = Duration::from_millis(self.settings.delay_ms.into());
+        Audience {
+            filter: self.settings.filter.clone(),
+            delay,
+            side: Some(Destination::Devices),
+            ..Audience::default()
+        }
     }
 
     pub(super) fn describe(&self, listener: SocketAddr) -> ReceiverInfo {

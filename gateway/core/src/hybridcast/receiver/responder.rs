@@ -1,6 +1,5 @@
 //! Answers SSDP searches.
 
-use semcast_io::net::LimitCounts;
 use std::collections::HashMap;
 use std::io;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
@@ -8,6 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use ipnet::Ipv4Net;
+use semcast_io::net::LimitCounts;
 use socket2::{Domain, Socket, Type};
 use tokio::net::UdpSocket;
 use tokio::time::{interval, sleep};
@@ -42,7 +42,7 @@ impl Receiver {
 
     async fn respond(&self, listener: SocketAddr) -> io::Result<()> {
         let (socket, mut rounds, mut datagram) = (bind()?, interval(ROUND), vec![0; MAX_DATAGRAM]);
-        let limits = &self.context.metrics.limits;
+        let limits = &self.services.metrics.limits;
         let mut round = Round::new(Vec::new(), limits);
         self.health.report(None);
         loop {

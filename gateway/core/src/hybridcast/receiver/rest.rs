@@ -3,14 +3,14 @@
 use axum::http::StatusCode;
 use axum::response::Response;
 use jiff::Timestamp;
+use semcast_io::http::{ApiError, JsonBody, Query};
+use semcast_io::locked;
 use serde_json::{Value, json};
 
 use super::guard::ApprovedClient;
 use super::refusal::{Refusal, envelope};
 use super::screen::Screen;
 use super::tasks::Request;
-use semcast_io::http::{ApiError, JsonBody, Query};
-use semcast_io::locked;
 
 /// Those of version 2.0.
 const MEDIA: [&str; 3] = ["TD", "BS", "CS"];

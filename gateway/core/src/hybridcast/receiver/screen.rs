@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use semcast_io::locked;
 use semcast_sdk::data::{App, AppState};
 use semcast_sdk::hybridcast::{Channel, Resource};
 use semcast_sdk::{Event, Filter, kind};
@@ -11,7 +12,6 @@ use super::state::Tuned;
 use crate::events::source_path;
 use crate::hybridcast::OFF_AIR;
 use crate::store::StoreError;
-use semcast_io::locked;
 
 pub struct Screen {
     /// By source: those that are up, and have named their programme.
@@ -23,8 +23,8 @@ pub struct Screen {
 
 impl Receiver {
     pub(super) async fn screen(&self) -> Result<Screen, StoreError> {
-        let audience = self.health.audience();
-        let (due, latest) = self.context.journal.latest_due(&audience).await?;
+        let audience = self.audience();
+        let (due, latest) = self.services.journal.latest_due(&audience).await?;
         let sources = Filter { sources: audience.filter.sources, ..Filter::default() };
         let events: Vec<_> = latest.iter().filter(|one| one.passes(&sources)).filter_map(|one| one.parse()).collect();
         let is_off = |source: &str| {
@@ -32,11 +32,12 @@ impl Receiver {
             states.any(|event| event.data["state"] == "down" || event.data["reason"] == OFF_AIR)
         };
         let programmes = events.iter().filter(|event| event.kind == kind::PROGRAMME && !is_off(&event.source));
-        let channels: BTreeMap<_, _> = programmes.map(|event| (event.source_name().into(), channel(event))).collect();
+        let channels: BTreeMap<_, _> =
+            programmes.map(|event| (event.decoded_source_name().into(), channel(event))).collect();
 
-        let mut held_back = self.context.journal.latest();
+        let mut held_back = self.services.journal.latest();
         held_back.retain(|entry| entry.kind == kind::APP && entry.sequence > due);
-        let mut active: Vec<_> = self.sources.desks().iter().flat_map(|(_, desk)| desk.apps.borrow().clone()).collect();
+        let mut active = self.sources.apps();
         active.retain(|app| {
             let source = source_path(&app.source);
             app.state == AppState::Active
@@ -80,6 +81,7 @@ fn channel(programme: &Event) -> Channel {
     };
     // A satellite channel's number is its service id. A terrestrial one's is in the NIT, which is not read.
     let number = if matches!(media, "BS" | "CS") { format!("{:03}", resource.service_id) } else { String::new() };
-    let name = attribute("servicename").and_then(|name| name.as_str()).unwrap_or(programme.source_name());
+    let name =
+        attribute("servicename").and_then(|name| name.as_str()).map_or(programme.decoded_source_name(), Into::into);
     Channel { media: media.into(), number, name: name.into(), resource }
 }

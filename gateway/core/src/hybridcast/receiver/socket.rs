@@ -3,19 +3,20 @@
 use axum::http::header::SEC_WEBSOCKET_PROTOCOL;
 use axum::http::{HeaderMap, HeaderValue};
 use axum::response::Response;
+use semcast_io::http::{Accepted, Upgrade};
+use semcast_io::locked;
 use semcast_sdk::data::{App, AppState};
 use semcast_sdk::{Destination, kind};
 use serde_json::{Map, Value};
+use tokio::sync::watch;
 
 use super::guard::ApprovedClient;
 use super::refusal::Refusal;
 use crate::devices::MAX_FRAME;
 use crate::hybridcast::SUBPROTOCOL;
 use crate::hybridcast::frames::{Frame, Offer, OfferOptions};
-use crate::journal::Entry;
-use crate::outlets::Queue;
-use semcast_io::http::{Accepted, Upgrade};
-use semcast_io::locked;
+use crate::journal::{Entry, Start};
+use crate::outlets::{Outgoing, Queue};
 
 struct Session {
     client: ApprovedClient,
@@ -30,9 +31,12 @@ pub async fn connect(
 ) -> Result<Response, Refusal> {
     let upgrade = upgrade.ok_or(Refusal::BAD_REQUEST)?;
     let (permit, receiver) =
-        (client.approved.connect(&client.receiver.context.metrics.limits).ok_or(Refusal::REFUSED)?, &client.receiver);
-    let queue = Queue::join(receiver.health.clone(), receiver.settings.stale_after, &receiver.context).await?;
-    let mut response = upgrade.accept(&receiver.context.tasks.clone(), MAX_FRAME, async move |socket| {
+        (client.approved.connect(&client.receiver.services.metrics.limits).ok_or(Refusal::REFUSED)?, &client.receiver);
+    // Each app starts at the first event that is not yet due.
+    let (audience, stale_after) = (watch::channel(receiver.audience()).1, receiver.settings.stale_after);
+    let queue =
+        Queue::open(Start::Last(0), audience, stale_after, receiver.health.clone(), &receiver.services.journal).await?;
+    let mut response = upgrade.accept(&receiver.services.tasks.clone(), MAX_FRAME, async move |socket| {
         Session { client, offered: None }.run(socket, queue).await;
         drop(permit);
     });
@@ -50,12 +54,15 @@ impl Session {
                 biased;
                 () = self.client.approved.revoked.cancelled() => return socket.close_as_revoked().await,
                 next = queue.next() => {
-                    let Some((entry, _)) = next else { return socket.close_for_stop().await };
+                    let Some(Outgoing { entry, json }) = next else { return socket.close_for_stop().await };
                     if self.client.receiver.is_muted(&entry.source) {
+                        queue.pass_over();
                         continue;
                     }
-                    let is_sent = socket.send(Frame::ToCompanion(entry.json.to_string()).to_json()).await;
-                    queue.health.count(is_sent);
+                    let is_sent = socket.send(Frame::ToCompanion(json.to_string()).to_json()).await;
+                    // One app says nothing of whether the receiver is up.
+                    queue.pass_over();
+                    self.client.receiver.health.count(is_sent);
                     if !is_sent {
                         return;
                     }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use anyhow::{Context, ensure};
+use semcast_io::locked;
 use semcast_sdk::hybridcast::Resource;
 use semcast_signal::ait::{Control, Scope};
 use semcast_signal::web_url;
@@ -15,7 +16,6 @@ use super::Receiver;
 use super::refusal::Refusal;
 use crate::cues::{Command, Target};
 use crate::events::API_SOURCE;
-use semcast_io::locked;
 
 const TUNING_FAILED: &str = "Tuning Failed";
 const AIT_FAILED: &str = "AIT Processing Error";
@@ -79,7 +79,7 @@ impl Receiver {
         let source = if is_tuning { Some(self.tune(&screen, resource).ok_or(TUNING_FAILED)?) } else { None };
         let Some((url, ids)) = app else { return Ok(()) };
         self.launch(source.as_deref(), &url, ids).await.map_err(|error| {
-            self.context
+            self.services
                 .metrics
                 .limits
                 .met("hybridcast_ait", &format!("a companion app's application was not started: {error:#}"));
@@ -89,10 +89,9 @@ impl Receiver {
 
     /// The AIT is fetched as one from a signal is: only from a public or an allowed address.
     async fn launch(&self, source: Option<&str>, url: &Url, ids: Ids) -> anyhow::Result<()> {
-        let desks = self.sources.desks();
-        let named = |wanted| desks.iter().find(|(name, _)| name == wanted).map(|(_, desk)| desk);
-        let desk = source.and_then(named).or(named(API_SOURCE)).context("no source runs applications")?;
-        let mut entries = desk.read_ait(url, None).await?.into_iter();
+        let cues = source.and_then(|source| self.sources.cues(source)).or_else(|| self.sources.cues(API_SOURCE));
+        let cues = cues.context("no source runs applications")?;
+        let mut entries = cues.read_ait(url, None).await?.into_iter();
         let entry = entries
             .find(|one| one.organisation == ids.orgid && u32::from(one.id) == ids.appid && one.control != Control::Kill)
             .filter(|entry| entry.url.is_some())
@@ -100,7 +99,7 @@ impl Receiver {
         let id = format!("{}.{}", entry.organisation, entry.id);
         let replaces = locked(&self.task).started.replace(id.clone()).filter(|last| *last != id);
         let (target, scope) = (Target::FromAit(entry), Scope::of_url(url));
-        let started = desk.ask(|done| Command::Start { target, scope, replaces, done }).await;
+        let started = cues.ask(|done| Command::Start { target, scope, replaces, done }).await;
         ensure!(started == Some(true), "its source did not start it");
         Ok(())
     }

@@ -5,24 +5,26 @@ use std::str::FromStr;
 use std::time::SystemTime;
 
 use anyhow::Context;
+use semcast_io::files::first_bytes;
 use semcast_sem::script::{About, Script, Scripts};
 use semcast_sem::{Failure, MAX_DEFINITION, Reason};
-use semcast_signal::Message;
+use semcast_signal::{Carrier, Message};
 use tokio::sync::Mutex;
 use tracing::{info, warn};
 
 use crate::events::Converted;
-use semcast_io::files::first_bytes;
 
 /// `KEY=FILE`, where the key is a scheme or a carrier.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct BindingSpec {
+    /// A carrier such as `id3`, or a scheme.
     pub key: String,
+    /// The definition.
     pub file: PathBuf,
 }
 
 pub struct Binding {
-    spec: BindingSpec,
+    pub(super) spec: BindingSpec,
     state: Mutex<State>,
 }
 
@@ -48,6 +50,20 @@ impl FromStr for BindingSpec {
 }
 
 impl BindingSpec {
+    /// Why it will never be used, if its key is a plain word that names no carrier. A scheme is a URI or a locator.
+    pub fn warning(&self) -> Option<String> {
+        let carriers = Carrier::ALL.map(Carrier::name);
+        let is_known =
+            self.key.contains([':', '/', '.']) || carriers.iter().any(|name| name.eq_ignore_ascii_case(&self.key));
+        (!is_known).then(|| {
+            format!(
+                "the binding {:?} names no carrier, so it gets only messages that are sent with that scheme; the carriers are {}",
+                self.key,
+                carriers.join(", ")
+            )
+        })
+    }
+
     fn version(&self) -> Option<(SystemTime, u64)> {
         self.file.metadata().ok().and_then(|metadata| Some((metadata.modified().ok()?, metadata.len())))
     }

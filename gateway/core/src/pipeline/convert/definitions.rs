@@ -10,6 +10,7 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use moka::policy::EvictionPolicy;
 use moka::sync::Cache;
+use semcast_io::locked;
 use semcast_sdk::DefinitionInfo;
 use semcast_sem::script::{About, Script, Scripts};
 use semcast_sem::{Failure, Location, Reason, expiry};
@@ -20,7 +21,6 @@ use tracing::{debug, warn};
 use super::{Downloader, Quota};
 use crate::store::definitions::{self as table, File};
 use crate::store::{Store, StoreError};
-use semcast_io::locked;
 
 const CACHE_BYTES: u64 = 8 << 20;
 /// Reading a file from the database again marks it as in use there.
@@ -143,7 +143,7 @@ impl Definitions {
         let mut lookups = locked(&self.lookups);
         // One that has missed a deadline may hang on a dead connection, so a new message tries again.
         if let Some((started, lookup)) = lookups.running.get(location)
-            && started.elapsed() < self.downloader.deadline
+            && started.elapsed() < self.downloader.deadline()
         {
             return lookup.clone();
         }

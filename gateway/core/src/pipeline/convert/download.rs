@@ -1,31 +1,44 @@
 //! Fetches a definition file, and names what went wrong as a device will see it.
 
-use crate::metrics::Metrics;
 use std::pin::pin;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use reqwest::StatusCode;
+use semcast_io::fetch::{FetchError, Fetcher, without_secrets};
+use semcast_io::locked;
 use semcast_sem::script::{self, Script};
 use semcast_sem::{Failure, MAX_DEFINITION, Reason};
 use tokio::sync::SemaphorePermit;
 use tokio::time::timeout;
 
 use super::Quota;
-use semcast_io::fetch::{FetchError, Fetcher, without_secrets};
+use crate::metrics::Metrics;
 
 #[derive(Clone)]
 pub struct Downloader {
     pub fetcher: Fetcher,
-    /// How long a message waits for its definition, from its arrival.
-    pub deadline: Duration,
     pub metrics: Arc<Metrics>,
+    deadline: Arc<Mutex<Duration>>,
 }
 
 impl Downloader {
+    pub fn new(fetcher: Fetcher, deadline: Duration, metrics: Arc<Metrics>) -> Self {
+        Self { fetcher, metrics, deadline: Arc::new(Mutex::new(deadline)) }
+    }
+
+    /// How long a message waits for its definition, from its arrival.
+    pub(super) fn deadline(&self) -> Duration {
+        *locked(&self.deadline)
+    }
+
+    pub(super) fn set_deadline(&self, deadline: Duration) {
+        *locked(&self.deadline) = deadline;
+    }
+
     /// A download outlasts the message that began it, so that a slow file is there for the next.
     pub(super) fn time_limit(&self) -> Duration {
-        self.deadline * 5
+        self.deadline() * 5
     }
 
     /// Also gives its slot, to hold until the worker has had the file. That bounds the files that wait in memory.
@@ -41,11 +54,16 @@ impl Downloader {
             let slot = quota.fetches.acquire().await.ok();
             (fetch.as_mut().await, slot)
         };
-        let (fetched, slot) = match timeout(self.deadline, in_time).await {
+        let (fetched, slot) = match timeout(self.deadline(), in_time).await {
             Ok(done) => done,
             Err(_) => {
                 let slot = quota.overtime.try_acquire().map_err(|_| self.too_late())?;
-                (timeout(self.time_limit() - self.deadline, fetch).await.map_err(|_| self.too_late())?, Some(slot))
+                (
+                    timeout(self.time_limit().saturating_sub(self.deadline()), fetch)
+                        .await
+                        .map_err(|_| self.too_late())?,
+                    Some(slot),
+                )
             }
         };
         let fetched = fetched.map_err(|error| failure(url, &error))?;
@@ -53,7 +71,7 @@ impl Downloader {
     }
 
     pub(super) fn too_late(&self) -> Failure {
-        let limit = humantime::format_duration(self.deadline);
+        let limit = humantime::format_duration(self.deadline());
         Reason::Timeout.because(format!("the definition was not ready within the limit of {limit}"))
     }
 }

@@ -5,8 +5,11 @@ mod bindings;
 mod definitions;
 mod download;
 mod quota;
+#[cfg(test)]
+mod tests;
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use bindings::Binding;
 pub use bindings::BindingSpec;
@@ -15,6 +18,7 @@ pub use definitions::{Definitions, PreloadError};
 pub use download::Downloader;
 use jiff::Timestamp;
 pub use quota::Quota;
+use semcast_io::locked;
 use semcast_sem::script::{Launch, Script, Scripts};
 use semcast_sem::{Em, Failure, Location, Reason, Sem};
 use semcast_signal::Message;
@@ -25,15 +29,15 @@ use tracing::warn;
 use crate::events::Converted;
 use crate::store::Store;
 
-/// The hidden command that runs the script worker.
-pub const WORKER_COMMAND: &str = "script-worker";
-
 pub struct Converter {
     pub definitions: Arc<Definitions>,
-    bindings: Vec<Binding>,
+    bindings: Mutex<Bindings>,
     scripts: Arc<Scripts>,
     downloader: Downloader,
 }
+
+#[derive(Clone, Default)]
+pub struct Bindings(Arc<[Binding]>);
 
 /// A conversion that has begun.
 pub struct Conversion {
@@ -55,14 +59,32 @@ enum Work {
 }
 
 impl Converter {
-    pub async fn new(store: Store, downloader: Downloader, bound: &[BindingSpec]) -> anyhow::Result<Self> {
-        let scripts = Arc::new(scripts()?);
+    pub fn new(store: Store, downloader: Downloader, worker: Launch) -> Self {
+        let scripts = Arc::new(Scripts::new(worker));
         let definitions = Arc::new(Definitions::new(store, scripts.clone(), downloader.clone()));
+        Self { definitions, bindings: Mutex::default(), scripts, downloader }
+    }
+
+    /// Loads the owner's definitions, which are in use only once they are given to [`bind`](Self::bind).
+    pub async fn load_bindings(&self, specs: &[BindingSpec]) -> anyhow::Result<Bindings> {
         let mut bindings = Vec::new();
-        for spec in bound {
-            bindings.push(Binding::open(spec.clone(), &scripts).await?);
+        for spec in specs {
+            bindings.push(Binding::open(spec.clone(), &self.scripts).await?);
         }
-        Ok(Self { definitions, bindings, scripts, downloader })
+        Ok(Bindings(bindings.into()))
+    }
+
+    pub fn bind(&self, bindings: Bindings) {
+        bindings.0.iter().filter_map(|binding| binding.spec.warning()).for_each(|warning| warn!("{warning}"));
+        *locked(&self.bindings) = bindings;
+    }
+
+    pub fn set_fetch_timeout(&self, fetch_timeout: Duration) {
+        self.downloader.set_deadline(fetch_timeout);
+    }
+
+    pub fn fetch_timeout(&self) -> Duration {
+        self.downloader.deadline()
     }
 
     /// Gives a plain message to the owner's definition for it, if there is one. `event` makes its argument.
@@ -71,7 +93,8 @@ impl Converter {
         message: &Message,
         event: impl FnOnce() -> String,
     ) -> Result<Option<Converted>, Failure> {
-        let Some(binding) = Binding::find(&self.bindings, message) else { return Ok(None) };
+        let bindings = locked(&self.bindings).0.clone();
+        let Some(binding) = Binding::find(&bindings, message) else { return Ok(None) };
         binding.convert(&event(), &self.scripts).await
     }
 
@@ -79,7 +102,8 @@ impl Converter {
     pub async fn subjects(&self) -> Vec<String> {
         let kept = self.definitions.list().await.unwrap_or_default();
         let mut subjects: Vec<_> = kept.into_iter().flat_map(|definition| definition.subjects).collect();
-        for binding in &self.bindings {
+        let bindings = locked(&self.bindings).0.clone();
+        for binding in bindings.iter() {
             subjects.extend(binding.subjects().await);
         }
         subjects
@@ -101,12 +125,12 @@ impl Converter {
                 return None;
             }
         };
-        Some(Conversion { work, deadline: Instant::now() + self.downloader.deadline })
+        Some(Conversion { work, deadline: Instant::now() + self.downloader.deadline() })
     }
 
-    /// `Ok(None)` for a message that is not convertible. With `wary`, a message that is past its deadline is not
+    /// `Ok(None)` for a message that is not convertible. With `only_proven`, a message that is past its deadline is not
     /// given to a script that has yet to show that it ends.
-    pub async fn finish(&self, conversion: Conversion, wary: bool) -> Result<Option<Converted>, Failure> {
+    pub async fn finish(&self, conversion: Conversion, only_proven: bool) -> Result<Option<Converted>, Failure> {
         let Conversion { work, deadline } = conversion;
         let too_late = |_| self.downloader.too_late();
         match work {
@@ -118,7 +142,7 @@ impl Converter {
                 let found = timeout_at(deadline, lookup).await.map_err(too_late).flatten();
                 // While the message waited for its time, another may have brought the file.
                 let definition = found.or_else(|failure| self.definitions.in_memory(&location).ok_or(failure))?;
-                if wary && Instant::now() >= deadline && !self.scripts.is_proven(&definition.script).await {
+                if only_proven && Instant::now() >= deadline && !self.scripts.is_proven(&definition.script).await {
                     return Err(self.downloader.too_late());
                 }
                 let sem = self.scripts.call(&definition.script, &argument).await?;
@@ -144,7 +168,7 @@ impl Converter {
             let _permit = permit;
             let (script, _slot) = downloader.download("", &url, &quota).await?;
             let _turn =
-                timeout(downloader.deadline, quota.worker.acquire()).await.map_err(|_| downloader.too_late())?;
+                timeout(downloader.deadline(), quota.worker.acquire()).await.map_err(|_| downloader.too_late())?;
             let (about, sem) = scripts.run_once(&script, &argument).await?;
             Ok(Converted { sem, program_id: about.program_id, schema_id: about.schema_id })
         }))
@@ -161,13 +185,6 @@ impl Converter {
             drop(permit);
         });
     }
-}
-
-/// Runs definitions in a worker that is this binary.
-pub fn scripts() -> std::io::Result<Scripts> {
-    // The link still works once an upgrade has replaced the file.
-    let program = if cfg!(target_os = "linux") { "/proc/self/exe".into() } else { std::env::current_exe()? };
-    Ok(Scripts::new(Launch { program, argument: WORKER_COMMAND.into() }))
 }
 
 fn stopped() -> Failure {

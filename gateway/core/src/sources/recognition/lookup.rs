@@ -1,15 +1,16 @@
 //! Asks the folder or the server what a fingerprint or a code is.
 
+use std::path::PathBuf;
+
 use semcast_acr::audio::Fingerprint;
 use semcast_acr::follow::Place;
-use semcast_signal::atsc::Tables;
+use semcast_io::fetch::Fetcher;
+use semcast_io::input::Interruption;
 use tokio::task::spawn_blocking;
 
 use super::server::Server;
 use super::wire::{Candidate, Reply};
-use super::{Catalogue, Code, Library, Settings, sheets};
-use semcast_io::fetch::Fetcher;
-use semcast_io::input::Interruption;
+use super::{Catalogue, Code, Library, Settings};
 
 pub enum Lookup {
     /// A watermark's events need none.
@@ -63,21 +64,9 @@ impl Lookup {
         }
     }
 
-    /// `None` where they are to be fetched. A programme whose file is absent or bad gets empty ones, with a fault.
-    pub async fn tables(&self, locator: &str) -> Option<Tables> {
+    /// The folder that has the cue sheets, and whether it knows only one programme.
+    pub fn sheets(&self) -> Option<(PathBuf, bool)> {
         let Self::Folder(library) = self else { return None };
-        let (folder, own, is_only) =
-            (library.folder.clone(), locator.to_owned(), library.contents().locators().len() == 1);
-        let read = spawn_blocking(move || sheets::read(&folder, &own, is_only))
-            .await
-            .unwrap_or_else(|error| Err(error.into()));
-        Some(match read {
-            Ok(Some(tables)) => tables,
-            Ok(None) => {
-                tracing::warn!(locator, "the folder has no cue sheet or tables of this name, so nothing will fire");
-                sheets::empty(locator)
-            }
-            Err(error) => Tables { faults: vec![format!("{error:#}")], ..sheets::empty(locator) },
-        })
+        Some((library.folder.clone(), library.contents().locators().len() == 1))
     }
 }

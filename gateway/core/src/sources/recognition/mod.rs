@@ -1,26 +1,27 @@
 //! Sources that carry no signalling: their sound or picture says what is on, and where.
 
-mod feed;
+mod decoder_input;
 mod lookup;
 mod picture;
 mod presenter;
 mod resolver;
+mod scheduler;
 mod server;
-mod sheets;
 mod sound;
-mod stage;
 
 use std::path::PathBuf;
 
-use feed::Feed;
+use decoder_input::DecoderInput;
 use lookup::Lookup;
-pub use picture::has_watermark;
-pub use presenter::Parts;
+pub use picture::{has_watermark, may_be_video};
 use semcast_io::catalogue::{Code, Library, wire};
+use semcast_io::http::is_http_url;
+use semcast_io::input::{Input, InputFetcher, Interruption};
 use url::Url;
 
 use crate::cues::Command;
-use semcast_io::input::{Input, InputFetcher, Interruption};
+use crate::registry::{KeyError, Keys};
+use crate::sources::context::SourceContext;
 
 /// How one source is recognised. The default is not at all.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -38,18 +39,23 @@ pub enum Catalogue {
 }
 
 impl Settings {
-    pub fn new(folder: Option<PathBuf>, server: Option<Url>, watermark: bool) -> Result<Self, String> {
-        let catalogue = match (folder, server) {
-            (Some(_), Some(_)) => return Err("a source is recognised from a folder or by a server, not both".into()),
-            (Some(folder), None) if !folder.is_dir() => {
-                return Err(format!("{} is not a folder; name the one that holds the index", folder.display()));
-            }
-            (None, Some(url)) if !matches!(url.scheme(), "http" | "https") => {
-                return Err("the recognition server's address is not an http or https URL".into());
+    pub fn read(keys: &mut Keys<'_>) -> Result<Self, KeyError> {
+        let refuse = |why| Err(KeyError::new("acr_server", why));
+        let catalogue = match (keys.path("acr_folder")?, keys.url("acr_server")?) {
+            (Some(_), Some(_)) => return refuse("a source is recognised from a folder or by a server, not both"),
+            (None, Some(url)) if !is_http_url(&url) => {
+                return refuse("the recognition server's address is not an http or https URL");
             }
             (folder, server) => folder.map(Catalogue::Folder).or(server.map(Catalogue::Server)),
         };
-        Ok(Self { catalogue, watermark })
+        Ok(Self { catalogue, watermark: keys.get("watermark")?.unwrap_or_default() })
+    }
+
+    pub fn check(&self) -> anyhow::Result<()> {
+        if let Some(Catalogue::Folder(folder)) = &self.catalogue {
+            anyhow::ensure!(folder.is_dir(), "{} is not a folder; name the one that holds the index", folder.display());
+        }
+        Ok(())
     }
 
     pub fn is_on(&self) -> bool {
@@ -57,30 +63,31 @@ impl Settings {
     }
 }
 
-/// Decodes an input to its end, and fires what belongs to what it shows.
+/// Decodes an input to its end, and fires what belongs to what it shows. Says whether it is over for good.
 pub async fn play(
     input: &Input,
-    origin: &InputFetcher,
+    fetcher: &InputFetcher,
     settings: &Settings,
-    parts: Parts<'_>,
-) -> Result<(), Interruption> {
-    let lookup = Lookup::open(settings, parts.fetcher).await?;
+    context: &SourceContext,
+) -> Result<bool, Interruption> {
+    let parts = &context.parts;
+    let lookup = Lookup::open(settings, &parts.fetcher).await?;
     if let Lookup::Server(server) = &lookup {
-        parts.desk.send(Command::ServedBy(server.fetcher.clone())).await;
+        parts.cues.send(Command::ServedBy(Some(server.fetcher.clone()))).await;
     }
-    let Feed { source, is_recorded, pump } = Feed::open(input, origin).await?;
-    let (mut stage, showing) = stage::open(parts, is_recorded, &lookup);
+    let DecoderInput { source, is_recorded, has_end, pump } = DecoderInput::open(input, fetcher).await?;
+    let (mut scheduler, showing) = scheduler::open(parts, is_recorded, &lookup);
     let lookup = &lookup;
     let reading = async move {
         let read = if settings.watermark {
-            picture::follow(source, lookup, &mut stage).await
+            picture::follow(source, lookup, &mut scheduler).await
         } else {
-            sound::follow(source, lookup, &mut stage).await
+            sound::follow(source, lookup, &mut scheduler).await
         };
-        stage.finish().await;
+        scheduler.finish().await;
         read
     };
     let (read, ()) = tokio::join!(reading, showing);
     // A broken connection is the cause of whatever the decoder then says.
-    pump.outcome().await.and(read)
+    pump.outcome().await.and(read).map(|()| has_end)
 }

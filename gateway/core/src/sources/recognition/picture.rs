@@ -7,19 +7,20 @@ use std::time::Duration;
 use jiff::SignedDuration;
 use semcast_acr::follow::{Jump, MarkFollower, Timed, What};
 use semcast_acr::watermark::{self, DynamicEvent, Reader, Vp1};
+use semcast_io::input::{Interruption, Kind};
+use semcast_io::media::ffmpeg;
+use semcast_io::media::video::Lines;
 use semcast_sdk::data::{self, Watermark};
 use semcast_signal::{Carrier, Identity, MediaTime, Message};
 use tokio::time::timeout;
 
-use super::feed::{Source, undecodable};
+use super::decoder_input::{Supply, undecodable};
 use super::presenter::Act;
 use super::resolver::Resolver;
-use super::stage::Stage;
+use super::scheduler::Scheduler;
 use super::{Code, Lookup};
 use crate::pipeline::Accepted;
-use semcast_io::input::Interruption;
-use semcast_io::media::ffmpeg;
-use semcast_io::media::video::Lines;
+use crate::sources::context::Item;
 
 /// Seconds without a watermark after which what it said no longer holds.
 const GONE_AFTER: f64 = 3.5;
@@ -33,7 +34,7 @@ const PROBE_TIMEOUT: Duration = Duration::from_secs(10);
 
 struct Viewer<'a> {
     lookup: &'a Lookup,
-    stage: &'a mut Stage,
+    scheduler: &'a mut Scheduler,
     reader: Reader,
     follower: MarkFollower,
     events: Timed<Box<Accepted>>,
@@ -61,25 +62,36 @@ pub async fn has_watermark(path: &Path) -> bool {
     matches!(timeout(PROBE_TIMEOUT, probe).await, Ok(Some(())))
 }
 
-pub async fn follow(source: Source, lookup: &Lookup, stage: &mut Stage) -> Result<(), Interruption> {
+/// Whether an input that was not found to be a broadcast or a manifest is worth looking at for a watermark.
+pub fn may_be_video(detected: &Result<(Kind, Vec<u8>), Interruption>) -> bool {
+    match detected {
+        // One that can be decoded by itself, and has no event boxes to be read instead.
+        Ok((kind, start)) => {
+            *kind == Kind::Segment && start.get(4..8) == Some(b"ftyp") && !start.windows(4).any(|name| name == b"emsg")
+        }
+        Err(interruption) => interruption.reason == "unrecognised",
+    }
+}
+
+pub async fn follow(source: Supply, lookup: &Lookup, scheduler: &mut Scheduler) -> Result<(), Interruption> {
     let mut lines = match source {
-        Source::Named(input) => Lines::open(&input),
-        Source::Bytes(bytes) => Lines::of_bytes(bytes),
+        Supply::Named(input) => Lines::open(&input),
+        Supply::Bytes(bytes) => Lines::of_bytes(bytes),
     }
     .map_err(undecodable)?;
-    let (mut viewer, mut now) = (Viewer::new(lookup, stage), 0.0f64);
+    let (mut viewer, mut now) = (Viewer::new(lookup, scheduler), 0.0f64);
     let ended = loop {
-        match viewer.stage.unless_paused(lines.next()).await {
+        match viewer.scheduler.unless_paused(lines.next()).await {
             Some(Ok(Some(line))) => {
                 now = now.max(line.at.as_secs_f64());
-                viewer.stage.arrived(now);
+                viewer.scheduler.arrived(now);
                 viewer.see(&line.luma, now).await;
             }
             Some(other) => break other,
             None => viewer.follower.stall(now),
         }
         viewer.pass_on();
-        viewer.stage.reached(now).await;
+        viewer.scheduler.reached(now).await;
     };
     viewer.follower.end(now);
     viewer.forget(now);
@@ -88,12 +100,12 @@ pub async fn follow(source: Source, lookup: &Lookup, stage: &mut Stage) -> Resul
 }
 
 impl<'a> Viewer<'a> {
-    fn new(lookup: &'a Lookup, stage: &'a mut Stage) -> Self {
+    fn new(lookup: &'a Lookup, scheduler: &'a mut Scheduler) -> Self {
         Self {
-            follower: MarkFollower::new(stage.sight),
-            events: Timed::new(stage.sight),
+            follower: MarkFollower::new(scheduler.sight),
+            events: Timed::new(scheduler.sight),
             lookup,
-            stage,
+            scheduler,
             reader: Reader::default(),
             recent: VecDeque::new(),
             seen: Watermark::default(),
@@ -183,10 +195,10 @@ impl<'a> Viewer<'a> {
             Ok(Some(entry)) => {
                 self.follower.see(entry.place(), now);
                 self.pass_on();
-                self.stage.triggers(now, entry);
+                self.scheduler.triggers(now, entry);
             }
             Ok(None) => {}
-            Err(error) => self.stage.add(now, Act::Fault("recognition", format!("{error:#}"))),
+            Err(error) => self.scheduler.add(now, Act::Fault("recognition", format!("{error:#}"))),
         }
     }
 
@@ -208,19 +220,19 @@ impl<'a> Viewer<'a> {
             identity: Some(identity),
             ..Message::new(Carrier::Watermark, data)
         };
-        let Some(accepted) = self.stage.lane.accept(message) else { return };
+        let Some(accepted) = self.scheduler.lane.accept(message) else { return };
         if let Some(mut furthest) = self.events.add(time.as_secs_f64(), now, accepted.into()) {
             furthest.fail(
                 semcast_sem::Reason::TooManyWaiting.because("too many of the watermark's events wait for their time"),
             );
-            self.stage.add(now, Act::Message(furthest));
+            self.scheduler.add(now, Act::Item(Item::Message(furthest)));
         }
     }
 
     fn report(&mut self, now: f64) {
         if self.unresolved_since.take().is_some() {
             self.reported = self.seen.clone();
-            self.stage.add(now, Act::Unresolved(self.seen.clone()));
+            self.scheduler.add(now, Act::Unresolved(self.seen.clone()));
         }
     }
 
@@ -236,10 +248,10 @@ impl<'a> Viewer<'a> {
     fn pass_on(&mut self) {
         while let Some(change) = self.follower.poll() {
             let watermark = matches!(change.what, What::Found { .. }).then(|| self.seen.clone());
-            self.stage.change(change, watermark);
+            self.scheduler.change(change, watermark);
         }
         while let Some((at, accepted)) = self.events.poll() {
-            self.stage.add(at, Act::Message(accepted));
+            self.scheduler.add(at, Act::Item(Item::Message(accepted)));
         }
     }
 }

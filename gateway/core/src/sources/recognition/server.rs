@@ -7,12 +7,12 @@ use reqwest::StatusCode;
 use reqwest::header::{ACCEPT, CONTENT_TYPE};
 use semcast_acr::audio::Fingerprint;
 use semcast_acr::follow::Place;
+use semcast_io::fetch::{FetchError, Fetcher, read_body, within, without_secrets};
 use semcast_signal::atsc::Trigger;
 use url::Url;
 
 use super::Code;
 use super::wire::{Candidate, MAX_POSITION, Reply};
-use semcast_io::fetch::{FetchError, Fetcher, read_body, within, without_secrets};
 
 const TIMEOUT: Duration = Duration::from_secs(3);
 const MAX_REPLY: usize = 1 << 20;

@@ -2,15 +2,15 @@
 
 use semcast_acr::audio::{RATE, Recent};
 use semcast_acr::follow::{Answer, Fit, Follower, Question, Sight};
+use semcast_io::input::Interruption;
+use semcast_io::media::audio::Sound;
 use tokio::time::Instant;
 
 use super::Lookup;
-use super::feed::{Source, undecodable};
+use super::decoder_input::{Supply, undecodable};
 use super::presenter::Act;
-use super::stage::Stage;
+use super::scheduler::Scheduler;
 use super::wire::{Candidate, Reply, seconds};
-use semcast_io::input::Interruption;
-use semcast_io::media::audio::Sound;
 
 /// Seconds of sound between two questions to a folder, and to a server.
 const STEP: f64 = 0.25;
@@ -19,36 +19,36 @@ const SILENCE: f64 = 0.5;
 
 struct Listener<'a> {
     lookup: &'a Lookup,
-    stage: &'a mut Stage,
+    scheduler: &'a mut Scheduler,
     follower: Follower,
     recent: Recent,
     /// A live input is not kept waiting by a slow answer: it is asked about less often.
     asks_from: f64,
 }
 
-pub async fn follow(source: Source, lookup: &Lookup, stage: &mut Stage) -> Result<(), Interruption> {
+pub async fn follow(source: Supply, lookup: &Lookup, scheduler: &mut Scheduler) -> Result<(), Interruption> {
     let mut sound = match source {
-        Source::Named(input) => Sound::open(&input).await,
-        Source::Bytes(bytes) => Sound::of_reader(bytes).await,
+        Supply::Named(input) => Sound::open(&input).await,
+        Supply::Bytes(bytes) => Sound::of_reader(bytes).await,
     }
     .map_err(undecodable)?;
     let step = if matches!(lookup, Lookup::Server(_)) { SERVER_STEP } else { STEP };
-    let follower = Follower::new(stage.sight, step);
-    let mut listener = Listener { lookup, stage, follower, recent: Recent::default(), asks_from: 0.0 };
+    let follower = Follower::new(scheduler.sight, step);
+    let mut listener = Listener { lookup, scheduler, follower, recent: Recent::default(), asks_from: 0.0 };
     let (samples_a_step, mut count) = ((step * f64::from(RATE)) as usize, 0);
     let time = |count: usize| count as f64 / f64::from(RATE);
     let ended = loop {
-        let samples = match listener.stage.unless_paused(sound.next()).await {
+        let samples = match listener.scheduler.unless_paused(sound.next()).await {
             Some(Ok(Some(samples))) => samples,
             Some(other) => break other,
             None => {
                 listener.follower.stall(time(count));
                 listener.pass_on();
-                listener.stage.reached(time(count)).await;
+                listener.scheduler.reached(time(count)).await;
                 continue;
             }
         };
-        listener.stage.arrived(time(count + samples.len()));
+        listener.scheduler.arrived(time(count + samples.len()));
         let mut rest = &samples[..];
         while !rest.is_empty() {
             let piece;
@@ -70,11 +70,11 @@ impl Listener<'_> {
         if let Some(question) = self.follower.question(now).filter(|_| now >= self.asks_from) {
             let began = Instant::now();
             self.ask(question).await;
-            if self.stage.is_real() && self.stage.sight == Sight::Live {
+            if self.scheduler.is_real() && self.scheduler.sight == Sight::Live {
                 self.asks_from = now + 1.5 * began.elapsed().as_secs_f64();
             }
         }
-        self.stage.reached(now).await;
+        self.scheduler.reached(now).await;
     }
 
     async fn ask(&mut self, mut question: Question) {
@@ -91,7 +91,7 @@ impl Listener<'_> {
             expected => self.lookup.hear(heard, expected.clone(), question.search).await,
         };
         let reply = asked.unwrap_or_else(|error| {
-            self.stage.add(question.to, Act::Fault("recognition", format!("{error:#}")));
+            self.scheduler.add(question.to, Act::Fault("recognition", format!("{error:#}")));
             Reply::default()
         });
         let answer = Answer {
@@ -105,13 +105,13 @@ impl Listener<'_> {
         if let Some((at, entry)) =
             entries.find_map(|entry| Some((self.follower.vouches_for(&entry.place(), from)?, entry)))
         {
-            self.stage.triggers(at, entry);
+            self.scheduler.triggers(at, entry);
         }
     }
 
     fn pass_on(&mut self) {
         while let Some(change) = self.follower.poll() {
-            self.stage.change(change, None);
+            self.scheduler.change(change, None);
         }
     }
 }

@@ -4,18 +4,20 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
+use semcast_io::input::{InputFetcher, Interruption};
 use semcast_signal::MediaTime;
-use semcast_signal::dash::{DashSegment, Mpd, Track};
+use semcast_signal::dash::{DashSegment, Mpd, Track, listed_through};
 use semcast_signal::manifest::{Found, Resource};
 use semcast_signal::segment::index;
 use tokio::time::Instant;
 use url::Url;
 
-use super::manifest::{Part, Placing, Reloaded, unreadable};
-use semcast_io::input::{InputFetcher, Interruption};
+use super::part::{Part, Placing, Reloaded, unreadable};
 
 /// For an update period of zero, which means "when a segment says so".
 const USUAL_RELOAD: Duration = Duration::from_secs(5);
+/// The length that is assumed for the segments of a track that is not read.
+const LONG_SEGMENT: SignedDuration = SignedDuration::from_secs(10);
 const CLOCK_CHECK: Duration = Duration::from_mins(10);
 /// How far back a live stream is read when it does not say what it keeps.
 const USUAL_TIME_SHIFT: SignedDuration = SignedDuration::from_mins(10);
@@ -25,29 +27,32 @@ pub struct Dash {
     url: Url,
     clock_offset: SignedDuration,
     clock_checked: Instant,
+    /// How far its timelines list segments, and since when.
+    listed: (Option<(MediaTime, i128)>, Instant),
     /// The parts of files that index themselves.
     indexes: HashMap<Resource, Vec<DashSegment>>,
 }
 
 impl Dash {
-    pub async fn open(text: &str, from: &Url, origin: &InputFetcher) -> Result<Self, Interruption> {
-        let (mpd, url) = (Mpd::parse(text, from).map_err(unreadable)?, origin.url().unwrap_or_else(|| from.clone()));
+    pub async fn open(text: &str, from: &Url, fetcher: &InputFetcher) -> Result<Self, Interruption> {
+        let (mpd, url) = (Mpd::parse(text, from).map_err(unreadable)?, fetcher.url().unwrap_or_else(|| from.clone()));
         let mut dash = Self {
             mpd,
             url,
             clock_offset: SignedDuration::ZERO,
             clock_checked: Instant::now(),
+            listed: (listed_through(text), Instant::now()),
             indexes: HashMap::new(),
         };
-        dash.check_clock(origin).await;
-        dash.read_indexes(origin).await;
+        dash.check_clock(fetcher).await;
+        dash.read_indexes(fetcher).await;
         Ok(dash)
     }
 
-    pub async fn reload(&mut self, origin: &InputFetcher) -> Result<Reloaded, Interruption> {
+    pub async fn reload(&mut self, fetcher: &InputFetcher) -> Result<Reloaded, Interruption> {
         // If the place that it moved to fails, the source's own URL may name another.
         let moved_to = self.mpd.location.take();
-        let (text, from) = origin.manifest(moved_to.as_ref().unwrap_or(&self.url)).await?;
+        let (text, from) = fetcher.manifest(moved_to.as_ref().unwrap_or(&self.url)).await?;
         let mut mpd = Mpd::parse(&text, &from).map_err(unreadable)?;
         mpd.location = mpd.location.or(moved_to);
         let has_restarted = mpd
@@ -55,15 +60,25 @@ impl Dash {
             .zip(self.mpd.live_since)
             .is_some_and(|(new, old)| new.duration_since(old).abs().as_secs() > 0);
         self.mpd = mpd;
-        if has_restarted || self.clock_checked.elapsed() >= CLOCK_CHECK {
-            self.check_clock(origin).await;
+        let listed = listed_through(&text);
+        if listed != self.listed.0 {
+            self.listed = (listed, Instant::now());
         }
-        self.read_indexes(origin).await;
+        if has_restarted || self.clock_checked.elapsed() >= CLOCK_CHECK {
+            self.check_clock(fetcher).await;
+        }
+        self.read_indexes(fetcher).await;
         Ok(if has_restarted { Reloaded::Restarted } else { Reloaded::Changed })
     }
 
     pub fn reload_after(&self) -> Option<Duration> {
         self.mpd.update_period.map(|period| if period.is_zero() { USUAL_RELOAD } else { period.unsigned_abs() })
+    }
+
+    /// When a live manifest that lists its segments last had new ones, and how long that usually takes.
+    pub fn last_growth(&self) -> Option<(Instant, Duration)> {
+        let segment = self.mpd.tracks.iter().filter_map(Track::segment_length).max().unwrap_or(LONG_SEGMENT);
+        self.listed.0.and(self.reload_after()).map(|reload| (self.listed.1, reload.max(segment.unsigned_abs())))
     }
 
     pub fn is_live(&self) -> bool {
@@ -143,21 +158,21 @@ impl Dash {
         self.mpd.tracks.iter().filter_map(next).collect()
     }
 
-    async fn check_clock(&mut self, origin: &InputFetcher) {
+    async fn check_clock(&mut self, fetcher: &InputFetcher) {
         self.clock_checked = Instant::now();
         for timing in self.mpd.clocks.iter().filter(|_| self.mpd.is_live).take(3) {
-            if let Some(offset) = origin.clock_offset(timing).await {
+            if let Some(offset) = fetcher.clock_offset(timing).await {
                 self.clock_offset = offset;
                 return;
             }
         }
     }
 
-    async fn read_indexes(&mut self, origin: &InputFetcher) {
+    async fn read_indexes(&mut self, fetcher: &InputFetcher) {
         let mut known = std::mem::take(&mut self.indexes);
         for (track, resource) in self.mpd.tracks.iter().filter_map(|track| Some((track, track.index.as_ref()?))) {
             let read = async {
-                let bytes = origin.media(resource).await.map_err(|miss| miss.to_string())?;
+                let bytes = fetcher.media(resource).await.map_err(|miss| miss.to_string())?;
                 let parts = index(&bytes, resource.range.as_ref().map_or(0, |range| range.start))
                     .map_err(|fault| fault.to_string())?;
                 let shift = track.origin - MediaTime::default();

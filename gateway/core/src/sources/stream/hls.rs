@@ -3,13 +3,14 @@
 use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
+use semcast_io::input::{InputFetcher, Interruption};
 use semcast_signal::hls::{Media, Playlist, Window};
 use semcast_signal::manifest::Found;
 use semcast_signal::{Carrier, MediaTime};
+use tokio::time::Instant;
 use url::Url;
 
-use super::manifest::{Part, Placing, Reloaded, unreadable};
-use semcast_io::input::{InputFetcher, Interruption};
+use super::part::{Part, Placing, Reloaded, unreadable};
 
 pub struct Hls {
     /// The variant, and then its audio if that is apart.
@@ -18,6 +19,7 @@ pub struct Hls {
     /// Where to choose again when the variant's URL stops working.
     multivariant: Option<Url>,
     has_grown: bool,
+    last_grown: Instant,
 }
 
 struct Rendition {
@@ -29,19 +31,19 @@ struct Rendition {
 impl Hls {
     pub const TRACKS: [&str; 2] = ["main", "audio"];
 
-    pub async fn open(text: &str, from: &Url, origin: &InputFetcher) -> Result<Self, Interruption> {
-        let own = origin.url().unwrap_or_else(|| from.clone());
+    pub async fn open(text: &str, from: &Url, fetcher: &InputFetcher) -> Result<Self, Interruption> {
+        let own = fetcher.url().unwrap_or_else(|| from.clone());
         let urls = match Playlist::parse(text, from).map_err(unreadable)? {
             Playlist::Media(media) => {
                 let main = Rendition::new(own, *media, MediaTime::default());
-                return Ok(Self { main, audio: None, multivariant: None, has_grown: true });
+                return Ok(Self { main, audio: None, multivariant: None, has_grown: true, last_grown: Instant::now() });
             }
             Playlist::Multivariant(urls) => urls,
         };
         let (mut main, mut audio) =
-            (Rendition::new(urls[0].clone(), load(&urls[0], origin).await?, MediaTime::default()), None);
+            (Rendition::new(urls[0].clone(), load(&urls[0], fetcher).await?, MediaTime::default()), None);
         if let Some(url) = urls.get(1) {
-            match load(url, origin).await {
+            match load(url, fetcher).await {
                 Ok(media) => {
                     // Sequence numbers do not align between renditions, but their live ends do.
                     let start =
@@ -51,14 +53,14 @@ impl Hls {
                 Err(fault) => main.media.faults.push(fault.detail),
             }
         }
-        Ok(Self { main, audio, multivariant: Some(own), has_grown: true })
+        Ok(Self { main, audio, multivariant: Some(own), has_grown: true, last_grown: Instant::now() })
     }
 
-    pub async fn reload(&mut self, origin: &InputFetcher) -> Result<Reloaded, Interruption> {
+    pub async fn reload(&mut self, fetcher: &InputFetcher) -> Result<Reloaded, Interruption> {
         self.has_grown = false;
-        let grown = self.main.reload(origin).await;
+        let grown = self.main.reload(fetcher).await;
         if let (Err(_), Some(url)) = (&grown, &self.multivariant)
-            && let Ok((text, from)) = origin.manifest(url).await
+            && let Ok((text, from)) = fetcher.manifest(url).await
             && let Ok(Playlist::Multivariant(urls)) = Playlist::parse(&text, &from)
         {
             std::iter::once(&mut self.main)
@@ -67,8 +69,11 @@ impl Hls {
                 .for_each(|(rendition, url)| rendition.url = url);
         }
         self.has_grown = grown?;
+        if self.has_grown {
+            self.last_grown = Instant::now();
+        }
         if let Some(audio) = &mut self.audio
-            && let Err(fault) = audio.reload(origin).await
+            && let Err(fault) = audio.reload(fetcher).await
         {
             self.main.media.faults.push(fault.detail);
         }
@@ -77,6 +82,11 @@ impl Hls {
 
     pub fn reload_after(&self) -> Option<Duration> {
         self.is_live().then(|| self.main.media.target.unsigned_abs() / if self.has_grown { 1 } else { 2 })
+    }
+
+    /// When a live playlist last had new segments, and how long that usually takes.
+    pub fn last_growth(&self) -> Option<(Instant, Duration)> {
+        self.is_live().then(|| (self.last_grown, self.main.media.target.unsigned_abs()))
     }
 
     pub fn is_live(&self) -> bool {
@@ -143,8 +153,8 @@ impl Rendition {
         Self { url, window, media }
     }
 
-    async fn reload(&mut self, origin: &InputFetcher) -> Result<bool, Interruption> {
-        let mut media = load(&self.url, origin).await?;
+    async fn reload(&mut self, fetcher: &InputFetcher) -> Result<bool, Interruption> {
+        let mut media = load(&self.url, fetcher).await?;
         let has_grown = self.window.place(&mut media);
         if has_grown.is_some() {
             self.media = media;
@@ -153,8 +163,8 @@ impl Rendition {
     }
 }
 
-async fn load(url: &Url, origin: &InputFetcher) -> Result<Media, Interruption> {
-    let (text, from) = origin.manifest(url).await?;
+async fn load(url: &Url, fetcher: &InputFetcher) -> Result<Media, Interruption> {
+    let (text, from) = fetcher.manifest(url).await?;
     match Playlist::parse(&text, &from).map_err(unreadable)? {
         Playlist::Media(media) => Ok(*media),
         Playlist::Multivariant(_) => Err(unreadable("a variant is itself a multivariant playlist")),

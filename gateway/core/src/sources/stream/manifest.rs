@@ -3,14 +3,26 @@
 use std::time::Duration;
 
 use jiff::Timestamp;
+use semcast_io::input::{InputFetcher, Interruption};
 use semcast_signal::MediaTime;
-use semcast_signal::manifest::{Found, Resource};
+use semcast_signal::manifest::Found;
 use semcast_signal::segment::SegmentReader;
+use url::Url;
 
-use super::Start;
 use super::dash::Dash;
 use super::hls::Hls;
-use semcast_io::input::{InputFetcher, Interruption};
+use super::part::{Part, Reloaded};
+
+/// A live manifest is frozen once it has not grown for this many of its usual steps, and for this long.
+const FROZEN_AFTER: u32 = 4;
+const MIN_FROZEN: Duration = Duration::from_secs(10);
+
+/// What a stream starts from.
+pub enum Start {
+    Dash { text: String, url: Url },
+    Hls { text: String, url: Url },
+    Segment(Vec<u8>),
+}
 
 pub enum Manifest {
     Dash(Box<Dash>),
@@ -19,41 +31,11 @@ pub enum Manifest {
     Lone(Found, MediaTime),
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Reloaded {
-    Changed,
-    /// A playlist has new segments.
-    Grown,
-    /// Its timeline starts afresh.
-    Restarted,
-}
-
-/// A segment of some track.
-pub struct Part {
-    pub track: String,
-    pub resource: Option<Resource>,
-    pub init: Option<Resource>,
-    pub start: MediaTime,
-    pub end: MediaTime,
-    pub placing: Placing,
-    pub is_discontinuous: bool,
-    pub is_encrypted: bool,
-}
-
-/// How times inside a segment become times of the presentation.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Placing {
-    /// The media's time zero is here.
-    Origin(MediaTime),
-    /// Its first sample is at its start. The number is the encoder's run.
-    Anchored(u64),
-}
-
 impl Manifest {
-    pub async fn open(start: Start, origin: &InputFetcher) -> Result<Self, Interruption> {
+    pub async fn open(start: Start, fetcher: &InputFetcher) -> Result<Self, Interruption> {
         Ok(match start {
-            Start::Dash { text, url } => Self::Dash(Dash::open(&text, &url, origin).await?.into()),
-            Start::Hls { text, url } => Self::Hls(Hls::open(&text, &url, origin).await?.into()),
+            Start::Dash { text, url } => Self::Dash(Dash::open(&text, &url, fetcher).await?.into()),
+            Start::Hls { text, url } => Self::Hls(Hls::open(&text, &url, fetcher).await?.into()),
             Start::Segment(bytes) => {
                 let contents = SegmentReader::default().read(&bytes, &[], None);
                 let earliest = contents.found.messages.iter().filter_map(|timed| timed.at).chain(contents.first).min();
@@ -62,10 +44,10 @@ impl Manifest {
         })
     }
 
-    pub async fn reload(&mut self, origin: &InputFetcher) -> Result<Reloaded, Interruption> {
+    pub async fn reload(&mut self, fetcher: &InputFetcher) -> Result<Reloaded, Interruption> {
         match self {
-            Self::Dash(dash) => dash.reload(origin).await,
-            Self::Hls(hls) => hls.reload(origin).await,
+            Self::Dash(dash) => dash.reload(fetcher).await,
+            Self::Hls(hls) => hls.reload(fetcher).await,
             Self::Lone(..) => Ok(Reloaded::Changed),
         }
     }
@@ -76,6 +58,12 @@ impl Manifest {
 
     pub fn is_live(&self) -> bool {
         self.ask(Dash::is_live, Hls::is_live, false)
+    }
+
+    /// How long a live manifest has not grown, if that is longer than an encoder that works would take.
+    pub fn frozen_for(&self) -> Option<Duration> {
+        let (grown, usual) = self.ask(Dash::last_growth, Hls::last_growth, None)?;
+        Some(grown.elapsed()).filter(|&lasted| lasted > MIN_FROZEN.max(usual.saturating_mul(FROZEN_AFTER)))
     }
 
     pub fn has_segments(&self) -> bool {
@@ -142,8 +130,4 @@ impl Manifest {
             Self::Lone(..) => lone,
         }
     }
-}
-
-pub fn unreadable(why: impl ToString) -> Interruption {
-    Interruption::new("unrecognised", why)
 }

@@ -4,68 +4,45 @@ mod dash;
 mod hls;
 mod loader;
 mod manifest;
+mod part;
 mod presenter;
-mod report;
+mod state;
 mod track;
 
 use std::sync::Mutex;
 
-use indicatif::ProgressBar;
 use loader::Loader;
 use manifest::Manifest;
-use presenter::{Presenter, Shared};
-pub use report::{Report, Reports};
-use tokio::sync::Notify;
-use url::Url;
-
-use super::{Echoes, Stage};
-use crate::pipeline::{Faults, Status};
+pub use manifest::Start;
+use presenter::Presenter;
 use semcast_io::input::{InputFetcher, Interruption};
+use state::StreamState;
+use tokio::sync::Notify;
 
-/// What a stream starts from.
-pub enum Start {
-    Dash { text: String, url: Url },
-    Hls { text: String, url: Url },
-    Segment(Vec<u8>),
-}
+use crate::sources::context::SourceContext;
 
-/// The parts of a source that a stream uses.
-pub struct Parts<'a> {
-    pub stage: &'a mut Stage,
-    pub status: &'a mut Status,
-    pub faults: &'a mut Faults,
-}
-
-/// Gives every message that the manifest and its segments hold now, in order of time.
-pub async fn scan(
+/// Follows the stream for ever, on its own clock or the player's, and fails only at the start. A scan gives every
+/// message that the manifest and its segments hold now, in order of time.
+pub async fn play(
     start: Start,
-    origin: &InputFetcher,
-    parts: Parts<'_>,
-    progress: &ProgressBar,
+    fetcher: &InputFetcher,
+    waits_for_player: bool,
+    context: &mut SourceContext,
 ) -> Result<(), Interruption> {
-    let (shared, news) = (Mutex::new(Shared::default()), Notify::new());
-    let mut presenter = Presenter::new(parts.stage, &shared);
-    let manifest = Manifest::open(start, origin).await?;
-    Loader::new(manifest, origin, &shared, &news, parts.status, parts.faults).scan(&mut presenter, progress).await;
-    presenter.finish().await;
-    Ok(())
-}
-
-/// Follows the stream for ever, on its own clock or the player's. It fails only at the start.
-pub async fn follow(
-    start: Start,
-    origin: &InputFetcher,
-    parts: Parts<'_>,
-    reports: &mut Reports,
-    echoes: &mut Echoes,
-) -> Result<(), Interruption> {
-    let (shared, for_presenter, for_loader) = (Mutex::new(Shared::default()), Notify::new(), Notify::new());
-    let manifest = Manifest::open(start, origin).await?;
-    let loader = Loader::new(manifest, origin, &shared, &for_presenter, parts.status, parts.faults);
-    let starts_paused = reports.waits_for_player;
-    tokio::select! {
-        () = loader.follow(&for_loader, starts_paused) => {}
-        () = Presenter::new(parts.stage, &shared).follow(reports, echoes, &for_presenter, &for_loader) => {}
+    let clock = context.clock().clone();
+    let state = Mutex::new(StreamState::new(clock.clone()));
+    let (for_presenter, for_loader) = (Notify::new(), Notify::new());
+    let manifest = Manifest::open(start, fetcher).await?;
+    let loader = Loader::new(manifest, fetcher, &state, &for_presenter, context.parts.health.clone());
+    let mut presenter = Presenter::new(context, &state);
+    if clock.is_real() {
+        tokio::select! {
+            () = loader.follow(&for_loader, waits_for_player) => {}
+            () = presenter.follow(&for_presenter, &for_loader) => {}
+        }
+    } else {
+        loader.scan(&mut presenter, &clock).await;
+        presenter.finish().await;
     }
     Ok(())
 }

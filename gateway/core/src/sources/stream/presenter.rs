@@ -1,142 +1,65 @@
 //! Fires a stream's messages as the picture reaches them.
 
-use std::sync::{LazyLock, Mutex};
-use std::time::Duration;
+use std::sync::Mutex;
 
-use jiff::{SignedDuration, Timestamp};
-use semcast_signal::{MediaTime, Message};
-use semcast_timeline::{Fired, Playhead, Playout};
-use tokio::sync::Notify;
-use tokio::time::{Instant, sleep};
-
-use super::{Report, Reports};
-use crate::pipeline::Accepted;
-use crate::pipeline::convert::Conversion;
-use crate::sources::{Echoes, Stage};
+use jiff::SignedDuration;
 use semcast_io::locked;
+use semcast_signal::{MediaTime, Message};
+use semcast_timeline::Fired;
+use tokio::sync::Notify;
 
-/// A report that is further than this from where the picture should be is a seek.
-const SEEK: SignedDuration = SignedDuration::from_secs(2);
+use super::state::StreamState;
+use crate::clock::sleep_for;
+use crate::pipeline::Accepted;
+use crate::sources::context::{Item, SourceContext};
+use crate::sources::lag::Lag;
 
 /// A player that has ended may report a position a frame or two short of the end.
 const NEARLY: SignedDuration = SignedDuration::from_millis(100);
 
-/// What the loader and the presenter both work on. They run in one task.
-#[derive(Default)]
-pub struct Shared {
-    /// Holds `None` for a prefetch.
-    pub playout: Playout<Option<Conversion>>,
-    pub anchor: Option<(Timestamp, MediaTime)>,
-    /// Where the presentation ends, if it says.
-    pub end: Option<MediaTime>,
-    /// Counts tuning in, seeks and restarts.
-    pub jumps: u64,
-    pub is_catching_up: bool,
-    playhead: Option<Playhead>,
-    /// A player has reported, so the stream's own clock no longer counts.
-    is_steered: bool,
-    awaits_player: bool,
-}
-
-impl Shared {
-    pub fn tune_in(&mut self, position: MediaTime, awaits_player: bool) {
-        self.awaits_player = awaits_player;
-        self.jump(Playhead::new(position, uptime(), if awaits_player { 0.0 } else { 1.0 }));
-    }
-
-    /// The encoder has started a new timeline, on which old ids mean nothing.
-    pub fn restart(&mut self, position: MediaTime) {
-        (self.playout, self.is_steered) = (Playout::default(), false);
-        self.tune_in(position, self.awaits_player);
-    }
-
-    /// Moves the picture without skipping what lies between.
-    pub fn keep_up(&mut self, position: MediaTime) {
-        if !self.is_steered && !self.awaits_player {
-            self.playhead = Some(Playhead::new(position, uptime(), 1.0));
-        }
-    }
-
-    pub fn position(&self) -> MediaTime {
-        self.playhead.map(|playhead| playhead.position(uptime())).unwrap_or_default()
-    }
-
-    pub fn is_playing(&self) -> bool {
-        self.playhead.is_some_and(Playhead::is_playing)
-    }
-
-    pub fn is_drained(&self) -> bool {
-        self.playout.next_due().is_none()
-    }
-
-    fn steer(&mut self, report: &Report) {
-        let by_date = report.date.zip(self.anchor).map(|(date, (known, time))| time + date.duration_since(known));
-        let by_position = report.position.map(|seconds| MediaTime::default() + SignedDuration::from_secs_f64(seconds));
-        let Some(position) = by_date.or(by_position) else { return };
-        let playhead = Playhead::new(position, uptime(), if report.paused { 0.0 } else { report.rate.unwrap_or(1.0) });
-        if std::mem::take(&mut self.awaits_player) || (position - self.position()).abs() > SEEK {
-            self.jump(playhead);
-        }
-        (self.playhead, self.is_steered) = (Some(playhead), true);
-    }
-
-    fn jump(&mut self, playhead: Playhead) {
-        self.playout.join(playhead.start());
-        (self.playhead, self.jumps, self.is_catching_up) = (Some(playhead), self.jumps + 1, true);
-    }
-}
-
 pub struct Presenter<'a> {
-    stage: &'a mut Stage,
-    shared: &'a Mutex<Shared>,
+    context: &'a mut SourceContext,
+    state: &'a Mutex<StreamState>,
 }
 
 impl<'a> Presenter<'a> {
-    pub fn new(stage: &'a mut Stage, shared: &'a Mutex<Shared>) -> Self {
-        Self { stage, shared }
+    pub fn new(context: &'a mut SourceContext, state: &'a Mutex<StreamState>) -> Self {
+        Self { context, state }
     }
 
-    pub async fn follow(mut self, reports: &mut Reports, echoes: &mut Echoes, news: &Notify, jumped: &Notify) {
+    pub async fn follow(mut self, news: &Notify, jumped: &Notify) {
+        let breaks = self.context.parts.breaks.clone();
         let mut jumps = 0;
         loop {
-            let (now, jumps_now) = {
-                let shared = locked(self.shared);
-                (
-                    Some(shared.position())
-                        .filter(|_| shared.playhead.is_some() && !shared.is_catching_up && !shared.awaits_player),
-                    shared.jumps,
-                )
+            let on_screen = {
+                let state = locked(self.state);
+                state.on_screen().map(|now| (now, state.lag(now), state.jumps))
             };
             let mut wait = None;
-            if let Some(now) = now {
+            if let Some((now, lag, jumps_now)) = on_screen {
                 let has_jumped = std::mem::replace(&mut jumps, jumps_now) != jumps_now;
                 if has_jumped {
-                    self.stage.forget();
+                    breaks.forget();
                 }
-                self.fire_due(now, has_jumped, echoes).await;
-                self.stage.settle(None, now).await;
+                self.fire_due(now, lag, has_jumped).await;
+                breaks.settle(None, Some(now), lag).await;
                 let end = {
-                    let shared = locked(self.shared);
-                    shared.end.filter(|_| shared.is_drained()).map(|end| end + -NEARLY)
+                    let state = locked(self.state);
+                    state.end.filter(|_| state.is_drained()).map(|end| end + -NEARLY)
                 };
                 if end.is_some_and(|end| end <= now) {
-                    self.stage.finish().await;
-                    self.stage.close_all().await;
+                    breaks.finish().await;
+                    breaks.close_all().await;
                 }
-                let shared = locked(self.shared);
-                let deadline = [shared.playout.deadline(), self.stage.deadline(None), end.filter(|&end| end > now)]
-                    .into_iter()
-                    .flatten()
-                    .min();
-                wait = deadline
-                    .zip(shared.playhead)
-                    .and_then(|(deadline, playhead)| playhead.wait_for(deadline, uptime()));
+                let state = locked(self.state);
+                let deadlines = [state.playout.deadline(), breaks.deadline(None), end.filter(|&end| end > now)];
+                wait = deadlines.into_iter().flatten().min().and_then(|deadline| state.time_until(deadline));
             }
             tokio::select! {
-                () = sleep(wait.unwrap_or(Duration::MAX).min(Duration::from_hours(1))) => {}
+                () = sleep_for(wait) => {}
                 () = news.notified() => {}
-                Some(report) = reports.queue.recv() => {
-                    locked(self.shared).steer(&report);
+                report = self.context.reports.next() => {
+                    locked(self.state).steer(&report);
                     jumped.notify_one();
                 }
             }
@@ -145,36 +68,33 @@ impl<'a> Presenter<'a> {
 
     /// For a scan: fires all up to `now`, with no clock.
     pub async fn present(&mut self, now: MediaTime) {
-        while let Some(next) = { locked(self.shared).playout.next_due() }.filter(|&next| next <= now) {
-            self.fire_due(next, false, &mut Echoes::default()).await;
+        while let Some(next) = { locked(self.state).playout.next_due() }.filter(|&next| next <= now) {
+            self.fire_due(next, Lag::default(), false).await;
         }
     }
 
     pub async fn finish(&mut self) {
         self.present(MediaTime::MAX).await;
-        self.stage.finish().await;
+        self.context.parts.breaks.finish().await;
     }
 
-    async fn fire_due(&mut self, now: MediaTime, mut catching_up: bool, echoes: &mut Echoes) {
-        let lane = self.stage.lane.clone();
-        while let Some(fired) = { locked(self.shared).playout.poll(now, |message| lane.begin(message)) } {
+    async fn fire_due(&mut self, now: MediaTime, lag: Lag, mut catching_up: bool) {
+        let lane = self.context.parts.lane.clone();
+        while let Some(fired) = { locked(self.state).playout.poll(now, |message| lane.begin(message)) } {
             let Fired { at, message, prepared, is_from_before } = fired;
             if !is_from_before && at.is_some() && std::mem::take(&mut catching_up) {
-                self.stage.settle_at_once(None, at.unwrap_or(now)).await;
+                self.context.parts.breaks.settle_at_once(None, at.unwrap_or(now)).await;
             }
+            let prepared = prepared.flatten();
+            let is_repeat = is_from_before && !message.is_silent && self.context.parts.recent.is_repeat(&message);
             // A presentation is one service, whatever its segments call it.
-            let (is_silent, prepared) =
-                (message.is_silent || (is_from_before && echoes.take(&message)), prepared.flatten());
-            let message = Message { service: None, is_silent: is_silent || prepared.is_none(), ..message };
-            self.stage.fire(at, Accepted::new(message, prepared.unwrap_or_default()), is_from_before).await;
+            let message =
+                Message { service: None, is_silent: message.is_silent || is_repeat || prepared.is_none(), ..message };
+            let item = Item::Message(Accepted::new(message, prepared.unwrap_or_default()).into());
+            self.context.present(item, at, lag, is_from_before).await;
         }
         if catching_up {
-            self.stage.settle_at_once(None, now).await;
+            self.context.parts.breaks.settle_at_once(None, now).await;
         }
     }
-}
-
-fn uptime() -> Duration {
-    static START: LazyLock<Instant> = LazyLock::new(Instant::now);
-    START.elapsed()
 }

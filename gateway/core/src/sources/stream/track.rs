@@ -1,11 +1,11 @@
 //! Reads the segments of one track, in order.
 
+use semcast_io::input::{InputFetcher, MissingResource};
 use semcast_signal::MediaTime;
 use semcast_signal::manifest::Resource;
 use semcast_signal::segment::{Contents, SegmentReader};
 
-use super::manifest::{Part, Placing};
-use semcast_io::input::{InputFetcher, MissingResource};
+use super::part::{Part, Placing};
 
 pub struct TrackReader {
     pub read_through: MediaTime,
@@ -24,16 +24,16 @@ impl TrackReader {
         &mut self,
         part: &Part,
         resource: &Resource,
-        origin: &InputFetcher,
+        fetcher: &InputFetcher,
     ) -> Result<Contents, MissingResource> {
-        let bytes = origin.media(resource).await?;
+        let bytes = fetcher.media(resource).await?;
         if self.placing.replace(part.placing) != Some(part.placing) || part.is_discontinuous {
             (self.reader, self.init) = (SegmentReader::default(), None);
         }
         if let Some(init) = part.init.as_ref().filter(|&init| self.init.as_ref().is_none_or(|(known, _)| known != init))
         {
             // Without it, the manifest's time for the segment has to do.
-            self.init = origin.media(init).await.ok().map(|bytes| (init.clone(), bytes));
+            self.init = fetcher.media(init).await.ok().map(|bytes| (init.clone(), bytes));
         }
         let init = self.init.as_ref().map_or(&[][..], |(_, bytes)| bytes);
         let usual_start = if let Placing::Origin(zero) = part.placing {

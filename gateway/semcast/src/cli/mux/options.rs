@@ -7,6 +7,7 @@ use clap::{Args, ValueEnum};
 use encoding_rs::Encoding;
 use jiff::SignedDuration;
 use semcast_io::http::is_http_url;
+use semcast_io::input::Input;
 use semcast_signal::Carrier;
 use semcast_studio::{parse_encoding, parse_time, tables};
 use url::Url;
@@ -14,7 +15,6 @@ use url::Url;
 use super::app::AppOptions;
 use super::triggers::TableOptions;
 use crate::mux::{Format, Output, watermark};
-use semcast_io::input::Input;
 
 const MAX_WINDOW: SignedDuration = SignedDuration::from_mins(10);
 /// A player would not expect a transport stream under these endings.

@@ -1,6 +1,7 @@
 //! The flags of `--carrier trigger`, and the tables that they describe.
 
 use clap::Args;
+use semcast_io::files::Staging;
 use semcast_signal::atsc::{Dialect, LiveTriggers};
 use semcast_studio::transport::Triggers;
 use semcast_studio::{Sheet, tables};
@@ -8,7 +9,6 @@ use url::Url;
 
 use super::Options;
 use crate::mux::sidecars;
-use semcast_io::files::Staging;
 
 #[derive(Args)]
 #[command(next_help_heading = "Triggers")]

@@ -6,13 +6,12 @@ use std::io;
 use std::path::{Component, Path, PathBuf};
 
 use anyhow::{Context, ensure};
+use semcast_io::fetch::without_secrets;
+use semcast_io::files::first_bytes;
 use semcast_sem::text;
 use semcast_signal::manifest::MAX_MANIFEST;
 use tokio_util::sync::CancellationToken;
 use url::Url;
-
-use semcast_io::fetch::without_secrets;
-use semcast_io::files::first_bytes;
 
 /// Segments of a presentation: a day of two-second ones, in twenty Representations.
 pub const MAX_SEGMENTS: usize = 1_000_000;

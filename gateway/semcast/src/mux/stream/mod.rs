@@ -11,13 +11,13 @@ mod outputs;
 mod survey;
 
 use anyhow::Context;
+use inputs::Inputs;
 use jiff::SignedDuration;
+use outputs::Outputs;
 use semcast_signal::Carrier;
 use semcast_studio::stream::{ScheduledEm, schedule};
 
 use super::{Job, TimedCue};
-use inputs::Inputs;
-use outputs::Outputs;
 
 /// Between prefetches in segments. A player that joins has one within this time.
 const PREFETCH_IN_SEGMENTS: SignedDuration = SignedDuration::from_secs(10);

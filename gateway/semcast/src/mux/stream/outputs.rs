@@ -8,6 +8,7 @@ use std::path::{Component, Path, PathBuf};
 
 use anyhow::{Context, ensure};
 use indicatif::ProgressBar;
+use semcast_io::files::Staging;
 use semcast_signal::manifest::MAX_MANIFEST;
 use semcast_studio::stream::Shifts;
 use tokio_util::sync::CancellationToken;
@@ -17,8 +18,7 @@ use url::Url;
 use super::Inputs;
 use super::inputs::Absent;
 use super::insertions::Insertions;
-use semcast_gateway::progress;
-use semcast_io::files::Staging;
+use crate::progress;
 
 const BUFFER: usize = 256 << 10;
 

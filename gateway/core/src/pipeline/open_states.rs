@@ -1,0 +1,95 @@
+//! What listeners were told is on, and have yet to hear the end of.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex};
+
+use semcast_io::locked;
+use semcast_sdk::data::{App, AppState, Break, BreakState, Content};
+use semcast_sdk::kind;
+use serde::de::DeserializeOwned;
+
+use crate::events::{self, Draft};
+
+/// One source's break, applications and content, as far as they have reached the journal. Clones share them.
+#[derive(Clone, Default)]
+pub struct OpenStates(Arc<Mutex<BTreeMap<String, Draft>>>);
+
+impl OpenStates {
+    /// Takes each event in order, and says whether it is a change of state.
+    pub fn note(&self, event: &Draft) -> bool {
+        let Some(key) = events::state_key(&event.source, &event.kind, event.service, &event.data) else { return false };
+        let is_open = match &*event.kind {
+            kind::BREAK => data(event).is_some_and(|told: Break| told.state == BreakState::Start),
+            kind::APP => data(event).is_some_and(|app: App| app.state != AppState::Released),
+            kind::CONTENT => {
+                data(event).is_some_and(|told: Content| told.locator.is_some() || told.watermark.is_some())
+            }
+            _ => false,
+        };
+        if is_open {
+            locked(&self.0).insert(key, event.clone());
+        } else {
+            locked(&self.0).remove(&key);
+        }
+        true
+    }
+
+    pub fn is_empty(&self) -> bool {
+        locked(&self.0).is_empty()
+    }
+
+    pub fn apps(&self) -> Vec<App> {
+        locked(&self.0).values().filter(|event| event.kind == kind::APP).filter_map(data).collect()
+    }
+
+    /// The events that end them all. `cause` is the one that applications are given.
+    pub fn take_endings(&self, cause: &str) -> Vec<Draft> {
+        let ending = |event: Draft| {
+            let source = event.decoded_source_name();
+            Some(match &*event.kind {
+                kind::BREAK => events::break_end(&event),
+                kind::APP => events::application(
+                    &source,
+                    App { state: AppState::Released, cause: cause.into(), ..data(&event)? },
+                ),
+                _ => events::content(&source, &Content { cause: "ended".into(), ..Content::default() }),
+            })
+        };
+        std::mem::take(&mut *locked(&self.0)).into_values().filter_map(ending).collect()
+    }
+}
+
+fn data<T: DeserializeOwned>(event: &Draft) -> Option<T> {
+    serde_json::from_str(event.data.get()).ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::pipeline::testing::{advertising_break, application};
+
+    proptest! {
+        #[test]
+        fn each_state_that_is_on_gets_one_end(changes in prop::collection::vec((0..5u16, any::<bool>()), 0..30)) {
+            let states = OpenStates::default();
+            let mut last = BTreeMap::new();
+            for (which, is_on) in changes {
+                let content = Content { locator: is_on.then(|| "a/b".into()), ..Content::default() };
+                let event = match which {
+                    0 | 1 => advertising_break("居間", Some(which), is_on),
+                    2 | 3 => application("居間", &which.to_string(), is_on),
+                    _ => events::content("居間", &content),
+                };
+                prop_assert!(states.note(&event));
+                last.insert(events::state_key(&event.source, &event.kind, event.service, &event.data), is_on);
+            }
+            let endings = states.take_endings("removed");
+            let ended: Vec<_> = endings.iter().map(|one| events::state_key(&one.source, &one.kind, one.service, &one.data)).collect();
+            prop_assert_eq!(ended, last.into_iter().filter_map(|(key, is_on)| is_on.then_some(key)).collect::<Vec<_>>());
+            endings.iter().for_each(|ending| _ = states.note(ending));
+            prop_assert!(states.is_empty());
+        }
+    }
+}
