@@ -1,5 +1,7 @@
 """Another project's program, run on loopback with its output in a file."""
 
+import contextlib
+import itertools
 import os
 import socket
 import subprocess
@@ -8,9 +10,16 @@ import pytest
 from harness import PATIENCE, ROOT, until
 
 
+# Below the ports that the system hands out, and apart for each process of a run, so that none is taken before its use.
+WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+PORTS = itertools.cycle(range(20_000 + WORKER % 12 * 1000, 21_000 + WORKER % 12 * 1000))
+
+
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    for port in itertools.islice(PORTS, 1000):
+        with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
+    raise OSError("no port is free")
 
 
 def installed(name, program):
