@@ -18,6 +18,13 @@ def web():
 
 
 @pytest.fixture
+def other_web():
+    server = Server()
+    yield server
+    server.close()
+
+
+@pytest.fixture
 def nats_release():
     """Which nats-server runs. Tests that are marked `either_server` run on both."""
     return "system"

@@ -22,7 +22,7 @@ from carousel import (
     xml_ait,
     xml_entry,
 )
-from harness import scan
+from harness import scan, until
 from tables import changes, texts, through_change
 
 
@@ -283,3 +283,32 @@ def test_a_module_that_inflates_past_the_cap_is_dropped(claimed_size):
     huge = module(entity(files), compressed=True, claimed_size=claimed_size)
     air = Broadcast().carousel(modules={0: huge}).mark("next").carousel(data_event=2, modules=modules())
     assert story(scan(air.take())[0])[:2] == ["next", ("7.1", "active")]
+
+
+def test_a_sources_delay_holds_on_the_list_of_applications(serve, web, base, channel):
+    gateway = serve("--offline", "--allow-host", web.host, "--source", f"tuner={channel.url}")
+    gateway.http.patch("/v1/sources/tuner", json={"delay_ms": 300_000}).raise_for_status()
+    listener = gateway.events("after=0")
+    channel.air.ait(entry(1, base))
+    channel.send()
+    until(lambda: gateway.http.get("/v1/sources").json()[0]["state"] == "up")
+    with pytest.raises(AssertionError):
+        until(lambda: running(gateway), patience=1)
+    gateway.http.patch("/v1/sources/tuner", json={"delay_ms": 0}).raise_for_status()
+    through_change(listener, "7.1", "active")
+    assert running(gateway) == ["7.1"]
+
+
+@pytest.mark.parametrize("cause", ["removed", "lost", "restart"])
+def test_an_application_ends_with_its_source(gateway, web, base, cause):
+    aired = Broadcast().ait(entry(1, base)).take()
+    url = web.add("/channel", lambda request: (request.answer(aired), web.hang(request)))
+    gateway.http.post("/v1/sources", json={"name": "tuner", "input": url}).raise_for_status()
+    through_change(gateway.events("after=0"), "7.1", "active")
+    web.routes.clear()
+    if cause == "removed":
+        gateway.http.delete("/v1/sources/tuner").raise_for_status()
+    elif cause == "restart":
+        gateway.restart()
+    assert through_change(gateway.events("after=0"), "7.1", "released")[-1]["data"]["cause"] == cause
+    assert running(gateway) == []

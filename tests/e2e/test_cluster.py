@@ -6,9 +6,11 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 from broker import certify
+from carousel import Broadcast, entry
 from harness import PATIENCE, inline, semcast, until
 from jetstream import either_server, three_nodes
 from robot import Robot
+from tables import changes
 from traffic import Device, Sender, check
 from tuner import Tuner
 from websockets.exceptions import ConnectionClosed
@@ -109,6 +111,37 @@ def test_breaks_and_messages_that_rightly_repeat_are_neither_doubled_nor_lost(se
     until(lambda: sum(one.metric("semcast_twin_events_total") for one in both) == count)
     assert [played(both[1], source) for source in "ab"] == expected
     assert int(both[0].send("end")["sequence"]) == count + 1
+
+
+def test_an_event_that_waited_for_nats_says_that_it_is_late(serve, server, web):
+    tuner = Tuner(web)
+    gateway = serve("--offline", "--nats", server.url, "--source", tuner.url)
+    listener = gateway.events("after=0")
+    listener.through(lambda event: event["type"] == "tv.programme")
+    server.stop()
+    tuner.messages.append(inline())
+    time.sleep(7)
+    server.start()
+    goal = listener.through(lambda event: event["type"] == "tv.sem")[-1]
+    assert goal["replayed"] and float(goal["late"]) > 5
+
+
+def test_an_application_ends_only_with_the_last_gateway_that_follows_its_source(two, web):
+    aired = Broadcast().ait(entry(1, f"http://{web.host}/")).take()
+
+    def stream(request):
+        request.answer(aired)
+        while not web.ending.wait(0.1):
+            request.wfile.write(Broadcast().pcr(1.2).take())
+
+    listener = two[0].events()
+    for gateway in two:
+        gateway.http.post("/v1/sources", json={"name": "tuner", "input": web.add("/", stream)}).raise_for_status()
+        until(lambda gateway=gateway: gateway.http.get("/v1/apps").json())
+    for gateway, expected in zip(two, ["active", "released"], strict=True):
+        gateway.http.delete("/v1/sources/tuner").raise_for_status()
+        marker = gateway.send(inline("marker"))
+        assert changes(listener.through(lambda event, marker=marker: event == marker)) == [("7.1", expected)]
 
 
 def test_one_gateway_dials_a_device_and_another_takes_over(two, tmp_path):
