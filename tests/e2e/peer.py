@@ -9,7 +9,6 @@ import subprocess
 import pytest
 from harness import PATIENCE, ROOT, until
 
-
 # Below the ports that the system hands out, and apart for each process of a run, so that none is taken before its use.
 WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
 PORTS = itertools.cycle(range(20_000 + WORKER % 12 * 1000, 21_000 + WORKER % 12 * 1000))

@@ -1,6 +1,7 @@
 """Sources and outlets that are added, changed and removed while the gateway runs."""
 
 import json
+import os
 import signal
 import ssl
 import subprocess
@@ -91,6 +92,8 @@ def test_a_new_input_is_a_change_of_channel_and_touches_no_other_source(gateway,
         ("sources", {"input": "udp://127.0.0.1:1", "name": "a/b"}, "name"),
         ("sources", {"input": "udp://127.0.0.1:1", "name": "api"}, "API"),
         ("sources", {"input": "udp://127.0.0.1:1", "servise": 1}, "servise"),
+        ("sources", {"input": "udp://127.0.0.1:1", "live": True}, "live"),
+        ("outlets", {"url": "mqtt://127.0.0.1:1"}, "kind"),
         ("outlets", {"kind": "pigeon"}, "mqtt"),
         ("outlets", {"kind": "webhook", "url": "http://127.0.0.1:1/"}, "secret"),
         ("outlets", {"kind": "mqtt", "url": "http://127.0.0.1:1/"}, "mqtt://"),
@@ -100,6 +103,50 @@ def test_bad_settings_are_refused_by_name(gateway, route, keys, named):
     answer = gateway.http.post(f"/v1/{route}", json=keys)
     assert answer.status_code in (400, 422) and named in answer.json()["detail"]
     assert gateway.http.get(f"/v1/{route}").json() == []
+
+
+def test_setting_one_header_keeps_the_others(gateway, web):
+    asked = []
+
+    def note(request):
+        asked.append({name: value for name, value in request.headers.items() if name in ("a", "b")})
+        web.hang(request)
+
+    lines(gateway.run("sources", "add", "h=" + web.add("/", note), "headers.A=1", "headers.B=2"))
+    until(lambda: asked[-1:] == [{"a": "1", "b": "2"}])
+    for change, expected in [("headers.a=3", {"a": "3", "b": "2"}), ("headers.B=", {"a": "3"})]:
+        lines(gateway.run("sources", "set", "h", change))
+        until(lambda expected=expected: asked[-1] == expected)
+
+
+def test_a_pipe_holds_nothing_up(serve, tmp_path):
+    pipe, path = tmp_path / "pipe", tmp_path / "semcast.toml"
+    os.mkfifo(pipe)
+    path.write_text('[[source]]\ninput = "udp://127.0.0.1:0"\n')
+    gateway = serve("--offline", "--config", path)
+    outlet = {"kind": "mqtt", "url": "mqtts://127.0.0.1:1", "ca_file": str(pipe)}
+    assert "pipe" in gateway.http.post("/v1/outlets", json=outlet).json()["detail"]
+    path.write_text('tls = { cert = "pipe", key = "pipe" }\n')
+    reload(gateway, "no PEM certificate")
+    pipe.rename(path)
+    reload(gateway, "cannot be read again")
+    assert len(sources(gateway)) == 1
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'mqtt = "mqtt://u:hunter2@127.0.0.1"',
+        '[[source]]\ninput = "http//u:hunter2@127.0.0.1"',
+        '[[mqtt]]\nurl = "mqtt://127.0.0.1"\npasword = "hunter2"',
+        '[[source]]\n[source.headers]\nX-Key = "hunter2',
+        '[[mqtt]]\npassword = """\nhunter2=\\q"""',
+    ],
+)
+def test_check_shows_no_password_wherever_it_stands(tmp_path, text):
+    (tmp_path / "a.toml").write_text(text + "\n")
+    done = semcast("check", tmp_path / "a.toml")
+    assert done.returncode == 1 and "hunter2" not in done.stdout + done.stderr
 
 
 def test_one_from_a_flag_takes_only_a_delay(serve, web):

@@ -142,6 +142,40 @@ def test_a_recording_that_breaks_off_goes_on_where_it_was(serve, web):
     assert labels(gateway.events("after=0").through(source_is("down", "ended"))) == ["one", "two"]
 
 
+def test_a_recording_without_a_length_plays_once_if_it_is_said_not_to_be_live(gateway, web):
+    url = web.add("/show.ts", recording((0.2, "one"), (2.2, "two"), seconds=3))
+    gateway.http.post("/v1/sources", json={"input": url, "live": False}).raise_for_status()
+    events = gateway.events("after=0").through(source_is("down", "ended"))
+    one, two = (datetime.fromisoformat(event["time"]) for event in events if event["type"] == "tv.message")
+    assert (two - one).total_seconds() > 1.5 and web.hits["/show.ts"] == 1
+
+
+@pytest.mark.parametrize("length", [2**31 - 1, 2**40, 50 * 10**9])
+def test_a_live_stream_that_claims_a_length_goes_on_after_a_redial(serve, web, length):
+    air, start = Air(), time.monotonic()
+
+    def stream(request):
+        is_first = web.hits["/tuner"] == 1
+        request.answer(content_length=str(length))
+        while not web.ending.wait(0.05) and not (is_first and time.monotonic() > start + 3):
+            now = time.monotonic() - start
+            air.tables().pcr(now, now).message(inline("goal" if is_first else "foul"), 2 - is_first, repeats=1)
+            request.wfile.write(air.take())
+
+    gateway = serve("--offline", "--source", web.add("/tuner", stream))
+    assert labels(gateway.events("after=0").through(labelled("foul"))) == ["goal", "foul"]
+    assert ("taken for live" in gateway.log()) == (length == 50 * 10**9)
+
+
+def test_a_break_whose_cue_is_still_on_air_starts_again_after_a_restart(serve):
+    aerial, stream, cue = Aerial(serve), Programme(), splice_insert(1, 1000.5, duration=600)
+    aerial.send(stream, 1000, 1.5, lambda _: stream.cue(cue))
+    aerial.gateway.restart()
+    aerial.send(stream, 1002, 1, lambda _: stream.cue(cue))
+    assert [one["data"]["state"] for one in aerial.heard("tv.break")] == ["start", "end", "start"]
+    assert len(aerial.heard("tv.message")) == 1
+
+
 def report(gateway, **fields):
     tv = gateway.socket("/v1/tv")
     tv.send(json.dumps(fields))

@@ -236,3 +236,23 @@ def test_discovery_follows_the_birth_message_under_any_prefix(broker, connect):
     assert watcher.next().retain
     watcher.client.publish("house/status", "online")
     assert not watcher.next().retain
+
+
+def test_an_event_counts_as_sent_only_once_the_broker_has_it(broker, connect):
+    gateway = connect(broker.url, home_assistant=False)
+    broker.process.send_signal(signal.SIGSTOP)
+    gateway.send(inline())
+    with pytest.raises(AssertionError):
+        until(lambda: health(gateway, "mqtt")["sent"], patience=1)
+    broker.process.send_signal(signal.SIGCONT)
+    reaches(gateway, "mqtt", sent=1)
+
+
+def test_removing_one_of_two_outlets_on_a_broker_leaves_the_gateway_online(broker, connect):
+    gateway = connect(broker.url)
+    gateway.http.post("/v1/outlets", json={"kind": "mqtt", "name": "second", "url": broker.url}).raise_for_status()
+    reaches(gateway, "second", state="up")
+    watcher = broker.watch(f"{gateway.root}/status")
+    gateway.http.delete("/v1/outlets/second").raise_for_status()
+    until(lambda: watcher.next().payload == b"offline")
+    assert watcher.next().payload == b"online"

@@ -10,6 +10,11 @@ from websockets.exceptions import WebSocketException
 from websockets.sync.client import connect
 
 
+def unmarked(event):
+    """Without what differs from one delivery of an event to another."""
+    return {key: value for key, value in event.items() if key not in ("replayed", "late")}
+
+
 class Client(threading.Thread):
     """Tries the gateways in turn, as a load balancer would."""
 
@@ -51,7 +56,10 @@ class Sender(Client):
                 )
             for _ in range(self.burst):
                 answer = json.loads(socket.recv(60))
-                self.acknowledged.append(answer["event"]) if answer["type"] == "ack" else self.refused.append(answer)
+                if answer["type"] == "ack":
+                    self.acknowledged.append(unmarked(answer["event"]))
+                else:
+                    self.refused.append(answer)
 
     def goes_on(self, count=20, patience=90):
         before = len(self.acknowledged)
@@ -72,7 +80,7 @@ class Device(Client):
         while not self.ending.is_set():
             with contextlib.suppress(TimeoutError):
                 event = json.loads(socket.recv(0.2))
-                event.pop("replayed", None)
+                event = unmarked(event)
                 self.gaps.append(event["data"]) if event["type"] == "tv.gap" else self.events.append(event)
                 self.cursor = event.get("sequence") or event["data"]["to"]
 

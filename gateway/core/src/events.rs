@@ -62,6 +62,18 @@ pub(crate) fn state_key(source: &str, kind: &str, service: Option<u16>, data: &R
     Some(format!("{source} {kind} {part}"))
 }
 
+/// Whether a break, an application or content is on after this event. `None` for any other event.
+pub(crate) fn is_on(event: &Draft) -> Option<bool> {
+    let json = event.data.get();
+    Some(match &*event.kind {
+        kind::BREAK => serde_json::from_str(json).is_ok_and(|told: data::Break| told.state == BreakState::Start),
+        kind::APP => serde_json::from_str(json).is_ok_and(|app: data::App| app.state != data::AppState::Released),
+        kind::CONTENT => serde_json::from_str(json)
+            .is_ok_and(|told: data::Content| told.locator.is_some() || told.watermark.is_some()),
+        _ => return None,
+    })
+}
+
 /// Marks an event that comes `late` after its moment, unless that is in time or within its duration. Whether a state
 /// is still the present one is for the caller to say.
 pub(crate) fn mark_if_late(event: &mut Draft, late: Duration) -> bool {

@@ -109,6 +109,9 @@ impl Builder {
         let mut findings = Findings::default();
         findings.add(&source_kinds, &settings.sources);
         findings.add(&outlet_kinds, &settings.outlets);
+        if let Some(path) = settings.data_dir.as_ref().filter(|path| path.exists() && !path.is_dir()) {
+            findings.errors.push(SettingError::new(format!("data_dir: {} is no folder", path.display()), None));
+        }
         findings
             .errors
             .extend(tls::Acceptor::read(settings.tls.as_ref()).err().map(|error| SettingError::new(error, None)));

@@ -24,7 +24,9 @@ pub struct Entry {
     pub late: Duration,
     /// It says itself that it is late.
     pub is_marked: bool,
-    pub(super) state_key: Option<String>,
+    pub state_key: Option<String>,
+    /// Only on a change of a break, an application or content.
+    pub is_on: Option<bool>,
     pub(super) device: Option<String>,
     pub(super) private_data: Vec<u8>,
 }
@@ -43,6 +45,7 @@ impl Entry {
         let event = (!is_usual).then(|| serde_json::from_str::<Draft>(&body).ok()).flatten();
         let late = event.as_ref().and_then(Draft::late).unwrap_or_default();
         let is_marked = event.as_ref().is_some_and(|event| event.replayed);
+        let is_on = event.as_ref().and_then(events::is_on);
         let state_key = event.and_then(|event| events::state_key(&source, &kind, event.service, &event.data));
         let json = events::with_sequence(&body, sequence).into();
         Self {
@@ -56,6 +59,7 @@ impl Entry {
             late,
             is_marked,
             state_key,
+            is_on,
             device,
             private_data,
             destination,

@@ -26,6 +26,8 @@ pub struct Feed {
     /// Events up to here were due when the listener came.
     replay_through: Sequence,
     opening_gap: Option<Gap>,
+    /// When the delay was last changed while an entry waited for it.
+    waited_until: Option<Instant>,
     /// Read from the database, and not yet given.
     page: VecDeque<Arc<Entry>>,
 }
@@ -113,7 +115,16 @@ impl Feed {
             _ => (after, None),
         };
         drop(recent);
-        Self { journal, filter, audience, cursor, replay_through: due, opening_gap, page: VecDeque::new() }
+        Self {
+            journal,
+            filter,
+            audience,
+            cursor,
+            replay_through: due,
+            opening_gap,
+            waited_until: None,
+            page: VecDeque::new(),
+        }
     }
 
     /// Where to resume if the link breaks now.
@@ -144,7 +155,10 @@ impl Feed {
                 tokio::select! {
                     // Boxed, like the read of a page, so that a listener who needs neither has no room for them.
                     () = Box::pin(sleep_until(due)) => {}
-                    Ok(()) = audience.changed() => continue,
+                    Ok(()) = audience.changed() => {
+                        self.waited_until = Some(Instant::now().min(due));
+                        continue;
+                    }
                     // The listener resumes later, and gets it then.
                     closed = self.journal.tail.wait_for(|_| None) => return closed,
                 }
@@ -154,12 +168,19 @@ impl Feed {
                 if entry.sequence <= self.replay_through {
                     return Some(Delivery::Replayed(entry));
                 }
-                return Some(match self.journal.json_if_late(&entry, due - entry.stored_at.instant) {
-                    Some(json) => Delivery::Late(entry, json),
-                    None => Delivery::Live(entry),
-                });
+                return Some(
+                    match self.journal.json_if_late(&entry, self.time_held(&entry, due - entry.stored_at.instant)) {
+                        Some(json) => Delivery::Late(entry, json),
+                        None => Delivery::Live(entry),
+                    },
+                );
             }
         }
+    }
+
+    /// How long an entry is meant to be held back. That is more than `delay` if a longer one was lowered while it waited.
+    pub fn time_held(&self, entry: &Entry, delay: Duration) -> Duration {
+        self.waited_until.map_or(delay, |until| delay.max(until - entry.stored_at.instant))
     }
 
     /// When this listener is to get an entry, if at all.

@@ -226,9 +226,9 @@ impl Journal {
     }
 
     /// The last kept event of each break, application and recognised content, in order.
-    pub async fn last_states(&self) -> Result<Vec<Draft>, StoreError> {
-        let bodies = self.store.run(|db| table::last_states(db)).await?;
-        Ok(bodies.iter().filter_map(|body| serde_json::from_str(body).ok()).collect())
+    pub async fn last_states(&self) -> Result<Vec<Arc<Entry>>, StoreError> {
+        let records = self.store.run(|db| table::last_states(db)).await?;
+        Ok(records.into_iter().map(|record| self.entry(record)).collect())
     }
 
     fn entry(&self, record: Record) -> Arc<Entry> {

@@ -13,6 +13,7 @@ use tokio_util::task::AbortOnDropHandle;
 use super::health::OutletHealth;
 use super::kinds::{OutletKinds, OutletTask};
 use super::outlet::OutletContext;
+use super::owed::OwedEnds;
 use super::queue::{Queue, STALE_AFTER};
 use crate::journal::{Audience, Start};
 use crate::registry::{Delay, Driver, Entry, Registry, Spec};
@@ -40,7 +41,7 @@ impl Driver for OutletDriver {
     type Kinds = OutletKinds;
     type Slot = Slot;
 
-    /// It starts at the journal's end, so a restart sends nothing again.
+    /// It starts at the journal's end, so a restart sends nothing again but the ends that it owes.
     async fn open(&self, name: &str, delay: &Delay, _: bool) -> Result<Slot, StoreError> {
         let Services { journal, metrics, .. } = &self.0;
         let health = OutletHealth::new(name, metrics);
@@ -76,6 +77,8 @@ impl Driver for OutletDriver {
         let ending = CancellationToken::new();
         let mut context = slot.context.clone().lock_owned().await;
         context.queue.start_run(stale_after, ending.clone());
+        let owed = OwedEnds::new(&context.name, &self.0.store);
+        context.queue.take_over(owed).await;
         let stop = self.0.stop.clone();
         let task = self.0.tasks.spawn(async move {
             while let Err(error) = outlet.run(&mut context).await {

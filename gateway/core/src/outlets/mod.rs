@@ -9,6 +9,7 @@ mod kinds;
 #[cfg(feature = "mqtt")]
 mod mqtt;
 mod outlet;
+mod owed;
 mod queue;
 mod rosbridge;
 #[cfg(feature = "mqtt")]

@@ -1,13 +1,14 @@
 //! Keeps a connection to an MQTT broker, and publishes events on it.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use anyhow::bail;
 use percent_encoding::percent_decode_str;
 use rumqttc::{AsyncClient, Event, EventLoop, LastWill, MqttOptions, Packet, QoS, TlsConfiguration, Transport};
 use semcast_io::net::tls;
-use tokio::sync::Notify;
+use tokio::sync::{Notify, watch};
 use tokio::time::sleep;
 use url::Url;
 
@@ -43,6 +44,16 @@ struct Publisher {
     services: Services,
 }
 
+/// One connection's client, and what its broker has said.
+struct Session {
+    client: AsyncClient,
+    published: AtomicU64,
+    /// A broker acknowledges in the order of publishing.
+    acknowledged: watch::Sender<u64>,
+    /// What is retained has to be published again.
+    is_forgotten: Notify,
+}
+
 impl Mqtt {
     pub fn open(keys: &mut Keys<'_>) -> Result<Self, KeyError> {
         let url = keys.outlet_url(["mqtt", "mqtts"])?;
@@ -50,6 +61,9 @@ impl Mqtt {
         let username = keys.text("username")?.unwrap_or_else(|| decoded(url.username()));
         let password = keys.credential("password")?.or(url.password().map(decoded)).unwrap_or_default();
         let ca_file = keys.path("ca_file")?;
+        if ca_file.is_some() && url.scheme() != "mqtts" {
+            keys.warn("ca_file", "ca_file has no effect, since the URL is not mqtts://");
+        }
         let tls = (url.scheme() == "mqtts").then(|| tls::client(ca_file.as_deref())).transpose();
         let tls = tls.map_err(|error| KeyError::new("ca_file", error))?;
         let prefix = keys.text("discovery_prefix")?.unwrap_or_else(|| "homeassistant".into());
@@ -104,51 +118,57 @@ impl Publisher {
         connection.network_options.set_tcp_nodelay(true);
         connection.poll().await.map_err(in_words)?;
         queue.connected();
-        let birth = Notify::new();
-        tokio::try_join!(drive(connection, &birth), self.publish(&client, queue, &birth)).map(drop)
+        let session =
+            Session { client, published: 0.into(), acknowledged: watch::Sender::new(0), is_forgotten: Notify::new() };
+        tokio::try_join!(session.drive(connection, self.topics.status()), self.publish(&session, queue)).map(drop)
     }
 
-    async fn publish(&mut self, client: &AsyncClient, queue: &mut Queue, birth: &Notify) -> anyhow::Result<()> {
+    async fn publish(&mut self, session: &Session, queue: &mut Queue) -> anyhow::Result<()> {
         let mut definitions = self.services.converter.definitions.changes();
         if let Some(home_assistant) = &self.home_assistant {
-            client.subscribe(home_assistant.birth_topic(), QoS::AtMostOnce).await?;
+            session.client.subscribe(home_assistant.birth_topic(), QoS::AtMostOnce).await?;
         }
         self.learn_declared().await;
-        self.introduce(client, queue).await?;
+        self.introduce(session, queue).await?;
+        // Another outlet on the same broker says `offline` when it goes.
+        session.client.subscribe(self.topics.status(), QoS::AtMostOnce).await?;
         loop {
             tokio::select! {
                 biased;
-                () = birth.notified() => self.introduce(client, queue).await?,
-                Ok(()) = definitions.changed() => send(client, self.learn_declared().await).await?,
+                () = session.is_forgotten.notified() => self.introduce(session, queue).await?,
+                Ok(()) = definitions.changed() => session.send(self.learn_declared().await).await?,
                 next = queue.next() => {
                     let Some(event) = next else { break };
-                    self.publish_event(client, &event).await?;
+                    self.publish_event(session, &event).await?;
                     queue.sent();
                 }
             }
         }
         // A clean goodbye discards the last will.
-        send(client, [Publication::state(self.topics.status(), "offline")]).await?;
-        Ok(client.disconnect().await?)
+        session.send([Publication::state(self.topics.status(), "offline")]).await?;
+        Ok(session.client.disconnect().await?)
     }
 
     /// All that is retained, since the broker or Home Assistant may have lost it.
-    async fn introduce(&self, client: &AsyncClient, queue: &Queue) -> anyhow::Result<()> {
+    async fn introduce(&self, session: &Session, queue: &Queue) -> anyhow::Result<()> {
         if let Some(home_assistant) = &self.home_assistant {
-            send(client, home_assistant.introduction(&queue.latest().await.unwrap_or_default())).await?;
+            session.send(home_assistant.introduction(&queue.latest().await.unwrap_or_default())).await?;
         }
-        send(client, [Publication::state(self.topics.status(), "online")]).await
+        session.send([Publication::state(self.topics.status(), "online")]).await
     }
 
-    async fn publish_event(&mut self, client: &AsyncClient, Outgoing { entry, json }: &Outgoing) -> anyhow::Result<()> {
+    /// Resolves once the broker has it.
+    async fn publish_event(&mut self, session: &Session, Outgoing { entry, json }: &Outgoing) -> anyhow::Result<()> {
         let news = self.learn(entry.subject.clone().into_iter().collect()).await;
         if !news.is_empty() {
-            send(client, news).await?;
+            session.send(news).await?;
             sleep(LEARNING_TIME).await;
         }
         let topic = self.topics.event(&entry.kind, entry.subject.as_deref());
-        send(client, [Publication::event(topic, json.as_str())]).await?;
-        send(client, self.home_assistant.as_ref().and_then(|home_assistant| home_assistant.translate(json))).await
+        session.send([Publication::event(topic, json.as_str())]).await?;
+        let through = session.published.load(Ordering::Relaxed);
+        session.send(self.home_assistant.as_ref().and_then(|home_assistant| home_assistant.translate(json))).await?;
+        Ok(session.acknowledged.subscribe().wait_for(|&count| count >= through).await.map(drop)?)
     }
 
     async fn learn_declared(&mut self) -> Vec<Publication> {
@@ -169,25 +189,33 @@ impl Publisher {
     }
 }
 
-async fn drive(mut connection: EventLoop, birth: &Notify) -> anyhow::Result<()> {
-    let mut has_left = false;
-    loop {
-        match connection.poll().await {
-            Ok(Event::Incoming(Packet::Publish(status))) if status.payload == "online" => birth.notify_one(),
-            // Closing with acknowledgements unread would reset the connection, and could lose the goodbye.
-            Ok(Event::Outgoing(rumqttc::Outgoing::Disconnect)) => has_left = true,
-            Ok(_) => {}
-            Err(_) if has_left => return Ok(()),
-            Err(error) => bail!(in_words(error)),
+impl Session {
+    async fn drive(&self, mut connection: EventLoop, status_topic: String) -> anyhow::Result<()> {
+        let mut has_left = false;
+        loop {
+            match connection.poll().await {
+                Ok(Event::Incoming(Packet::Publish(status))) => {
+                    if status.payload == if status.topic == status_topic { "offline" } else { "online" } {
+                        self.is_forgotten.notify_one();
+                    }
+                }
+                Ok(Event::Incoming(Packet::PubAck(_))) => self.acknowledged.send_modify(|count| *count += 1),
+                // Closing with acknowledgements unread would reset the connection, and could lose the goodbye.
+                Ok(Event::Outgoing(rumqttc::Outgoing::Disconnect)) => has_left = true,
+                Ok(_) => {}
+                Err(_) if has_left => return Ok(()),
+                Err(error) => bail!(in_words(error)),
+            }
         }
     }
-}
 
-async fn send(client: &AsyncClient, all: impl IntoIterator<Item = Publication>) -> anyhow::Result<()> {
-    for Publication { topic, payload, retain } in all {
-        client.publish(topic, QoS::AtLeastOnce, retain, payload).await?;
+    async fn send(&self, all: impl IntoIterator<Item = Publication>) -> anyhow::Result<()> {
+        for Publication { topic, payload, retain } in all {
+            self.client.publish(topic, QoS::AtLeastOnce, retain, payload).await?;
+            self.published.fetch_add(1, Ordering::Relaxed);
+        }
+        Ok(())
     }
-    Ok(())
 }
 
 /// Its text has its causes already.

@@ -6,13 +6,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::ensure;
-use semcast_sdk::{Backoff, Event, Filter};
+use semcast_sdk::{Backoff, Event, Filter, Sequence};
 use tokio::sync::watch;
 use tokio::time::{sleep, timeout};
 use tokio_tungstenite::tungstenite::Utf8Bytes;
 use tokio_util::sync::CancellationToken;
 
 use super::health::OutletHealth;
+use super::owed::OwedEnds;
 use crate::journal::{Audience, Delivery, Entry, Feed, Journal, Start};
 use crate::store::StoreError;
 
@@ -40,6 +41,8 @@ pub struct Queue {
     held: VecDeque<Arc<Entry>>,
     /// Given, and not yet accounted for.
     in_flight: Option<Arc<Entry>>,
+    /// Only for an outlet of the registry.
+    owed: Option<OwedEnds>,
 }
 
 /// An event that is to be sent.
@@ -79,6 +82,7 @@ impl Queue {
             ending: CancellationToken::new(),
             held: VecDeque::new(),
             in_flight: None,
+            owed: None,
         })
     }
 
@@ -91,11 +95,15 @@ impl Queue {
             }
             self.drop_stale();
             if let Some(entry) = self.held.pop_front() {
-                let json = self.journal.json_if_late(&entry, self.delay()).unwrap_or_else(|| entry.json.clone());
+                let json = self.journal.json_if_late(&entry, self.delay_of(&entry));
+                let json = json.unwrap_or_else(|| entry.json.clone());
+                self.owed.iter_mut().for_each(|owed| owed.given(&entry));
                 self.in_flight = Some(entry.clone());
                 return Some(Outgoing { entry, json });
             }
-            self.take_one().await?;
+            if self.take_one().await.is_none() && !self.take_last_ends().await {
+                return None;
+            }
         }
     }
 
@@ -107,9 +115,7 @@ impl Queue {
 
     /// The peer has the last event that was given.
     pub fn sent(&mut self) {
-        if self.in_flight.take().is_some() {
-            self.health.count(true);
-        }
+        self.settle(true);
         self.connected();
     }
 
@@ -122,9 +128,7 @@ impl Queue {
     /// The peer will not have this event, and may well take the next.
     pub fn refused(&mut self, problem: impl Display) {
         self.health.report(Some(format!("{problem:#}")));
-        if self.in_flight.take().is_some() {
-            self.health.count(false);
-        }
+        self.settle(false);
     }
 
     /// The wait after the next failure is at least this long.
@@ -188,6 +192,40 @@ impl Queue {
         ending.run_until_cancelled(timeout(wait, discard)).await?.unwrap_or(Some(()))
     }
 
+    /// Begins with the ends that an earlier run of this outlet has left unsent. It does so only once.
+    pub(super) async fn take_over(&mut self, mut owed: OwedEnds) {
+        if self.owed.is_some() {
+            return;
+        }
+        if owed.load().await.is_ok() {
+            let ends = owed.find(&self.journal, self.feed.cursor()).await.unwrap_or_default();
+            let (wanted, unwanted): (Vec<_>, Vec<_>) = ends.into_iter().partition(|end| self.wants(end));
+            unwanted.iter().for_each(|end| owed.settled(end));
+            self.held.extend(wanted);
+        }
+        self.owed = Some(owed);
+    }
+
+    /// The gateway is stopping, so an end does not wait out the outlet's delay. Says whether there is any to send.
+    async fn take_last_ends(&mut self) -> bool {
+        let Some(owed) = self.owed.as_mut().filter(|_| !self.ending.is_cancelled()) else { return false };
+        let mut ends = owed.find(&self.journal, Sequence(u64::MAX)).await.unwrap_or_default();
+        ends.retain(|end| self.wants(end));
+        self.held.extend(ends);
+        !self.held.is_empty()
+    }
+
+    fn wants(&self, entry: &Entry) -> bool {
+        entry.passes(&self.audience.borrow().filter)
+    }
+
+    fn settle(&mut self, is_sent: bool) {
+        if let Some(entry) = self.in_flight.take() {
+            self.health.count(is_sent);
+            self.owed.iter_mut().for_each(|owed| owed.settled(&entry));
+        }
+    }
+
     /// What is left of an event that was neither sent nor refused.
     fn give_back(&mut self) {
         match &self.in_flight {
@@ -221,7 +259,11 @@ impl Queue {
 
     /// Staleness counts from the event's own moment, however late it reached the journal.
     fn time_left(&self, entry: &Entry) -> Duration {
-        (self.delay() + self.stale_after).saturating_sub(entry.late + entry.stored_at.elapsed())
+        (self.delay_of(entry) + self.stale_after).saturating_sub(entry.late + entry.stored_at.elapsed())
+    }
+
+    fn delay_of(&self, entry: &Entry) -> Duration {
+        self.feed.time_held(entry, self.delay())
     }
 
     fn delay(&self) -> Duration {

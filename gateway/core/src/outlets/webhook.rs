@@ -48,7 +48,9 @@ impl Outlet for Webhook {
             match status.as_u16() {
                 200..300 => queue.sent(),
                 410 => {
-                    queue.give_up("the server answered 410 Gone, so nothing more is sent until a restart").await;
+                    queue
+                        .give_up("the server answered 410 Gone, so nothing more is sent until a change or a restart")
+                        .await;
                     break;
                 }
                 // It is this event that the server will not have, and the next should not wait for it.

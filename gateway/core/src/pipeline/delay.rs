@@ -29,6 +29,8 @@ pub fn delayed(
     let (inlet, mut held) = mpsc::channel::<Submission>(MAX_HELD);
     let task = async move {
         let mut ahead = VecDeque::new();
+        // When the delay was last changed while an event waited for it. Nothing was due before then.
+        let mut waited_until: Option<Instant> = None;
         loop {
             let next = if ahead.is_empty() { held.recv().await } else { ahead.pop_front() };
             let Some(mut submission) = next else { return };
@@ -36,11 +38,12 @@ pub fn delayed(
                 let wanted = *delay.borrow_and_update();
                 let age = age(&submission);
                 if age >= wanted {
-                    break age - wanted;
+                    let waited = waited_until.filter(|&until| submission.fired.instant <= until);
+                    break waited.map_or(age - wanted, |until| until.elapsed().min(age - wanted));
                 }
                 tokio::select! {
                     () = sleep_until(Instant::now() + (wanted - age)) => submission.event.time = Timestamp::now(),
-                    Ok(()) = delay.changed() => {}
+                    Ok(()) = delay.changed() => waited_until = Some(Instant::now()),
                     () = stop.cancelled() => return,
                 }
             };

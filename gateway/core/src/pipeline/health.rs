@@ -60,6 +60,7 @@ impl SourceHealth {
     /// The source has new settings, so whatever happens next is news.
     pub fn start_over(&self) {
         self.state.send_replace(None);
+        let _ = self.lane.metrics.sources_up.remove_label_values(&[self.lane.source()]);
     }
 
     pub async fn up(&self) {

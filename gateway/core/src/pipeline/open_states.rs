@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
 use semcast_io::locked;
-use semcast_sdk::data::{App, AppState, Break, BreakState, Content};
+use semcast_sdk::data::{App, AppState, Content};
 use semcast_sdk::kind;
 use serde::de::DeserializeOwned;
 
@@ -18,15 +18,7 @@ impl OpenStates {
     /// Takes each event in order, and says whether it is a change of state.
     pub fn note(&self, event: &Draft) -> bool {
         let Some(key) = events::state_key(&event.source, &event.kind, event.service, &event.data) else { return false };
-        let is_open = match &*event.kind {
-            kind::BREAK => data(event).is_some_and(|told: Break| told.state == BreakState::Start),
-            kind::APP => data(event).is_some_and(|app: App| app.state != AppState::Released),
-            kind::CONTENT => {
-                data(event).is_some_and(|told: Content| told.locator.is_some() || told.watermark.is_some())
-            }
-            _ => false,
-        };
-        if is_open {
+        if events::is_on(event) == Some(true) {
             locked(&self.0).insert(key, event.clone());
         } else {
             locked(&self.0).remove(&key);

@@ -366,7 +366,16 @@ impl<D: Driver> Entry<D> {
                 key == "name" || key == "kind" || (is_known(key) && !self.reading.credentials.contains(&key.as_str()))
             });
         }
-        keys.extend(changes);
+        for (key, mut value) in changes {
+            // No caller can read a table of credentials, so each can only say what is to change in it.
+            if let Some(new) = value.as_object_mut().filter(|_| self.reading.credentials.contains(&key.as_str())) {
+                let mut table = keys.get(&key).and_then(Value::as_object).cloned().unwrap_or_default();
+                table.retain(|name, _| !new.keys().any(|other| other.eq_ignore_ascii_case(name)));
+                table.extend(std::mem::take(new).into_iter().filter(|(_, value)| !value.is_null()));
+                value = if table.is_empty() { Value::Null } else { table.into() };
+            }
+            keys.insert(key, value);
+        }
         keys.retain(|_, value| !value.is_null());
         keys
     }

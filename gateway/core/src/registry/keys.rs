@@ -53,7 +53,12 @@ impl<'a> Keys<'a> {
 
     /// A file or a folder. In the config file, it counts from that file's folder.
     pub fn path(&mut self, key: &'static str) -> Result<Option<PathBuf>, KeyError> {
-        self.text(key)?.map(|path| self.resolve(key, path.into())).transpose()
+        let path = self.text(key)?.map(|path| self.resolve(key, path.into())).transpose()?;
+        // It is read again at each start, and while the gateway serves.
+        if self.are_stored() && path.as_ref().is_some_and(|path| path.exists() && !path.is_file() && !path.is_dir()) {
+            return Err(KeyError::new(key, "it names a pipe or a device, and not a file or a folder"));
+        }
+        Ok(path)
     }
 
     /// It is shown without its password and its query.

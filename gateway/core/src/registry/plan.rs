@@ -5,7 +5,7 @@ use std::ops::Range;
 use semcast_io::setting::DelayMs;
 use semcast_sdk::SetBy;
 
-use super::keys::{Keys, Reading};
+use super::keys::{Keys, Reading, missing};
 use super::name::{MAX_NAME, first_free, is_name, normalised};
 use super::spec::{KeyError, Spec};
 
@@ -65,12 +65,12 @@ pub struct SettingError {
 
 impl SettingError {
     pub(crate) fn new(problem: impl std::fmt::Display, span: Option<Range<usize>>) -> Self {
-        Self { problem: format!("{problem:#}"), span, is_wrong_usage: false }
+        Self { problem: without_values(&format!("{problem:#}")), span, is_wrong_usage: false }
     }
 
     pub(crate) fn of_key(spec: &Spec, KeyError { key, problem }: KeyError) -> Self {
         let span = spec.spans.get(&key).or(spec.spans.get("")).cloned();
-        Self { problem, span, is_wrong_usage: spec.set_by == SetBy::Flag }
+        Self { is_wrong_usage: spec.set_by == SetBy::Flag, ..Self::new(problem, span) }
     }
 }
 
@@ -83,7 +83,7 @@ impl<K: Kinds> Plan<K> {
             let delay_ms = keys.get::<DelayMs>("delay_ms")?.map(|delay| delay.0);
             let task = kinds.open(&mut keys);
             // A misspelt key is the likelier cause of a missing one.
-            let is_missing = task.as_ref().is_err_and(|error| error.problem.starts_with("missing field"));
+            let is_missing = task.as_ref().is_err_and(|error| *error == missing(K::ADDRESS));
             let reading = match keys.finish() {
                 Err(unknown) if task.is_ok() || (is_missing && spec.keys.len() == 1) => return Err(unknown),
                 reading => reading.unwrap_or_default(),
@@ -138,6 +138,20 @@ impl<K: Kinds> Plan<K> {
 
     pub fn warnings(&self) -> impl Iterator<Item = SettingError> {
         self.reading.warnings.iter().map(|warning| SettingError::of_key(&self.spec, warning.clone()))
+    }
+}
+
+/// A parser repeats a string of the wrong type, and a path may be a misspelt URL. Either may hold a password.
+fn without_values(problem: &str) -> String {
+    let problem = match problem.split_once("invalid type: string \"").zip(problem.rsplit_once("\", expected")) {
+        Some(((before, _), (_, after))) => format!("{before}invalid type: string, expected{after}"),
+        None => problem.into(),
+    };
+    let login = problem.find("//").zip(problem.rfind('@')).filter(|(start, end)| start < end);
+    // Advice on how to write a URL has no login of anyone's.
+    match login.filter(|&(start, end)| !problem[start..end].contains("PASSWORD")) {
+        Some((start, end)) => format!("{}//…{}", &problem[..start], &problem[end..]),
+        None => problem,
     }
 }
 

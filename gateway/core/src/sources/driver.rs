@@ -60,7 +60,8 @@ impl SourceDriver {
     /// Ends what an earlier run left on, since no source remembers it. Call it before any source is opened.
     pub async fn end_earlier_states(&self, sink: &Sink) -> Result<(), StoreError> {
         let mut by_source: BTreeMap<String, OpenStates> = BTreeMap::new();
-        for event in self.services.journal.last_states().await? {
+        let last = self.services.journal.last_states().await?;
+        for event in last.iter().filter_map(|entry| serde_json::from_str::<Draft>(&entry.json).ok()) {
             by_source.entry(event.decoded_source_name().into()).or_default().note(&event);
         }
         by_source.retain(|_, states| !states.is_empty());

@@ -94,7 +94,19 @@ impl MediaSource {
             return self.recognise(&fetcher, context).await;
         }
         if let Some(Reader::Recording(recording)) = &mut self.reader {
-            match recording.resume(&self.settings.input, &fetcher, context).await? {}
+            let Err(why) = recording.resume(&self.settings.input, &fetcher, context).await;
+            if why.reason != Connection::CHANGED {
+                return Err(why);
+            }
+            self.reader = None;
+            if self.settings.is_live.is_none() {
+                warn!(
+                    source = context.name(),
+                    "it has a length but gives other bytes each time, so it is taken for live"
+                );
+                self.settings.is_live = Some(true);
+                context.parts.recent.expect_repeats();
+            }
         }
         self.expect_reports(context);
         let mut connection = match self.connection.take() {
@@ -134,6 +146,9 @@ impl MediaSource {
             return self.recognise(fetcher, context).await;
         }
         let (kind, start) = detected?;
+        if let (Kind::Broadcast(_), Some(is_live)) = (&kind, self.settings.is_live) {
+            connection.recorded_size = (!is_live).then(|| connection.recorded_size.unwrap_or_default());
+        }
         let is_recorded = connection.recorded_size.is_some();
         context.reports.set_steering(match kind {
             Kind::Dash | Kind::Hls | Kind::Segment => Steering::Presentation,

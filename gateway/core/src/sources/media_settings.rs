@@ -16,6 +16,8 @@ pub struct MediaSettings {
     pub follow: Follow,
     pub reading: Reading,
     pub headers: HeaderMap,
+    /// Whether a transport stream over HTTP is live. Without this, one that has a length is not.
+    pub is_live: Option<bool>,
     /// It stays paused until its player first reports.
     pub wait_for_player: bool,
     #[cfg(feature = "recognition")]
@@ -29,6 +31,7 @@ impl MediaSettings {
             follow: Follow::First,
             reading: Reading::default(),
             headers: HeaderMap::new(),
+            is_live: None,
             wait_for_player: false,
             #[cfg(feature = "recognition")]
             recognition: recognition::Settings::default(),
@@ -37,6 +40,12 @@ impl MediaSettings {
 
     pub fn read(input: &str, keys: &mut Keys<'_>) -> Result<Self, KeyError> {
         let input = match input.parse().map_err(|why| KeyError::new("input", why))? {
+            // Its name and every error about it would repeat the password.
+            Input::File(path)
+                if input.split_once("//").is_some_and(|(_, rest)| rest.contains('@')) && !path.exists() =>
+            {
+                return Err(KeyError::new("input", "the input is no file and no URL; a URL begins as http:// does"));
+            }
             Input::File(path) => Input::File(keys.resolve("input", path)?),
             Input::Stdin if keys.are_stored() => {
                 return Err(KeyError::new("input", "standard input can be read only by a source that a flag sets"));
@@ -57,6 +66,7 @@ impl MediaSettings {
                 ..Reading::default()
             },
             headers: keys.credentials("headers")?.iter().map(header).collect::<Result<_, _>>()?,
+            is_live: keys.get("live")?,
             wait_for_player: keys.get("wait_for_player")?.unwrap_or_default(),
             #[cfg(feature = "recognition")]
             recognition: recognition::Settings::read(keys)?,
@@ -66,6 +76,13 @@ impl MediaSettings {
             let flags = "--acr-folder, --acr-server or --watermark";
             let problem = format!("the input {} gives only sound and picture, so it needs {flags}", settings.input);
             return Err(KeyError::new("input", problem));
+        }
+        let is_http = matches!(settings.input, Input::Http(_));
+        if settings.is_live.is_some() && (!is_http || settings.is_recognised()) {
+            return Err(KeyError::new("live", "live is only for a transport stream over HTTP that is not recognised"));
+        }
+        if !settings.headers.is_empty() && !is_http && keys.are_stored() {
+            keys.warn("headers", "headers have no effect, since the input is no http or https URL");
         }
         if settings.wait_for_player && (settings.is_recognised() || matches!(settings.input, Input::Udp { .. })) {
             keys.warn("wait_for_player", IGNORED_WAIT);

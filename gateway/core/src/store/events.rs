@@ -139,12 +139,14 @@ pub fn last_signalled(db: &Connection, source: &str, count: u32) -> Result<Vec<R
 }
 
 /// The last event of each break, application and recognised content, in order.
-pub fn last_states(db: &Connection) -> Result<Vec<String>> {
-    let select = "SELECT max(sequence), body FROM events WHERE type IN (?1, ?2, ?3) AND json_valid(body)
-                  GROUP BY source, type, body ->> 'service', body ->> '$.data.app' ORDER BY 1";
+pub fn last_states(db: &Connection) -> Result<Vec<Record>> {
+    let select = "SELECT * FROM events WHERE sequence IN (
+                      SELECT max(sequence) FROM events WHERE type IN (?1, ?2, ?3) AND json_valid(body)
+                      GROUP BY source, type, body ->> 'service', body ->> '$.data.app'
+                  ) ORDER BY sequence";
     let mut select = db.prepare(select)?;
-    let bodies = select.query_map([kind::BREAK, kind::APP, kind::CONTENT], |row| Ok(row.get(1).ok()))?;
-    bodies.filter_map(Result::transpose).collect()
+    let records = select.query_map([kind::BREAK, kind::APP, kind::CONTENT], |row| Ok(read(row).ok()))?;
+    records.filter_map(Result::transpose).collect()
 }
 
 /// Drops the oldest events: those stored before `cutoff`, and enough to free `excess` bytes. Gives the last one

@@ -63,6 +63,7 @@ const STEPS: &[&str] = &[
     CREATE TABLE sources (name TEXT PRIMARY KEY, keys TEXT NOT NULL) STRICT; -- as a JSON object
     CREATE TABLE outlets (name TEXT PRIMARY KEY, keys TEXT NOT NULL) STRICT;
     CREATE TABLE outlet_delays (outlet TEXT PRIMARY KEY, delay_ms INTEGER NOT NULL) STRICT;
+    CREATE TABLE outlet_states (outlet TEXT NOT NULL, state TEXT NOT NULL, PRIMARY KEY (outlet, state)) STRICT;
 ",
 ];
 

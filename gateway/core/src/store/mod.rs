@@ -6,6 +6,7 @@ pub mod devices;
 pub mod events;
 pub mod hybridcast;
 mod migrations;
+pub mod outlet_states;
 pub mod registry;
 pub mod subjects;
 
@@ -48,6 +49,13 @@ impl Store {
 
     pub fn in_memory() -> anyhow::Result<Self> {
         Self::start(Connection::open_in_memory()?, None)
+    }
+
+    /// For a change that is rare, and that nothing waits for. A failure is only logged.
+    pub fn run_later(&self, job: impl FnOnce(&mut Connection) -> rusqlite::Result<()> + Send + 'static) {
+        let logged =
+            |db: &mut Connection| job(db).unwrap_or_else(|error| tracing::debug!(%error, "a change is not kept"));
+        let _ = self.0.send(Request::Run(Box::new(logged)));
     }
 
     pub async fn run<T: Send + 'static>(

@@ -3,7 +3,7 @@
 use rusqlite::{Connection, OptionalExtension, Result, params};
 use serde_json::{Map, Value};
 
-use super::{synced, to_json};
+use super::{outlet_states, synced, to_json};
 
 /// `source` or `outlet`, from which the names of its tables follow.
 #[derive(Clone, Copy)]
@@ -32,6 +32,9 @@ impl Tables {
         synced(db, |db| {
             let transaction = db.unchecked_transaction()?;
             if replaces != name {
+                if self.are_outlets() {
+                    outlet_states::rename(db, replaces, name)?;
+                }
                 self.delete(db, replaces)?;
             }
             let insert = format!("INSERT INTO {}s VALUES (?1, ?2) ON CONFLICT DO UPDATE SET keys = ?2", self.0);
@@ -59,7 +62,14 @@ impl Tables {
             .map(drop)
     }
 
+    fn are_outlets(self) -> bool {
+        self.0 == "outlet"
+    }
+
     fn delete(self, db: &Connection, name: &str) -> Result<()> {
+        if self.are_outlets() {
+            outlet_states::remove(db, name)?;
+        }
         db.execute(&format!("DELETE FROM {}s WHERE name = ?1", self.0), [name])?;
         db.execute(&format!("DELETE FROM {0}_delays WHERE {0} = ?1", self.0), [name]).map(drop)
     }

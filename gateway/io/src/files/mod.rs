@@ -4,13 +4,22 @@ mod staging;
 
 use std::fs::File;
 use std::io::{self, Read};
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 
 use anyhow::{Context, ensure};
+use nix::fcntl::{FcntlArg, OFlag, fcntl};
 pub use staging::Staging;
 
 pub fn first_bytes(path: &Path, count: usize) -> io::Result<Vec<u8>> {
     take(File::open(path)?, count)
+}
+
+/// The same, but a named pipe that has no writer reads as empty, where it would be waited for.
+pub fn first_bytes_at_once(path: &Path, count: usize) -> io::Result<Vec<u8>> {
+    let file = File::options().read(true).custom_flags(OFlag::O_NONBLOCK.bits()).open(path)?;
+    fcntl(&file, FcntlArg::F_SETFL(OFlag::empty()))?;
+    take(file, count)
 }
 
 /// A whole file, or standard input for `-`.

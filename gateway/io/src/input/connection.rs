@@ -15,7 +15,7 @@ use socket2::{Domain, Socket, Type};
 use tokio::net::unix::pipe;
 use tokio::net::{UdpSocket, lookup_host};
 use tokio::sync::{mpsc, oneshot};
-use tokio::time::timeout;
+use tokio::time::{Instant, timeout};
 use url::Url;
 
 use super::{Input, InputFetcher, MissingResource};
@@ -25,17 +25,23 @@ use crate::fetch::FetchError;
 const FIRST_BYTE: Duration = Duration::from_secs(20);
 /// A broadcast never pauses, so a network source that is silent this long has stalled.
 const STALL: Duration = Duration::from_secs(5);
+/// A wait that ends this long after its limit was not watched.
+const OVERSLEPT: Duration = Duration::from_secs(1);
 /// Handing a chunk to another thread costs about as much as reading 100 KB from the page cache.
 const FILE_CHUNK: usize = 512 << 10;
 const PIPE_CHUNK: usize = 64 << 10;
 /// About a second of a full multiplex.
 const UDP_BUFFER: usize = 4 << 20;
+/// Some servers give a live stream a length that no recording has: one of these, or one past the last.
+const ENDLESS: [u64; 3] = [i32::MAX as u64, u32::MAX as u64, 1 << 40];
 
 pub struct Connection {
     chunks: Chunks,
     time_limit: Duration,
     /// Bytes that come before the place at which it was opened, and have yet to be passed over.
     unwanted: u64,
+    /// What those have to begin with, as far as it has yet to come.
+    opening: Bytes,
     /// The size of a recording, here or on a server. Unlike a live input, it can be read faster than it plays.
     pub recorded_size: Option<u64>,
 }
@@ -75,13 +81,22 @@ impl From<MissingResource> for Interruption {
 }
 
 impl Connection {
+    /// The reason that is given for an input that does not begin [as expected](Self::expect_opening).
+    pub const CHANGED: &'static str = "changed";
+
     pub async fn open(input: &Input, fetcher: &InputFetcher) -> Result<Self, Interruption> {
         Self::open_at(input, fetcher, 0).await
     }
 
     /// Opens a recording `offset` bytes in. A server that gives no ranges sends what comes before, too.
     pub async fn open_at(input: &Input, fetcher: &InputFetcher, offset: u64) -> Result<Self, Interruption> {
-        let live = |chunks| Self { chunks, time_limit: FIRST_BYTE, unwanted: offset, recorded_size: None };
+        let live = |chunks| Self {
+            chunks,
+            time_limit: FIRST_BYTE,
+            unwanted: offset,
+            opening: Bytes::new(),
+            recorded_size: None,
+        };
         match input.clone() {
             // A thread that waited for the pipe's writer could not be ended with its source.
             Input::File(path) if tokio::fs::metadata(&path).await.is_ok_and(|file| file.file_type().is_fifo()) => {
@@ -94,6 +109,7 @@ impl Connection {
                 let answer = dial(url, fetcher, offset).await?;
                 let left_out = if answer.status() == StatusCode::PARTIAL_CONTENT { offset } else { 0 };
                 let length = answer.headers().get(CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse().ok());
+                let length = length.filter(|length| !ENDLESS.contains(length) && *length < ENDLESS[2]);
                 let recorded_size = length.map(|length: u64| length.saturating_add(left_out));
                 Ok(Self { unwanted: offset - left_out, recorded_size, ..live(Chunks::Http(answer)) })
             }
@@ -104,9 +120,20 @@ impl Connection {
         }
     }
 
+    /// If it has to be read from its start to reach its offset, it has to begin with these bytes.
+    pub fn expect_opening(&mut self, opening: Bytes) {
+        self.opening = opening;
+    }
+
     /// A live input whose bytes the program itself supplies.
     pub fn pushed(chunks: mpsc::Receiver<Bytes>) -> Self {
-        Self { chunks: Chunks::Pushed(chunks), time_limit: FIRST_BYTE, unwanted: 0, recorded_size: None }
+        Self {
+            chunks: Chunks::Pushed(chunks),
+            time_limit: FIRST_BYTE,
+            unwanted: 0,
+            opening: Bytes::new(),
+            recorded_size: None,
+        }
     }
 
     /// Lets go of the file or the server. It has no more to give then.
@@ -121,14 +148,25 @@ impl Connection {
 
     /// `None` at the end. Dropping the future loses nothing.
     pub async fn next(&mut self) -> Result<Option<Bytes>, Interruption> {
-        while let Some(mut chunk) = self.next_whole().await? {
-            let passed = self.unwanted.min(chunk.len() as u64);
-            self.unwanted -= passed;
+        loop {
+            let (asked, time_limit) = (Instant::now(), self.time_limit);
+            let mut chunk = match self.next_whole().await {
+                Ok(Some(chunk)) => chunk,
+                // It was we who stood still, as in a suspend, and the peer's data may be waiting.
+                Err(why) if why.reason == "stalled" && asked.elapsed().saturating_sub(time_limit) > OVERSLEPT => {
+                    continue;
+                }
+                ended => return ended,
+            };
+            let passed = self.unwanted.min(chunk.len() as u64) as usize;
+            if !chunk.starts_with(&self.opening.split_to(passed.min(self.opening.len()))) {
+                return Err(Interruption::new(Self::CHANGED, "it no longer begins as it did"));
+            }
+            self.unwanted -= passed as u64;
             if self.unwanted == 0 {
-                return Ok(Some(chunk.split_off(passed as usize)));
+                return Ok(Some(chunk.split_off(passed)));
             }
         }
-        Ok(None)
     }
 
     async fn next_whole(&mut self) -> Result<Option<Bytes>, Interruption> {
@@ -191,7 +229,13 @@ impl Connection {
             }
         });
         let recorded_size = opened.await.map_err(io::Error::other).flatten().map_err(unreadable)?;
-        Ok(Self { chunks: Chunks::File(chunks), time_limit: Duration::MAX, unwanted: offset, recorded_size })
+        Ok(Self {
+            chunks: Chunks::File(chunks),
+            time_limit: Duration::MAX,
+            unwanted: offset,
+            opening: Bytes::new(),
+            recorded_size,
+        })
     }
 }
 

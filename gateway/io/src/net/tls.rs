@@ -12,10 +12,13 @@ use semcast_sem::text;
 use serde::Deserialize;
 use tokio_rustls::TlsAcceptor;
 
+use crate::files::first_bytes_at_once;
 use crate::locked;
 
 /// The first byte of a TLS connection, with which no HTTP request starts.
 const HANDSHAKE: u8 = 0x16;
+/// A system's whole list of authorities has about 220 KB.
+const MAX_FILE: usize = 4 << 20;
 
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -68,7 +71,8 @@ fn certificates(path: &Path) -> anyhow::Result<Vec<CertificateDer<'static>>> {
 }
 
 fn read(path: &Path) -> anyhow::Result<Vec<u8>> {
-    let bytes = std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
+    let bytes = first_bytes_at_once(path, MAX_FILE + 1).with_context(|| format!("cannot read {}", path.display()))?;
+    ensure!(bytes.len() <= MAX_FILE, "{} is over the limit of {} MiB", path.display(), MAX_FILE >> 20);
     Ok(text::decode(&bytes, None).unwrap_or_default().into_owned().into_bytes())
 }
 

@@ -183,7 +183,10 @@ impl KeyOptions {
                 pair.split_once('=').ok_or_else(|| WrongUsage("write each setting as KEY=VALUE".into()))?;
             let value = match written {
                 "" => Value::Null,
-                "-" => io::stdin().lines().next().transpose()?.unwrap_or_default().into(),
+                "-" => {
+                    let line = io::stdin().lines().next().transpose()?.filter(|line| !line.is_empty());
+                    line.ok_or_else(|| WrongUsage(format!("standard input has no line for {key}")))?.into()
+                }
                 _ if key == "input" => whole_input(written)?.into(),
                 _ if PATHS.contains(&key) => std::path::absolute(written)?.to_string_lossy().into(),
                 _ => value_of(written),

@@ -5,6 +5,7 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 use std::pin::pin;
 
+use anyhow::ensure;
 use clap::Args;
 use semcast_gateway::data_dir::DataDir;
 use semcast_gateway::{Gateway, PageOrigin, ScriptWorker, Settings, Spec, TlsFiles, split_named_input};
@@ -106,7 +107,13 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
 }
 
 async fn reload(gateway: &Gateway, options: &Options) {
-    match async { gateway.reload(options.settings()?).await }.await {
+    let reloaded = async {
+        // A pipe that has been read would now read as an empty file, which removes every source.
+        let is_pipe = options.config.as_ref().is_some_and(|path| path.exists() && !path.is_file());
+        ensure!(!is_pipe, "the config file is a pipe or a device, which cannot be read again");
+        gateway.reload(options.settings()?).await
+    };
+    match reloaded.await {
         Ok(unapplied) if unapplied.is_empty() => info!("reloaded the settings"),
         Ok(unapplied) => warn!("reloaded the settings, but a change to {} needs a restart", unapplied.join(", ")),
         Err(error) => error!(problem = ?format!("{error:#}"), "the settings stay as they were"),

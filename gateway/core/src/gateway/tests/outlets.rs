@@ -53,6 +53,64 @@ async fn a_changed_outlet_goes_on_where_it_was() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn an_end_that_is_owed_is_sent_once_after_a_restart() {
+    let folder = tempfile::tempdir().unwrap();
+    let start = || Rig::start(Settings { data_dir: Some(folder.path().into()), ..Settings::default() });
+    let mut rig = start().await;
+    rig.gateway.add_source(puppet("a")).await.unwrap();
+    rig.gateway.add_outlet(json!({"kind": "lamp", "filter": {"type": ["tv.break"]}})).await.unwrap();
+    rig.tell("a", Step::StartBreak(None)).await;
+    rig.is_unplugged.store(true, Ordering::Relaxed);
+    rig.tell("a", Step::EndBreak).await;
+    assert_eq!(rig.shown(), ["break start"]);
+    for expected in [&["break end"][..], &[]] {
+        rig.gateway.stop().await;
+        rig = start().await;
+        assert_eq!(back_after(0, &mut rig).await, expected);
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_end_that_waits_in_a_delay_outlasts_a_new_name_and_a_stop() {
+    for is_stopped in [false, true] {
+        let mut rig = with_lamp().await;
+        rig.tell("a", Step::StartBreak(None)).await;
+        rig.gateway.change_outlet("lamp", json!({"delay_ms": 30_000})).await.unwrap();
+        rig.tell("a", Step::EndBreak).await;
+        if is_stopped {
+            rig.gateway.stop().await;
+        } else {
+            rig.gateway.change_outlet("lamp", json!({"name": "hall"})).await.unwrap();
+            sleep(seconds(60)).await;
+        }
+        assert_eq!(Vec::from_iter(std::iter::from_fn(|| rig.shown.try_recv().ok())), ["break start", "break end"]);
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn lowering_a_delay_makes_nothing_late() {
+    for is_of_source in [true, false] {
+        let mut rig = with_lamp().await;
+        rig.gateway.add_source(puppet("b")).await.unwrap();
+        let gateway = &rig.gateway;
+        let set = async |delay_ms: u32| {
+            let keys = json!({"delay_ms": delay_ms});
+            if is_of_source {
+                gateway.change_source("b", keys).await.is_ok()
+            } else {
+                gateway.change_outlet("lamp", keys).await.is_ok()
+            }
+        };
+        assert!(set(60_000).await);
+        rig.send("b", "goal").await;
+        rig.send("b", "foul").await;
+        sleep(seconds(30)).await;
+        assert!(set(0).await);
+        assert_eq!(back_after(0, &mut rig).await, ["goal", "foul"]);
+    }
+}
+
+#[tokio::test(start_paused = true)]
 async fn an_outlets_delay_makes_nothing_late() {
     let mut rig = with_lamp().await;
     rig.gateway.change_outlet("lamp", json!({"delay_ms": 30_000})).await.unwrap();

@@ -87,9 +87,15 @@ impl Live {
 
     async fn handle(&mut self, items: Vec<Item>, context: &mut SourceContext) {
         references(&items).take(1).for_each(|pcr| context.parts.recent.hear_clock(pcr));
-        for item in items {
-            match &item {
-                Item::Signal(Signal::Message(message, _)) if context.parts.recent.is_repeat(message) => continue,
+        for mut item in items {
+            match &mut item {
+                Item::Signal(Signal::Message(message, _)) if context.parts.recent.is_repeat(message) => {
+                    if message.spans.is_empty() {
+                        continue;
+                    }
+                    // It was told before, but its break may still be on.
+                    message.is_silent = true;
+                }
                 Item::Signal(Signal::Retuned) => (self.backlog, self.clock, self.lag) = Default::default(),
                 _ => {}
             }

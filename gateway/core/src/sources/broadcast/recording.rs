@@ -29,10 +29,13 @@ const MAX_LEAD: i64 = 10 * Stamp::HZ;
 const BUFFERING: Duration = Duration::from_millis(500);
 /// Tables of applications that are kept while a seek reads past them.
 const MAX_SKIPPED_TABLES: usize = 256;
+/// Bytes from the start by which it is known again.
+const OPENING: usize = 16 << 10;
 
 pub struct Recording {
     multiplex: Multiplex,
     size: u64,
+    opening: Vec<u8>,
     waits_for_player: bool,
     viewer: Option<Viewer>,
     /// How far it has been read, in bytes and in playing time from the first clock reference.
@@ -60,6 +63,7 @@ impl Recording {
         Self {
             multiplex,
             size,
+            opening: Vec::new(),
             waits_for_player,
             viewer: None,
             offset: 0,
@@ -103,9 +107,10 @@ impl Recording {
         loop {
             let mut connection = Connection::open_at(input, fetcher, self.offset).await?;
             // A file that is still being recorded grows, and is the same one.
-            if connection.recorded_size.is_none_or(|size| size < self.size) {
+            if connection.recorded_size.is_some_and(|size| size < self.size) {
                 return Err(Interruption::new("unreadable", "the recording has been replaced by a shorter one"));
             }
+            connection.expect_opening(self.opening.clone().into());
             context.parts.health.recover().await;
             self.multiplex.demux.forget_applications();
             let position = self.position();
@@ -136,6 +141,9 @@ impl Recording {
             if asked.elapsed() >= BUFFERING {
                 let position = self.position();
                 self.viewer(context).go_on_from(position, context.clock().now());
+            }
+            if self.offset == self.opening.len() as u64 {
+                self.opening.extend(chunk.iter().take(OPENING - self.opening.len()));
             }
             self.offset += chunk.len() as u64;
             let items = self.multiplex.demux.read(&chunk);

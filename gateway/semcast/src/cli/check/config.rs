@@ -5,9 +5,6 @@ use std::path::Path;
 use semcast_gateway::{Gateway, ScriptWorker, SettingError, Settings};
 use semcast_studio::check::{Checked, Finding, Severity, Spot, counted};
 
-/// The keys whose line may hold a password, and is not shown.
-const SECRETS: [&str; 6] = ["password", "secret", "headers", "authorization", "token", "://"];
-
 /// By its name, or else by being TOML, which no other kind of file is.
 pub fn is_config(bytes: &[u8], extension: &str) -> bool {
     let is_toml = |text: String| text.parse::<toml::Table>().is_ok_and(|table| !table.is_empty());
@@ -40,14 +37,21 @@ pub async fn check(path: &Path, bytes: &[u8]) -> anyhow::Result<Checked> {
     Ok(checked)
 }
 
-/// Stars out the values that may be secret, byte for byte, since people paste this output when they ask for help.
+/// Stars out all but table headers and keys, byte for byte, since people paste this output when they ask
+/// for help, and a password may stand under any key.
 fn without_secrets(text: &str) -> String {
-    let starred = |line: &str| match line.split_once('=') {
-        Some((key, value)) if SECRETS.iter().any(|secret| line.to_lowercase().contains(secret)) => {
-            let stars = value.bytes().map(|byte| if byte.is_ascii_whitespace() { char::from(byte) } else { '*' });
-            format!("{key}={}", stars.collect::<String>())
-        }
-        _ => line.into(),
+    let is_plain = |part: &str| part.bytes().all(|byte| byte.is_ascii_alphanumeric() || b" \t\n_.-[]".contains(&byte));
+    let mut is_in_string = false;
+    let starred = |line: &str| {
+        let shown = match line.split_once('=') {
+            _ if is_in_string => 0,
+            Some((key, _)) if is_plain(key) => key.len() + 1,
+            None if line.trim_start().starts_with('[') && is_plain(line) => line.len(),
+            _ => 0,
+        };
+        is_in_string ^= (line.matches("\"\"\"").count() + line.matches("'''").count()) % 2 == 1;
+        let stars = line[shown..].bytes().map(|byte| if byte.is_ascii_whitespace() { char::from(byte) } else { '*' });
+        line[..shown].chars().chain(stars).collect::<String>()
     };
     text.split_inclusive('\n').map(starred).collect()
 }
