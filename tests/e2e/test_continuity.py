@@ -9,6 +9,7 @@ from datetime import datetime
 import pytest
 from air import Air
 from harness import PATIENCE, inline, until
+from jetstream import either_journal
 from outlets import SECRET, Receiver, config
 from streams import (
     Programme,
@@ -167,6 +168,7 @@ def test_a_live_stream_that_claims_a_length_goes_on_after_a_redial(serve, web, l
     assert ("taken for live" in gateway.log()) == (length == 50 * 10**9)
 
 
+@either_journal
 def test_a_break_whose_cue_is_still_on_air_starts_again_after_a_restart(serve):
     aerial, stream, cue = Aerial(serve), Programme(), splice_insert(1, 1000.5, duration=600)
     aerial.send(stream, 1000, 1.5, lambda _: stream.cue(cue))

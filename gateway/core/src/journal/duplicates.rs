@@ -104,6 +104,15 @@ impl Duplicates {
         }
     }
 
+    /// Takes a change of state that no signal gave, such as the end of a break at a restart. What came before it no
+    /// longer says how things stand.
+    pub fn overrule(&mut self, event: &Draft) {
+        if let Some(state_of) = Fingerprint::of(event, &[]).state_of {
+            self.states.remove(&state_of);
+            self.open.retain(|(other, ..)| other.state_of != Some(state_of));
+        }
+    }
+
     /// Whether the journal has a duplicate of what happened here `at`. That duplicate is then used up.
     pub fn claim(&mut self, fingerprint: Fingerprint, at: Instant) -> bool {
         while self.open.pop_front_if(|(.., told)| *told + WINDOW < at).is_some() {}
@@ -139,6 +148,18 @@ mod tests {
         [0, 2].into_iter().for_each(|what| duplicates.note(fingerprint(what), what, Author::Other, start));
         let later = start + WINDOW * 2;
         assert_eq!([0, 3, 2, 2].map(|what| duplicates.claim(fingerprint(what), later)), [false, false, true, false]);
+    }
+
+    #[test]
+    fn a_break_that_the_gateway_itself_has_ended_can_start_again() {
+        let change = semcast_timeline::Change { starts: true, at: Default::default(), duration: None };
+        let start = events::advertising_break("a", change, Carrier::Scte35, None);
+        for author in [Author::EarlierRun, Author::Other] {
+            let (mut duplicates, fingerprint) = (Duplicates::default(), Fingerprint::of(&start, &[]));
+            duplicates.note(fingerprint, 1, author, Instant::now());
+            duplicates.overrule(&events::break_end(&start));
+            assert!(!duplicates.claim(fingerprint, Instant::now()));
+        }
     }
 
     #[test]

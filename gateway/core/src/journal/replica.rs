@@ -143,6 +143,11 @@ impl Replica {
         let Some((id, record)) = event else { return verdict };
         if let Some(fingerprint) = fingerprint.filter(|_| verdict == Verdict::Counts) {
             view.duplicates.note(fingerprint, item.sequence, author, clock.instant_of(record.stored_at));
+        } else if fingerprint.is_none()
+            && !matches!(&*record.kind, semcast_sdk::kind::SEM | semcast_sdk::kind::MESSAGE)
+            && let Ok(event) = serde_json::from_str(&record.body)
+        {
+            view.duplicates.overrule(&event);
         }
         if author == Author::ThisRun && *id == view.attempts.id {
             match verdict {
