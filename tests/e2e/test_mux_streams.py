@@ -399,6 +399,8 @@ PLAY = {
     }""",
     "dash": """(url) => {
       const player = dashjs.MediaPlayer().create();
+      // By default it looks for due events every 100 ms, and one cue lies 40 ms before the end of its Period.
+      player.updateSettings({ streaming: { events: { eventControllerRefreshDelay: 5 } } });
       player.on("urn:semcast:em", ({ event }) => {
         const data = event.messageData;
         seen.push([event.calculatedPresentationTime, typeof data == "string" ? data : new TextDecoder().decode(data)]);
