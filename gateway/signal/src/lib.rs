@@ -28,7 +28,7 @@ pub mod xml;
 
 pub use bytes::Malformed;
 pub use demux::{
-    AppSignal, CaptionTrigger, Demux, Fault, FaultKind, Follow, Interruption, Item, Programme, ServiceSummary, Signal,
+    AppSignal, CaptionTrigger, Demux, Dropout, Fault, FaultKind, Follow, Item, Programme, ServiceSummary, Signal,
     Summary,
 };
 pub use dvb::TextTable;

@@ -51,7 +51,7 @@ struct Session {
     /// A broker acknowledges in the order of publishing.
     acknowledged: watch::Sender<u64>,
     /// What is retained has to be published again.
-    is_forgotten: Notify,
+    needs_introduction: Notify,
 }
 
 impl Mqtt {
@@ -91,7 +91,7 @@ impl Outlet for Mqtt {
 }
 
 impl Publisher {
-    async fn new(settings: &mut Mqtt, name: &str, services: Services) -> anyhow::Result<Self> {
+    async fn new(settings: &Mqtt, name: &str, services: Services) -> anyhow::Result<Self> {
         let topics = Topics::new(&services.gateway_id);
         let host = settings.url.host_str().unwrap_or_default();
         let port = settings.url.port().unwrap_or(if settings.tls.is_some() { 8883 } else { 1883 });
@@ -118,8 +118,12 @@ impl Publisher {
         connection.network_options.set_tcp_nodelay(true);
         connection.poll().await.map_err(in_words)?;
         queue.connected();
-        let session =
-            Session { client, published: 0.into(), acknowledged: watch::Sender::new(0), is_forgotten: Notify::new() };
+        let session = Session {
+            client,
+            published: 0.into(),
+            acknowledged: watch::Sender::new(0),
+            needs_introduction: Notify::new(),
+        };
         tokio::try_join!(session.drive(connection, self.topics.status()), self.publish(&session, queue)).map(drop)
     }
 
@@ -135,7 +139,7 @@ impl Publisher {
         loop {
             tokio::select! {
                 biased;
-                () = session.is_forgotten.notified() => self.introduce(session, queue).await?,
+                () = session.needs_introduction.notified() => self.introduce(session, queue).await?,
                 Ok(()) = definitions.changed() => session.send(self.learn_declared().await).await?,
                 next = queue.next() => {
                     let Some(event) = next else { break };
@@ -196,7 +200,7 @@ impl Session {
             match connection.poll().await {
                 Ok(Event::Incoming(Packet::Publish(status))) => {
                     if status.payload == if status.topic == status_topic { "offline" } else { "online" } {
-                        self.is_forgotten.notify_one();
+                        self.needs_introduction.notify_one();
                     }
                 }
                 Ok(Event::Incoming(Packet::PubAck(_))) => self.acknowledged.send_modify(|count| *count += 1),

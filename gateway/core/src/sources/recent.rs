@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use semcast_io::locked;
-use semcast_signal::{Interruption, MediaTime, Message, Stamp};
+use semcast_signal::{Dropout, MediaTime, Message, Stamp};
 use tokio::time::Instant;
 
 use crate::clock::Moment;
@@ -76,7 +76,7 @@ impl RecentMessages {
         let mut state = locked(&self.0);
         if !std::mem::replace(&mut state.has_heard_clock, true)
             && let Some((last, told, held)) = state.last
-            && Interruption::Silence(told.elapsed() + held).ends_broadcast(None, last, pcr)
+            && Dropout::Silence(told.elapsed() + held).ends_broadcast(None, last, pcr)
         {
             state.expected.clear();
         }

@@ -113,7 +113,7 @@ struct KeyOptions {
 
 pub async fn sources(SourcesOptions { action, json, remote }: SourcesOptions) -> anyhow::Result<()> {
     let client = remote.client().await?;
-    let sources = match action.unwrap_or(SourceAction::List) {
+    let source = match action.unwrap_or(SourceAction::List) {
         SourceAction::List => {
             let advice = "There is no source. `semcast sources add INPUT` adds one.";
             return Ok(print_list(&client.sources().await?, json, advice, readable_source)?);
@@ -130,11 +130,11 @@ pub async fn sources(SourcesOptions { action, json, remote }: SourcesOptions) ->
             given.extend(
                 input.map(|input| whole_input(&input)).transpose()?.map(|input| ("input".into(), input.into())),
             );
-            client.change_source(&name, &some(keys.add_to(given)?)?).await?
+            client.change_source(&name, &at_least_one(keys.add_to(given)?)?).await?
         }
         SourceAction::Remove { name } => return Ok(client.remove_source(&name).await?),
     };
-    show(sources, json, readable_source)
+    show(source, json, readable_source)
 }
 
 pub async fn outlets(OutletsOptions { action, json, remote }: OutletsOptions) -> anyhow::Result<()> {
@@ -168,7 +168,7 @@ pub async fn outlets(OutletsOptions { action, json, remote }: OutletsOptions) ->
             client.add_outlet(&given).await?
         }
         OutletAction::Set { name, keys, filter } => {
-            client.change_outlet(&name, &some(keys.add_to(with_filter(filter)?)?)?).await?
+            client.change_outlet(&name, &at_least_one(keys.add_to(with_filter(filter)?)?)?).await?
         }
         OutletAction::Remove { name } => return Ok(client.remove_outlet(&name).await?),
     };
@@ -234,7 +234,7 @@ fn kind_of(url: &str) -> Option<&'static str> {
     }
 }
 
-fn some(keys: Map<String, Value>) -> Result<Map<String, Value>, WrongUsage> {
+fn at_least_one(keys: Map<String, Value>) -> Result<Map<String, Value>, WrongUsage> {
     Some(keys).filter(|keys| !keys.is_empty()).ok_or_else(|| WrongUsage("say what to change, as KEY=VALUE".into()))
 }
 

@@ -15,14 +15,14 @@ const SAME_START: i64 = Stamp::HZ;
 
 /// What came between two clock references.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Interruption {
+pub enum Dropout {
     /// No data came for this long, or the connection was made again.
     Silence(Duration),
     /// Packets are missing, though data kept coming.
     CounterGap,
 }
 
-impl Interruption {
+impl Dropout {
     /// Whether the reference `next` belongs to another broadcast than `last`. `first` is the first that was heard of
     /// the old broadcast, where that is known.
     pub fn ends_broadcast(self, first: Option<Stamp>, last: Stamp, next: Stamp) -> bool {
@@ -52,7 +52,7 @@ mod tests {
     proptest! {
         #[test]
         fn a_stall_ends_no_broadcast(start in 0..1u64 << 33, played in 12.0..9000.0f64, lasted in 1.0..9000.0f64, part in 0.0..1.0f64) {
-            let silence = Interruption::Silence(Duration::from_secs_f64(lasted));
+            let silence = Dropout::Silence(Duration::from_secs_f64(lasted));
             for step in [lasted, lasted * part, 0.0, -9.0 * part] {
                 prop_assert!(!silence.ends_broadcast(Some(stamp(start, 0.0)), stamp(start, played), stamp(start, played + step)));
             }
@@ -61,14 +61,14 @@ mod tests {
         #[test]
         fn a_second_run_is_another_broadcast(start in 0..1u64 << 33, played in 0.6..9000.0f64, lasted in 0.0..9000.0f64) {
             let first = stamp(start, 0.0);
-            for interruption in [Interruption::Silence(Duration::from_secs_f64(lasted)), Interruption::CounterGap] {
-                prop_assert!(interruption.ends_broadcast(Some(first), stamp(start, played), first));
+            for dropout in [Dropout::Silence(Duration::from_secs_f64(lasted)), Dropout::CounterGap] {
+                prop_assert!(dropout.ends_broadcast(Some(first), stamp(start, played), first));
             }
         }
 
         #[test]
         fn a_clock_that_jumps_in_poor_reception_ends_no_broadcast(played in 40.0..9000.0f64, step in -30.0..9000.0f64) {
-            prop_assert!(!Interruption::CounterGap.ends_broadcast(Some(stamp(0, 0.0)), stamp(0, played), stamp(0, played + step)));
+            prop_assert!(!Dropout::CounterGap.ends_broadcast(Some(stamp(0, 0.0)), stamp(0, played), stamp(0, played + step)));
         }
     }
 }

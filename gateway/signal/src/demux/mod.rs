@@ -15,7 +15,7 @@ mod stream_events;
 use std::time::Duration;
 
 pub use applications::AppSignal;
-pub use continuity::Interruption;
+pub use continuity::Dropout;
 pub use item::{CaptionTrigger, Item};
 use multiplex::{Location, Multiplex};
 pub use services::Follow;

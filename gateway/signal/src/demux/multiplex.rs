@@ -10,7 +10,7 @@ use super::messages::{Context, DataStream, Messages};
 use super::pids::{Pids, Role};
 use super::services::{Change, Follow, Services};
 use super::stream_events::StreamEvents;
-use super::{CaptionTrigger, Fault, FaultKind, Interruption, Item, ServiceSummary, Signal, Summary};
+use super::{CaptionTrigger, Dropout, Fault, FaultKind, Item, ServiceSummary, Signal, Summary};
 use crate::arib::{Listing, Sit, StreamName, service_names, time};
 use crate::carousel::{Carousel, Piece};
 use crate::ts::{Assembled, PACKET_SIZE, Packet, Pat, Pmt, Section, crc, pes};
@@ -18,7 +18,7 @@ use crate::{When, ait, atsc, id3, scte35};
 
 /// Event sections held while the PMTs are on their way. That many with no table at all show a stream without any.
 const MAX_EARLY_SECTIONS: usize = 64;
-/// Packets of messages held after an interruption, until the clock shows whether they are repeats.
+/// Packets of messages held after a dropout, until the clock shows whether they are repeats.
 const MAX_HELD_PACKETS: usize = 256;
 
 /// Where a section ended in the input, and its PID unless it came bare.
@@ -47,7 +47,7 @@ pub(super) struct Multiplex {
     reported_not_followed: BTreeSet<u16>,
     pub is_live: bool,
     /// Since the last clock reference.
-    interruption: Option<Interruption>,
+    dropout: Option<Dropout>,
     held: Vec<(u64, [u8; PACKET_SIZE])>,
     /// What is read and not yet taken. Signals in `out` come after all of `items`.
     items: Vec<Item>,
@@ -72,7 +72,7 @@ impl Multiplex {
             following: None,
             reported_not_followed: BTreeSet::new(),
             is_live: false,
-            interruption: None,
+            dropout: None,
             held: Vec::new(),
             items: Vec::new(),
             out: Vec::new(),
@@ -87,12 +87,9 @@ impl Multiplex {
             return self.fault(place, FaultKind::DamagedPacket);
         }
         if let Some(pcr) = packet.pcr() {
-            let interruption = self.interruption.take();
+            let dropout = self.dropout.take();
             let known = *self.pids.slot(pid);
-            if interruption
-                .zip(known.last_pcr)
-                .is_some_and(|(one, last)| one.ends_broadcast(known.first_pcr, last, pcr))
-            {
+            if dropout.zip(known.last_pcr).is_some_and(|(one, last)| one.ends_broadcast(known.first_pcr, last, pcr)) {
                 self.apply(Change::Channel);
             }
             let slot = self.pids.slot(pid);
@@ -106,7 +103,7 @@ impl Multiplex {
             self.release_held();
         }
         let has_messages = matches!(self.pids.slot(pid).role, Some(Role::Events | Role::Tags));
-        if self.interruption.is_some() && has_messages && self.held.len() < MAX_HELD_PACKETS {
+        if self.dropout.is_some() && has_messages && self.held.len() < MAX_HELD_PACKETS {
             return self.held.push((offset, *packet.0));
         }
         if has_messages {
@@ -124,8 +121,8 @@ impl Multiplex {
     }
 
     pub fn silence(&mut self, lasted: Duration) {
-        let before = if let Some(Interruption::Silence(before)) = self.interruption { before } else { Duration::ZERO };
-        self.interruption = self.is_live.then_some(Interruption::Silence(before.saturating_add(lasted)));
+        let before = if let Some(Dropout::Silence(before)) = self.dropout { before } else { Duration::ZERO };
+        self.dropout = self.is_live.then_some(Dropout::Silence(before.saturating_add(lasted)));
     }
 
     pub fn forget_applications(&mut self) {
@@ -188,7 +185,7 @@ impl Multiplex {
 
     pub fn fault(&mut self, place: Location, kind: FaultKind) {
         if self.is_live && matches!(kind, FaultKind::CounterGap { .. }) {
-            self.interruption.get_or_insert(Interruption::CounterGap);
+            self.dropout.get_or_insert(Dropout::CounterGap);
         }
         self.out.push(Signal::Fault(Fault { offset: place.offset, pid: place.pid, kind }));
     }
