@@ -24,7 +24,7 @@ const RETRY: Backoff = Backoff::new(Duration::from_millis(250), Duration::from_s
 
 /// Gives an outlet its events in order, leaves out those that have gone stale, and keeps its health.
 ///
-/// It holds next to none itself: the journal's bounds and staleness are its bounds. The latest change of a state, such
+/// Events wait in the journal, so its limits and staleness bound the queue. The latest change of a state, such
 /// as a break's end, never goes stale, and is given again until it is [sent](Self::sent).
 pub struct Queue {
     health: Arc<OutletHealth>,

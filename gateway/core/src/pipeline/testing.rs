@@ -22,7 +22,7 @@ pub fn on_virtual_clock<T>(test: impl Future<Output = T>) -> T {
     tokio::runtime::Builder::new_current_thread().enable_all().start_paused(true).build().unwrap().block_on(test)
 }
 
-/// These tests run no script. Those that do are in `sample-apps/embedded` and `tests/e2e`.
+/// These tests run no script. Those that do are in `tests/e2e`.
 pub fn no_worker() -> ScriptWorker {
     ScriptWorker::program("/nonexistent".into())
 }

@@ -21,8 +21,8 @@ pub trait Source: Send + 'static {
         Retry::WithBackoff
     }
 
-    /// Looks for what it needs of this machine, such as a file. An error refuses new settings, and keeps no source that
-    /// was added earlier from being tried.
+    /// Looks for what it needs of this machine, such as a file. An error refuses new settings. A source that was
+    /// added earlier is started without this check.
     fn check(&self) -> anyhow::Result<()> {
         Ok(())
     }

@@ -50,7 +50,7 @@ impl FromStr for BindingSpec {
 }
 
 impl BindingSpec {
-    /// Why it will never be used, if its key is a plain word that names no carrier. A scheme is a URI or a locator.
+    /// For a key that is a plain word and names no carrier. It is probably a mistake, since a scheme is a URI or a locator.
     pub fn warning(&self) -> Option<String> {
         let carriers = Carrier::ALL.map(Carrier::name);
         let is_known =
