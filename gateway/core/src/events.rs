@@ -52,8 +52,8 @@ pub fn source_path(name: &str) -> String {
 
 /// What an event gives the state of, such as one service's break. A later event with the same key replaces it. `None`
 /// for an event that only happens.
-pub(crate) fn state_key(source: &str, kind: &str, service: Option<u16>, data: &RawValue) -> Option<String> {
-    let part = match kind {
+pub(crate) fn state_key(Draft { source, kind, service, data, .. }: &Draft) -> Option<String> {
+    let part = match kind.as_str() {
         kind::BREAK | kind::PROGRAMME => service.unwrap_or_default().to_string(),
         kind::APP => serde_json::from_str::<data::App>(data.get()).ok()?.app,
         kind::CONTENT | kind::SOURCE => String::new(),

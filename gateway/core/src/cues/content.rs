@@ -25,8 +25,9 @@ use crate::pipeline::{Lane, SourceHealth};
 /// A report holds until the next one.
 const UNTIL_TOLD: SignedDuration = SignedDuration::from_hours(24 * 365);
 /// Content that is joined this near to its start is watched from its start.
-const OPENING: SignedDuration = SignedDuration::from_millis(500);
-const MAX_RATE: f64 = 16.0;
+pub const NEAR_START: SignedDuration = SignedDuration::from_millis(500);
+/// The fastest that anything is taken to play.
+pub const MAX_RATE: f64 = 16.0;
 
 /// Gives `tv.content`, finds the content's cue sheet or tables, and fires their cues as the picture reaches them.
 ///
@@ -88,7 +89,7 @@ impl ContentFollower {
             let content =
                 Content { locator: Some(locator.into()), position: seconds, cause: cause.into(), watermark: None };
             self.announce(&content, None).await;
-            let watched_from = if position < OPENING { SignedDuration::ZERO } else { position };
+            let watched_from = if position < NEAR_START { SignedDuration::ZERO } else { position };
             let found = Playback::Found { locator: locator.into(), position: watched_from };
             self.drive(found, 1.0, Some(moment), tables).await;
         }
@@ -129,8 +130,8 @@ impl ContentFollower {
 
     /// `input_time` is where in a scanned input it belongs.
     pub(crate) async fn announce(&self, content: &Content, input_time: Option<MediaTime>) {
-        locked(&self.state).is_on = content.locator.is_some() || content.watermark.is_some();
         let mut event = events::content(self.lane.source(), content);
+        locked(&self.state).is_on = events::is_on(&event) == Some(true);
         event.extensions.extend(input_time.map(|at| (events::INPUT_TIME.into(), at.to_string().into())));
         self.lane.announce(event).await;
     }

@@ -13,6 +13,6 @@ mod runner;
 mod sheets;
 
 pub use command::{CONFIGURED_AIT, Command, Target};
-pub use content::ContentFollower;
+pub use content::{ContentFollower, MAX_RATE, NEAR_START};
 pub use handle::{CueHandle, Settings};
 pub use router::CueRouter;

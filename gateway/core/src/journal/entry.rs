@@ -46,7 +46,7 @@ impl Entry {
         let late = event.as_ref().and_then(Draft::late).unwrap_or_default();
         let is_marked = event.as_ref().is_some_and(|event| event.replayed);
         let is_on = event.as_ref().and_then(events::is_on);
-        let state_key = event.and_then(|event| events::state_key(&source, &kind, event.service, &event.data));
+        let state_key = event.as_ref().and_then(events::state_key);
         let json = events::with_sequence(&body, sequence).into();
         Self {
             sequence,

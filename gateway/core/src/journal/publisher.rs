@@ -108,7 +108,7 @@ impl Publisher {
         let is_followed = receipt.is_none() && locked(&self.replica.view).followed.contains(&event.source);
         let id = event.id.clone();
         let fingerprint = is_followed.then(|| Fingerprint::of(&event, &private_data));
-        let state_key = events::state_key(&event.source, &event.kind, event.service, &event.data);
+        let state_key = events::state_key(&event);
         let record = record_of(event, private_data, Sequence::START, Sequence::START, self.clock.now());
         self.held.push_back(Pending { id, record, fingerprint, state_key, late, since: Instant::now(), receipt });
     }

@@ -120,7 +120,7 @@ impl Entry<OutletDriver> {
         self.describe(OutletInfo {
             kind: self.shown("kind").unwrap_or_default().into(),
             target: self.shown("url").unwrap_or_default().into(),
-            delay_ms: self.delay.get().as_millis() as u32,
+            delay_ms: self.delay.millis(),
             filter: self.slot.audience.borrow().filter.clone(),
             ..self.slot.health.describe()
         })

@@ -47,7 +47,7 @@ pub fn delayed(
                     () = stop.cancelled() => return,
                 }
             };
-            if lateness > IN_TIME && ahead.is_empty() && state_key(&submission).is_some() {
+            if lateness > IN_TIME && ahead.is_empty() && events::state_key(&submission.event).is_some() {
                 ahead.push_back(submission);
                 let until = Instant::now() + LOOK_AHEAD;
                 while ahead.len() < MAX_HELD
@@ -74,15 +74,11 @@ fn age(submission: &Submission) -> Duration {
     submission.late + submission.fired.elapsed()
 }
 
-fn state_key(Submission { event, .. }: &Submission) -> Option<String> {
-    events::state_key(&event.source, &event.kind, event.service, &event.data)
-}
-
 /// Marks the late changes of state that a later one, which is due as well, has replaced.
 fn mark_replaced(submissions: &mut VecDeque<Submission>, delay: Duration) {
     let mut changed_later = HashSet::new();
     for submission in submissions.iter_mut().rev() {
-        if let Some((key, lateness)) = state_key(submission).zip(age(submission).checked_sub(delay))
+        if let Some((key, lateness)) = events::state_key(&submission.event).zip(age(submission).checked_sub(delay))
             && !changed_later.insert(key)
         {
             events::mark_if_late(&mut submission.event, lateness);

@@ -105,8 +105,8 @@ impl SourceHealth {
 
     /// For a source that is no more.
     pub fn remove_metrics(&self) {
+        self.start_over();
         let source = self.lane.source();
-        let _ = self.lane.metrics.sources_up.remove_label_values(&[source]);
         for kind in locked(&self.faults).counts.keys() {
             let _ = self.lane.metrics.stream_faults.remove_label_values(&[source, kind]);
         }

@@ -17,7 +17,7 @@ pub struct OpenStates(Arc<Mutex<BTreeMap<String, Draft>>>);
 impl OpenStates {
     /// Takes each event in order, and says whether it is a change of state.
     pub fn note(&self, event: &Draft) -> bool {
-        let Some(key) = events::state_key(&event.source, &event.kind, event.service, &event.data) else { return false };
+        let Some(key) = events::state_key(event) else { return false };
         if events::is_on(event) == Some(true) {
             locked(&self.0).insert(key, event.clone());
         } else {
@@ -75,10 +75,10 @@ mod tests {
                     _ => events::content("居間", &content),
                 };
                 prop_assert!(states.note(&event));
-                last.insert(events::state_key(&event.source, &event.kind, event.service, &event.data), is_on);
+                last.insert(events::state_key(&event), is_on);
             }
             let endings = states.take_endings("removed");
-            let ended: Vec<_> = endings.iter().map(|one| events::state_key(&one.source, &one.kind, one.service, &one.data)).collect();
+            let ended: Vec<_> = endings.iter().map(events::state_key).collect();
             prop_assert_eq!(ended, last.into_iter().filter_map(|(key, is_on)| is_on.then_some(key)).collect::<Vec<_>>());
             endings.iter().for_each(|ending| _ = states.note(ending));
             prop_assert!(states.is_empty());

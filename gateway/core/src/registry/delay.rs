@@ -25,6 +25,10 @@ impl Delay {
         *self.current.borrow()
     }
 
+    pub fn millis(&self) -> u32 {
+        self.get().as_millis() as u32
+    }
+
     pub fn changes(&self) -> watch::Receiver<Duration> {
         self.current.subscribe()
     }

@@ -215,7 +215,7 @@ impl<D: Driver> Registry<D> {
                 return Err(ChangeError::SetElsewhere(entry.spec.set_by));
             }
             let plan = this.plan_stored(entry.changed_by(asked.keys), Some(&entry.name))?;
-            let delay_ms = delay_ms.unwrap_or(entry.delay.get().as_millis() as u32);
+            let delay_ms = delay_ms.unwrap_or(entry.delay.millis());
             if plan.name == entry.name {
                 this.keep(&entry.name, &plan.name, &plan.spec, delay_ms).await?;
                 entry.delay.set(delay_ms);

@@ -199,7 +199,7 @@ impl Entry<SourceDriver> {
         self.describe(SourceInfo {
             name: self.name.clone(),
             input: self.shown("input").unwrap_or_default().into(),
-            delay_ms: self.delay.get().as_millis() as u32,
+            delay_ms: self.delay.millis(),
             state,
             reason,
             detail,

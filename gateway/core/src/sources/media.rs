@@ -287,7 +287,7 @@ impl Source for MediaSource {
         if self.retry() == Retry::Never {
             self.finish(context).await;
         } else if read.as_ref().is_ok_and(|end| *end == End::Closed) {
-            return Err(Interruption::new("ended", "the input has ended"));
+            return Err(Interruption::ended());
         }
         read.map(drop)
     }

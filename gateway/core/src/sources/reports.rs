@@ -8,10 +8,12 @@ use serde::Deserialize;
 use tokio::sync::{mpsc, watch};
 use tokio::time::timeout;
 
+use crate::cues::MAX_RATE;
+
 /// Reports that the source has yet to read.
 const QUEUE: usize = 64;
 /// How long a report waits for a source that is being opened.
-const OPENING: Duration = Duration::from_secs(3);
+const OPEN_TIMEOUT: Duration = Duration::from_secs(3);
 
 #[derive(Clone, Debug, Deserialize)]
 pub struct Report {
@@ -64,7 +66,7 @@ impl Report {
     pub fn check(&self) -> Result<(), &'static str> {
         match self.position {
             Some(position) if !(0.0..1e12).contains(&position) => Err("position is seconds, from 0"),
-            _ if self.rate.is_some_and(|rate| !(0.0..=16.0).contains(&rate)) => Err("rate is from 0 to 16"),
+            _ if self.rate.is_some_and(|rate| !(0.0..=MAX_RATE).contains(&rate)) => Err("rate is from 0 to 16"),
             _ => Ok(()),
         }
     }
@@ -97,7 +99,7 @@ impl Reports {
 impl Reporter {
     /// It is an error unless the source will follow the report.
     pub async fn send(&mut self, report: Report) -> Result<(), &'static str> {
-        let _ = timeout(OPENING, self.steering.wait_for(|steering| *steering != Steering::Unknown)).await;
+        let _ = timeout(OPEN_TIMEOUT, self.steering.wait_for(|steering| *steering != Steering::Unknown)).await;
         match *self.steering.borrow() {
             Steering::Unknown => Err("the source is not playing anything that can follow a player"),
             Steering::Refused(why) => Err(why),

@@ -29,11 +29,7 @@ pub async fn keep_playing(source: &mut dyn AnySource, context: &mut SourceContex
         if retry == Retry::Never {
             context.parts.breaks.close_all().await;
         }
-        context
-            .parts
-            .health
-            .down(played.err().unwrap_or_else(|| Interruption::new("ended", "the input has ended")))
-            .await;
+        context.parts.health.down(played.err().unwrap_or_else(Interruption::ended)).await;
         if started.elapsed() >= STEADY {
             backoff.reset();
         }

@@ -25,23 +25,25 @@ use crate::fetch::FetchError;
 const FIRST_BYTE: Duration = Duration::from_secs(20);
 /// A broadcast never pauses, so a network source that is silent this long has stalled.
 const STALL: Duration = Duration::from_secs(5);
-/// A wait that ends this long after its limit was not watched.
+/// A timeout that fires this late means that this process was suspended.
 const OVERSLEPT: Duration = Duration::from_secs(1);
 /// Handing a chunk to another thread costs about as much as reading 100 KB from the page cache.
 const FILE_CHUNK: usize = 512 << 10;
 const PIPE_CHUNK: usize = 64 << 10;
 /// About a second of a full multiplex.
 const UDP_BUFFER: usize = 4 << 20;
-/// Some servers give a live stream a length that no recording has: one of these, or one past the last.
-const ENDLESS: [u64; 3] = [i32::MAX as u64, u32::MAX as u64, 1 << 40];
+/// Lengths that some servers give a live stream.
+const PLACEHOLDER_LENGTHS: [u64; 2] = [i32::MAX as u64, u32::MAX as u64];
+/// No recording is this long, so this length and any above it are placeholders too.
+const ENDLESS: u64 = 1 << 40;
 
 pub struct Connection {
     chunks: Chunks,
     time_limit: Duration,
     /// Bytes that come before the place at which it was opened, and have yet to be passed over.
     unwanted: u64,
-    /// What those have to begin with, as far as it has yet to come.
-    opening: Bytes,
+    /// What the bytes that are passed over have to begin with. It shrinks as they come.
+    prefix: Bytes,
     /// The size of a recording, here or on a server. Unlike a live input, it can be read faster than it plays.
     pub recorded_size: Option<u64>,
 }
@@ -67,6 +69,10 @@ impl Interruption {
     pub fn new(reason: &'static str, detail: impl ToString) -> Self {
         Self { reason, detail: detail.to_string() }
     }
+
+    pub fn ended() -> Self {
+        Self::new("ended", "the input has ended")
+    }
 }
 
 impl From<MissingResource> for Interruption {
@@ -81,7 +87,7 @@ impl From<MissingResource> for Interruption {
 }
 
 impl Connection {
-    /// The reason that is given for an input that does not begin [as expected](Self::expect_opening).
+    /// The reason that is given for an input that does not begin [as expected](Self::expect_prefix).
     pub const CHANGED: &'static str = "changed";
 
     pub async fn open(input: &Input, fetcher: &InputFetcher) -> Result<Self, Interruption> {
@@ -90,13 +96,7 @@ impl Connection {
 
     /// Opens a recording `offset` bytes in. A server that gives no ranges sends what comes before, too.
     pub async fn open_at(input: &Input, fetcher: &InputFetcher, offset: u64) -> Result<Self, Interruption> {
-        let live = |chunks| Self {
-            chunks,
-            time_limit: FIRST_BYTE,
-            unwanted: offset,
-            opening: Bytes::new(),
-            recorded_size: None,
-        };
+        let live = |chunks| Self::new(chunks, offset);
         match input.clone() {
             // A thread that waited for the pipe's writer could not be ended with its source.
             Input::File(path) if tokio::fs::metadata(&path).await.is_ok_and(|file| file.file_type().is_fifo()) => {
@@ -109,7 +109,7 @@ impl Connection {
                 let answer = dial(url, fetcher, offset).await?;
                 let left_out = if answer.status() == StatusCode::PARTIAL_CONTENT { offset } else { 0 };
                 let length = answer.headers().get(CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse().ok());
-                let length = length.filter(|length| !ENDLESS.contains(length) && *length < ENDLESS[2]);
+                let length = length.filter(|length| !PLACEHOLDER_LENGTHS.contains(length) && *length < ENDLESS);
                 let recorded_size = length.map(|length: u64| length.saturating_add(left_out));
                 Ok(Self { unwanted: offset - left_out, recorded_size, ..live(Chunks::Http(answer)) })
             }
@@ -121,19 +121,13 @@ impl Connection {
     }
 
     /// If it has to be read from its start to reach its offset, it has to begin with these bytes.
-    pub fn expect_opening(&mut self, opening: Bytes) {
-        self.opening = opening;
+    pub fn expect_prefix(&mut self, prefix: Bytes) {
+        self.prefix = prefix;
     }
 
     /// A live input whose bytes the program itself supplies.
     pub fn pushed(chunks: mpsc::Receiver<Bytes>) -> Self {
-        Self {
-            chunks: Chunks::Pushed(chunks),
-            time_limit: FIRST_BYTE,
-            unwanted: 0,
-            opening: Bytes::new(),
-            recorded_size: None,
-        }
+        Self::new(Chunks::Pushed(chunks), 0)
     }
 
     /// Lets go of the file or the server. It has no more to give then.
@@ -159,7 +153,7 @@ impl Connection {
                 ended => return ended,
             };
             let passed = self.unwanted.min(chunk.len() as u64) as usize;
-            if !chunk.starts_with(&self.opening.split_to(passed.min(self.opening.len()))) {
+            if !chunk.starts_with(&self.prefix.split_to(passed.min(self.prefix.len()))) {
                 return Err(Interruption::new(Self::CHANGED, "it no longer begins as it did"));
             }
             self.unwanted -= passed as u64;
@@ -167,6 +161,10 @@ impl Connection {
                 return Ok(Some(chunk.split_off(passed)));
             }
         }
+    }
+
+    fn new(chunks: Chunks, offset: u64) -> Self {
+        Self { chunks, time_limit: FIRST_BYTE, unwanted: offset, prefix: Bytes::new(), recorded_size: None }
     }
 
     async fn next_whole(&mut self) -> Result<Option<Bytes>, Interruption> {
@@ -229,13 +227,7 @@ impl Connection {
             }
         });
         let recorded_size = opened.await.map_err(io::Error::other).flatten().map_err(unreadable)?;
-        Ok(Self {
-            chunks: Chunks::File(chunks),
-            time_limit: Duration::MAX,
-            unwanted: offset,
-            opening: Bytes::new(),
-            recorded_size,
-        })
+        Ok(Self { time_limit: Duration::MAX, recorded_size, ..Self::new(Chunks::File(chunks), offset) })
     }
 }
 

@@ -29,13 +29,13 @@ const MAX_LEAD: i64 = 10 * Stamp::HZ;
 const BUFFERING: Duration = Duration::from_millis(500);
 /// Tables of applications that are kept while a seek reads past them.
 const MAX_SKIPPED_TABLES: usize = 256;
-/// Bytes from the start by which it is known again.
-const OPENING: usize = 16 << 10;
+/// How many of its first bytes are kept, to tell whether a new connection gives the same recording.
+const PREFIX_BYTES: usize = 16 << 10;
 
 pub struct Recording {
     multiplex: Multiplex,
     size: u64,
-    opening: Vec<u8>,
+    prefix: Vec<u8>,
     waits_for_player: bool,
     viewer: Option<Viewer>,
     /// How far it has been read, in bytes and in playing time from the first clock reference.
@@ -63,7 +63,7 @@ impl Recording {
         Self {
             multiplex,
             size,
-            opening: Vec::new(),
+            prefix: Vec::new(),
             waits_for_player,
             viewer: None,
             offset: 0,
@@ -110,7 +110,7 @@ impl Recording {
             if connection.recorded_size.is_some_and(|size| size < self.size) {
                 return Err(Interruption::new("unreadable", "the recording has been replaced by a shorter one"));
             }
-            connection.expect_opening(self.opening.clone().into());
+            connection.expect_prefix(self.prefix.clone().into());
             context.parts.health.recover().await;
             self.multiplex.demux.forget_applications();
             let position = self.position();
@@ -142,8 +142,8 @@ impl Recording {
                 let position = self.position();
                 self.viewer(context).go_on_from(position, context.clock().now());
             }
-            if self.offset == self.opening.len() as u64 {
-                self.opening.extend(chunk.iter().take(OPENING - self.opening.len()));
+            if self.offset == self.prefix.len() as u64 {
+                self.prefix.extend(chunk.iter().take(PREFIX_BYTES - self.prefix.len()));
             }
             self.offset += chunk.len() as u64;
             let items = self.multiplex.demux.read(&chunk);
@@ -160,7 +160,7 @@ impl Recording {
         }
         context.parts.breaks.finish().await;
         context.parts.breaks.close_all().await;
-        context.parts.health.down(Interruption::new("ended", "the input has ended")).await;
+        context.parts.health.down(Interruption::ended()).await;
         loop {
             let report = context.reports.next().await;
             self.steer(&report, context).await?;

@@ -6,8 +6,7 @@ use jiff::SignedDuration;
 use semcast_signal::MediaTime;
 use semcast_timeline::{Playhead, Seek};
 
-/// A recording that is joined this near to its start is watched from its start.
-const OPENING: SignedDuration = SignedDuration::from_millis(500);
+use crate::cues::NEAR_START;
 
 /// Times that are called `now` are readings of the gateway's clock.
 #[derive(Debug)]
@@ -29,16 +28,16 @@ impl Viewer {
     /// Takes a player's report, and says whether the viewer has sought.
     pub fn steer(&mut self, position: MediaTime, rate: f64, now: MediaTime) -> Option<Seek> {
         self.is_steered = true;
-        let is_opening = position - MediaTime::default() < OPENING;
+        let is_near_start = position - MediaTime::default() < NEAR_START;
         let seek = match &mut self.playhead {
             Some(playhead) => playhead.set(position, now, rate),
             None => {
                 self.playhead = Some(Playhead::at(position, now, rate));
-                (!is_opening).then_some(Seek::Forward)
+                (!is_near_start).then_some(Seek::Forward)
             }
         };
         if seek.is_some() {
-            self.sought = (!is_opening).then_some(position);
+            self.sought = (!is_near_start).then_some(position);
         }
         seek
     }
