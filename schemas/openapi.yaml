@@ -42,14 +42,30 @@ paths:
     get:
       summary: The TV app's WebSocket
       responses:
-        "101": {description: "Takes a MessageBody in each frame, and answers each in order with a TvFrame."}
+        "101":
+          description: >-
+            Each frame is a MessageBody, a PlaybackReport, or a report without a state, which has a position or a date
+            and may have paused, rate and source. Each is answered in order with a TvFrame.
+        default: {$ref: "#/components/responses/Problem"}
+  /v1/playback:
+    post:
+      summary: Report what a player is doing (TV)
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "api.schema.json#/$defs/PlaybackReport"}}}
+      responses:
+        "202":
+          description: Accepted. A tv.playback event follows if the state or the item has changed.
+          content: {application/json: {schema: {$ref: "api.schema.json#/$defs/PlaybackAccepted"}}}
+        "404": {$ref: "#/components/responses/Problem", description: No source has that name.}
+        "409": {$ref: "#/components/responses/Problem", description: "That source has a player of its own, or cannot follow one."}
         default: {$ref: "#/components/responses/Problem"}
   /v1/now:
     get:
       summary: What is on now
       responses:
         "200":
-          description: Each source's state, programme and last sEM.
+          description: Each source's state, programme, playback and last sEM.
           content: {application/json: {schema: {$ref: "api.schema.json#/$defs/Now"}}}
         default: {$ref: "#/components/responses/Problem"}
   /v1/definitions:
@@ -115,7 +131,7 @@ paths:
       responses:
         "200":
           description: The devices.
-          content: {application/json: {schema: {type: array, items: {$ref: "api.schema.json#/$defs/Device"}}}}
+          content: {application/json: {schema: {type: array, items: {$ref: "api.schema.json#/$defs/DeviceInfo"}}}}
         default: {$ref: "#/components/responses/Problem"}
     post:
       summary: Approve the device at a URL (owner)
@@ -124,18 +140,18 @@ paths:
       responses:
         "200":
           description: The device.
-          content: {application/json: {schema: {$ref: "api.schema.json#/$defs/Device"}}}
+          content: {application/json: {schema: {$ref: "api.schema.json#/$defs/DeviceInfo"}}}
         default: {$ref: "#/components/responses/Problem"}
   /v1/devices/{id}:
     parameters: [{name: id, in: path, required: true, schema: {type: string}}]
     patch:
-      summary: Change a device (owner)
+      summary: Change a device, or let its reports of playback reach the library (owner)
       requestBody:
-        content: {application/json: {schema: {$ref: "api.schema.json#/$defs/DeviceChange"}}}
+        content: {application/json: {schema: {$ref: "api.schema.json#/$defs/DeviceUpdate"}}}
       responses:
         "200":
           description: The device.
-          content: {application/json: {schema: {$ref: "api.schema.json#/$defs/Device"}}}
+          content: {application/json: {schema: {$ref: "api.schema.json#/$defs/DeviceInfo"}}}
         default: {$ref: "#/components/responses/Problem"}
     delete:
       summary: Revoke a device (owner)
@@ -150,7 +166,7 @@ paths:
       responses:
         "200":
           description: The device, under a new id.
-          content: {application/json: {schema: {$ref: "api.schema.json#/$defs/Device"}}}
+          content: {application/json: {schema: {$ref: "api.schema.json#/$defs/DeviceInfo"}}}
         default: {$ref: "#/components/responses/Problem"}
   /v1/devices/{id}/test:
     parameters: [{name: id, in: path, required: true, schema: {type: string}}]
@@ -224,6 +240,30 @@ paths:
       summary: Remove a source that was added (owner)
       responses:
         "204": {description: Removed.}
+        default: {$ref: "#/components/responses/Problem"}
+  /v1/players:
+    get:
+      summary: What each source's player is playing (owner)
+      responses:
+        "200":
+          description: The players, with the files that were found for their items.
+          content: {application/json: {schema: {type: array, items: {$ref: "api.schema.json#/$defs/PlayerInfo"}}}}
+        default: {$ref: "#/components/responses/Problem"}
+  /v1/library:
+    get:
+      summary: The folders of films (owner)
+      responses:
+        "200":
+          description: What is indexed, and the files that are faulty.
+          content: {application/json: {schema: {type: array, items: {$ref: "api.schema.json#/$defs/LibraryInfo"}}}}
+        default: {$ref: "#/components/responses/Problem"}
+  /v1/nearby:
+    get:
+      summary: Search the network for players (owner)
+      responses:
+        "200":
+          description: Those that answered, each with the body that would add it.
+          content: {application/json: {schema: {type: array, items: {$ref: "api.schema.json#/$defs/Nearby"}}}}
         default: {$ref: "#/components/responses/Problem"}
   /v1/outlets:
     get:
