@@ -70,6 +70,20 @@ def test_the_packed_sdk_runs_and_types_its_readme_example(gateway, tmp_path):
         process.wait()
 
 
+def test_the_playback_example_runs_and_is_typed(gateway, tmp_path):
+    (tmp_path / "node_modules").mkdir()
+    (tmp_path / "node_modules/semcast").symlink_to(SDK)
+    example = re.search(r"## Playback\n.*?```js\n(.*?)```", (SDK / "docs/api.md").read_text(), re.S)[1]
+    credentials = json.dumps({"url": gateway.url, "token": gateway.token})
+    program = f"""import {{ connect }} from "semcast";
+        const tv = await connect({credentials});
+        {example}
+        console.log((await tv.now()).sources.api?.playback?.kind);"""
+    (tmp_path / "film.mts").write_text(program)
+    run(ROOT / "node_modules/.bin/tsc", "--strict", "--skipLibCheck", "--module", "nodenext", "film.mts", cwd=tmp_path)
+    assert run("node", "film.mjs", cwd=tmp_path) == "playing Alien\nfilm\n"
+
+
 def test_node_finds_the_gateway(lan, tmp_path):
     command = [BINARY, "serve", "--offline", "--data-dir", tmp_path]
     lan.start(lan.host(1), *command, env={"SEMCAST_ADMIN_TOKEN": "secret"}, stderr=subprocess.DEVNULL)

@@ -153,6 +153,26 @@ def test_events_follow_play_pause_and_seek_and_a_restart(film, flavour):
 
 
 @pytest.mark.parametrize("flavour", FOLLOW)
+def test_a_stall_is_not_told_as_a_pause(film, flavour):
+    page, gateway = film
+    gateway.events("after=0").through(source_is("up"))
+    told = gateway.events("type=tv.playback")
+    record_reports(page)
+    page.evaluate("video.playbackRate = 0.1; video.play()")
+    page.evaluate(FOLLOW[flavour], [gateway.url, gateway.token, {"everyMs": 100}])
+    playing = told.next()
+    assert (playing["source"], playing["subject"]) == ("/sources/film", "playing")
+
+    # The element says that it has run out of data, for twice as long as a pause takes to be told.
+    page.evaluate("void Object.defineProperty(video, 'readyState', { value: video.HAVE_CURRENT_DATA })")
+    page.wait_for_function("reports.filter(({ paused, buffering }) => paused && buffering).length > 8")
+    marker = gateway.send("after the stall")
+    page.evaluate("video.pause()")
+    paused = told.next()
+    assert paused["subject"] == "paused" and paused["sequence"] > marker["sequence"]
+
+
+@pytest.mark.parametrize("flavour", FOLLOW)
 def test_reports_repeat_with_a_date_and_a_refusal_is_told_once(film, flavour):
     page, gateway = film
     record_reports(page)

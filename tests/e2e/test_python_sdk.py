@@ -79,6 +79,21 @@ def test_the_blocking_client_listens_resumes_and_stops(gateway):
             events.next(PATIENCE)
 
 
+def test_the_blocking_client_reports_playback(gateway):
+    client = semcast.Client(gateway.url, gateway.token)
+    with client.events(type="tv.playback") as events:
+        assert client.report_playback("playing", title="Alien", kind=None) == []
+        playing = events.next(PATIENCE)
+        assert (type(playing), playing.subject, playing.title) == (semcast.Playback, "playing", "Alien")
+        assert (playing.duration, playing.ids) == (None, {})
+        client.report_playback("paused", 0)
+        assert events.next(PATIENCE).position == 0
+    assert client.now()["sources"]["api"]["playback"].items() >= {"state": "paused", "title": "Alien"}.items()
+    with pytest.raises(semcast.Refused) as refused:
+        client.report_playback("playing", 0, source="absent")
+    assert refused.value.status == 404
+
+
 def test_a_tv_gets_replies_across_a_restart(gateway):
     paired = gateway.pair()
     phone, tv = semcast.Client(gateway.url, paired["token"]), semcast.Client(gateway.url, gateway.pair("tv")["token"])
@@ -267,7 +282,8 @@ def test_no_frame_breaks_the_parser():
     rng = random.Random(1)
     odd = [None, True, -1, 10**400, 1.5, "", "7", "٣", "9" * 5000, "é", "2026-06-14T10:23:05.120Z", [], [1, "a"], {}]
     names = "id source subject time sequence replayed mediatime from to base64 text start duration genres app position"
-    kinds = [f"tv.{kind}" for kind in "sem message programme break app content source gap".split()]  # noqa: SIM905
+    names += " rate ids"
+    kinds = [f"tv.{kind}" for kind in "sem message programme break app content playback source gap".split()]  # noqa: SIM905
     met = set()
     for _ in range(3000):
         fields = [{name: rng.choice(odd) for name in rng.sample(names.split(), 6)} for _ in range(2)]

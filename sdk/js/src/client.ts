@@ -4,6 +4,7 @@ import type { Content, PlainEvent, Programme, SemEvent, Sequence } from "./event
 import { type FollowOptions, follow } from "./follow.js";
 import { baseUrl, call } from "./http.js";
 import type { Platform, SocketListener } from "./platform.js";
+import type { Playback, PlaybackAccepted, PlaybackReport } from "./playback.js";
 import { type SubscribeOptions, Subscription } from "./subscription.js";
 
 export type Role = "device" | "tv" | "owner";
@@ -41,7 +42,14 @@ export interface Now {
   sequence: Sequence;
   sources: Record<
     string,
-    { state?: "up" | "down" | null; programme?: Programme | null; content?: Content | null; last_sem?: SemEvent | null }
+    {
+      state?: "up" | "down" | null;
+      programme?: Programme | null;
+      content?: Content | null;
+      /** With its position as of this answer. */
+      playback?: Playback | null;
+      last_sem?: SemEvent | null;
+    }
   >;
 }
 
@@ -117,6 +125,11 @@ export class Client {
     return follow({ dial, checkToken: () => this.me() }, video, options);
   }
 
+  /** Tells the gateway what a player is doing, as a TV. Report each change, and each seek. It is never retried. */
+  reportPlayback(report: PlaybackReport): Promise<PlaybackAccepted> {
+    return this.#call("/v1/playback", report);
+  }
+
   /** Sends a trigger as a TV, such as `tv.example/quiz?m=3e8`. */
   async trigger(trigger: string, options: TriggerOptions = {}): Promise<void> {
     await this.#call("/v1/triggers", { ...options, trigger });
@@ -148,7 +161,7 @@ export class Client {
     await this.#call(`/v1/apps?${query}`, undefined, "DELETE");
   }
 
-  /** Each source's state, programme and last `tv.sem`. */
+  /** Each source's state, programme, playback and last `tv.sem`. */
   now(): Promise<Now> {
     return this.#call("/v1/now");
   }

@@ -1,4 +1,5 @@
 import type { AppState } from "./apps.js";
+import type { Playback } from "./playback.js";
 
 /** 20 digits, so two of them compare as strings. */
 export type Sequence = string;
@@ -75,13 +76,23 @@ export type ProgrammeEvent = Envelope<"tv.programme", Programme>;
 export type BreakEvent = Envelope<"tv.break", { state: "start" | "end"; duration?: number | null }>;
 export type AppEvent = Envelope<"tv.app", AppState>;
 export type ContentEvent = Envelope<"tv.content", Content>;
+/** A player's state or item changed. The subject is the state. */
+export type PlaybackEvent = Envelope<"tv.playback", Playback>;
 export type SourceEvent = Envelope<"tv.source", { state: "up" | "down"; reason: string; detail?: string }>;
 /** Events in this range, both ends included, are no longer kept. It passes every filter. */
 export type GapEvent = Envelope<"tv.gap", { from: Sequence; to: Sequence }>;
 
-/** Test `type` to narrow it. */
+/** Test `type` to narrow it. Later releases add types, so let a `switch` ignore those that it does not name. */
 export type TvEvent<Sem = unknown> =
-  SemEvent<Sem> | PlainEvent | ProgrammeEvent | BreakEvent | AppEvent | ContentEvent | SourceEvent | GapEvent;
+  | SemEvent<Sem>
+  | PlainEvent
+  | ProgrammeEvent
+  | BreakEvent
+  | AppEvent
+  | ContentEvent
+  | PlaybackEvent
+  | SourceEvent
+  | GapEvent;
 
 const KNOWN = new Set<unknown>([
   "tv.sem",
@@ -90,6 +101,7 @@ const KNOWN = new Set<unknown>([
   "tv.break",
   "tv.app",
   "tv.content",
+  "tv.playback",
   "tv.source",
   "tv.gap",
 ] satisfies TvEvent["type"][]);

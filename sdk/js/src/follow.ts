@@ -65,8 +65,10 @@ export function follow(
       const present = placeOf(video, options);
       place = present ?? place;
       const paused = isHeld || !present || !isMoving(video);
+      // A stall or a seek holds the source, but the room should not take it for a pause.
+      const buffering = (paused && !isHeld && !video.paused && !video.ended) || undefined;
       const rate = Math.min(Math.max(video.playbackRate, 0), MAX_RATE);
-      if (place) link.send(JSON.stringify({ source, ...place, paused, rate }));
+      if (place) link.send(JSON.stringify({ source, ...place, paused, buffering, rate }));
     }
 
     function report(): void {

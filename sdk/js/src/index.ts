@@ -12,6 +12,7 @@ export type {
   Envelope,
   GapEvent,
   PlainEvent,
+  PlaybackEvent,
   Programme,
   ProgrammeEvent,
   SemEvent,
@@ -20,6 +21,7 @@ export type {
   TvEvent,
 } from "./events.js";
 export type { FollowOptions } from "./follow.js";
+export type { ItemKind, Playback, PlaybackAccepted, PlaybackReport } from "./playback.js";
 export { type DashOptions, type DashPlayer, relayDash } from "./relay/dash.js";
 export { type HlsPlayer, relayHls } from "./relay/hls.js";
 export type { PlayerMessage } from "./relay/message.js";

@@ -14,9 +14,14 @@ function summary({ id, type, subject, sequence, replayed, data }) {
   return { id, type, subject: subject ?? null, sequence, replayed: replayed ?? false, data };
 }
 
+function lineOf(event) {
+  if (event.type === "tv.gap") return { gap: event.data };
+  return event.type === "tv.playback" ? { playback: event.data } : { event: summary(event) };
+}
+
 async function report(events) {
   try {
-    for await (const event of events) say(event.type === "tv.gap" ? { gap: event.data } : { event: summary(event) });
+    for await (const event of events) say(lineOf(event));
   } catch (error) {
     say({ fatal: kindOf(error) });
   }
@@ -29,6 +34,7 @@ const commands = {
   },
   send: async (command) => (await connect(credentials)).send(command.private_data),
   reply: async (command) => (await connect(credentials)).reply(command.data),
+  report_playback: async (command) => (await (await connect(credentials)).reportPlayback(command.report)).warnings,
   async subscribe({ type, subject, source, after, replayed, quiet_ms }) {
     const options = { after: after ?? undefined, replayed: replayed ?? false, quietMs: quiet_ms };
     const events = await (await connect(credentials)).subscribe({ type, subject, source, ...options });

@@ -78,6 +78,8 @@
       var isStill = video.paused || video.ended || video.seeking || video.readyState < HAVE_FUTURE_DATA;
       frame.source = options.source;
       frame.paused = isHeld || !place || isStill;
+      // A stall or a seek holds the source, but the room should not take it for a pause.
+      frame.buffering = (frame.paused && !isHeld && !video.paused && !video.ended) || undefined;
       frame.rate = Math.min(Math.max(video.playbackRate, 0), MAX_RATE);
       send(JSON.stringify(frame));
     }

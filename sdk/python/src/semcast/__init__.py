@@ -5,7 +5,7 @@ from ._client import AsyncClient, Pairing
 from ._device import Device
 from ._discovery import Gateway, async_find
 from ._errors import Error, Refused, Unauthorized, Unreachable
-from ._events import App, Break, Content, Event, Gap, Message, Programme, Sem, Source
+from ._events import App, Break, Content, Event, Gap, Message, Playback, Programme, Sem, Source
 from ._replies import AsyncReplies, Reply
 from ._subscription import AsyncSubscription
 
@@ -24,6 +24,7 @@ __all__ = [
     "Gateway",
     "Message",
     "Pairing",
+    "Playback",
     "Programme",
     "Refused",
     "Reply",

@@ -12,6 +12,7 @@ from ._client import TIMEOUT, AsyncClient, Pairing, PrivateData
 from ._discovery import Gateway, async_find
 from ._events import Event
 from ._link import Link
+from ._playback import PlaybackDetails, ReportedState
 from ._replies import Reply
 from ._subscription import QUIET, AsyncSubscription, Options
 
@@ -119,6 +120,12 @@ class Client:
     def send(self, private_data: PrivateData) -> Event | None:
         """Sends a message as a TV, and gives its stored event; None for a prefetch. It is never retried."""
         return _run(self._client.send(private_data))
+
+    def report_playback(
+        self, state: ReportedState, position: float | None = None, **details: Unpack[PlaybackDetails]
+    ) -> list[str]:
+        """Tells what a player is doing, as a TV, and gives the gateway's warnings. `AsyncClient` has the fields."""
+        return _run(self._client.report_playback(state, position, **details))
 
     def trigger(self, trigger: str, *, direct: bool = False, source: str | None = None) -> None:
         """Sends a trigger as a TV, such as `tv.example/quiz?m=3e8`. With `direct`, its locator is the application."""

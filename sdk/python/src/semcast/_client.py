@@ -11,6 +11,7 @@ from urllib.parse import urlencode
 from ._apps import Launch
 from ._endpoint import Endpoint
 from ._events import Event, event_of
+from ._playback import PlaybackDetails, ReportedState
 from ._replies import AsyncReplies
 from ._subscription import QUIET, AsyncSubscription, Options
 
@@ -86,6 +87,18 @@ class AsyncClient:
             body = {"private_data": private_data}
         answer = await self._request("POST", "/v1/messages", **body)
         return event_of(answer) if "id" in answer else None
+
+    async def report_playback(
+        self, state: ReportedState, position: float | None = None, **details: Unpack[PlaybackDetails]
+    ) -> list[str]:
+        """Tells what a player is doing, as a TV, and gives the gateway's warnings. It is never retried.
+
+        position: seconds. Without it, the playhead runs on.
+        file, title, kind, duration, rate, ids: a report that leaves them out speaks of the same item as the last.
+        source: a stream or a recording to steer, from which the events then come.
+        """
+        answer = await self._request("POST", "/v1/playback", **_given(state=state, position=position, **details))
+        return list(answer.get("warnings", []))
 
     async def trigger(self, trigger: str, *, direct: bool = False, source: str | None = None) -> None:
         """Sends a trigger as a TV, such as `tv.example/quiz?m=3e8`. With `direct`, its locator is the application."""

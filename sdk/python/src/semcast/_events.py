@@ -13,7 +13,7 @@ def _only(kind: type[T], value: object) -> T | None:
     return value if isinstance(value, kind) else None
 
 
-def _seconds(value: Any) -> float | None:
+def _number(value: Any) -> float | None:
     try:
         return float(value)
     except (TypeError, ValueError, OverflowError):
@@ -72,7 +72,7 @@ class Event:
     @property
     def mediatime(self) -> float | None:
         """Seconds on the carrier's own timeline."""
-        return _seconds(self.raw.get("mediatime"))
+        return _number(self.raw.get("mediatime"))
 
     @property
     def data(self) -> Any:
@@ -142,7 +142,7 @@ class Programme(Event):
     @property
     def duration(self) -> float | None:
         """In seconds."""
-        return _seconds(self._field("duration", object))
+        return _number(self._field("duration", object))
 
     @property
     def genres(self) -> list[str]:
@@ -160,7 +160,7 @@ class Break(Event):
     @property
     def duration(self) -> float | None:
         """In seconds."""
-        return _seconds(self._field("duration", object))
+        return _number(self._field("duration", object))
 
 
 class App(Event):
@@ -205,7 +205,7 @@ class Content(Event):
     @property
     def position(self) -> float | None:
         """In seconds."""
-        return _seconds(self._field("position", object))
+        return _number(self._field("position", object))
 
     @property
     def cause(self) -> str | None:
@@ -216,6 +216,49 @@ class Content(Event):
     def watermark(self) -> dict[str, Any] | None:
         """What the picture says, where that is how it was recognised."""
         return self._field("watermark", dict)
+
+
+class Playback(Event):
+    """`tv.playback`: a player's state or item changed. `stopped` names what was playing, and where it stopped."""
+
+    @property
+    def state(self) -> str | None:
+        """`playing`, `paused` or `stopped`."""
+        return self._field("state", str)
+
+    @property
+    def title(self) -> str | None:
+        return self._field("title", str)
+
+    @property
+    def series(self) -> str | None:
+        """An episode's series."""
+        return self._field("series", str)
+
+    @property
+    def kind(self) -> str | None:
+        """`film`, `episode`, `live`, `music` or `other`."""
+        return self._field("kind", str)
+
+    @property
+    def position(self) -> float | None:
+        """In seconds."""
+        return _number(self._field("position", object))
+
+    @property
+    def duration(self) -> float | None:
+        """In seconds."""
+        return _number(self._field("duration", object))
+
+    @property
+    def rate(self) -> float | None:
+        """1 for the usual speed. A pause does not change it."""
+        return _number(self._field("rate", object))
+
+    @property
+    def ids(self) -> dict[str, str]:
+        """By provider, such as `{"imdb": "tt0078748"}`. Empty where none is known."""
+        return {provider: id for provider, id in (self._field("ids", dict) or {}).items() if isinstance(id, str)}
 
 
 class Source(Event):
@@ -249,6 +292,7 @@ _KINDS: dict[str, type[Event]] = {
     "tv.break": Break,
     "tv.app": App,
     "tv.content": Content,
+    "tv.playback": Playback,
     "tv.source": Source,
     "tv.gap": Gap,
 }
