@@ -3,7 +3,7 @@ blueprint:
   description: Flashes lights when a semcast gateway reports an event, such as a goal. A restart never repeats one.
   domain: automation
   homeassistant:
-    min_version: 2024.3.0
+    min_version: 2024.10.0
   input:
     gateway:
       name: Gateway
@@ -17,6 +17,12 @@ blueprint:
       name: Subject
       description: One of that entity's event types.
       default: goal
+      selector:
+        text:
+    source:
+      name: Source
+      description: The name of the one source to react to. If it is empty, any source counts.
+      default: ""
       selector:
         text:
     lights:
@@ -35,26 +41,29 @@ blueprint:
 mode: parallel
 
 # The entity's state is a time, which two events can share. Their sequences always differ.
-trigger:
-  - platform: state
+triggers:
+  - trigger: state
     entity_id: !input gateway
     attribute: sequence
 
 variables:
   subject: !input subject
+  source: !input source
   event_data: "{{ trigger.to_state.attributes.get('data') if trigger.to_state | default(none) else none }}"
 
-condition:
+conditions:
   - "{{ trigger.from_state is not none and trigger.to_state is not none }}"
   # Coming back from unavailable restores the last event, which is not a new one.
   - "{{ 'unavailable' not in [trigger.from_state.state, trigger.to_state.state] }}"
   - "{{ trigger.to_state.attributes.event_type == subject | string }}"
+  - "{{ source | string in ['', trigger.to_state.attributes.get('source')] }}"
+  # An event that was held up is no longer on the screen.
+  - "{{ not trigger.to_state.attributes.get('replayed') }}"
 
-action:
-  - service: light.turn_on
+actions:
+  - action: light.turn_on
     target: !input lights
     data:
       flash: short
     continue_on_error: true
-  - choose: []
-    default: !input also
+  - sequence: !input also

@@ -1,19 +1,46 @@
-"""Real Home Assistant, set up through the routes that its own pages use."""
+"""Real Home Assistant, set up through the routes that its own pages use.
 
+A test module gets the fixture with `pytest_plugins = ["home_assistant"]`.
+"""
+
+import json
+import re
 import shutil
 
 import httpx
+import pytest
 import yaml
 from harness import PATIENCE, ROOT
-from peer import Peer, free_port, installed
+from peer import Peer, installed
+from websockets.sync.client import connect
 
+pytest_plugins = ["sealed"]
+
+# Its default port is free, since it runs in a network namespace of its own.
+HOST = "127.0.0.1:8123"
 CONFIGURATION = """
-homeassistant: {{name: Home, latitude: 0, longitude: 0, elevation: 0, time_zone: UTC, country: JP}}
-http: {{server_host: 127.0.0.1, server_port: {port}}}
-logger: {{default: warning, logs: {{homeassistant.core: info}}}}
+homeassistant: {name: Home, latitude: 0, longitude: 0, elevation: 0, time_zone: Asia/Tokyo, country: JP}
+logger: {default: warning, logs: {homeassistant.core: info}}
 automation: !include automations.yaml
 mqtt:
-  light: {{name: Lamp, schema: json, command_topic: lamp/set}}
+  light:
+    - {name: Lamp, schema: json, command_topic: lamp/set, supported_color_modes: [brightness]}
+    - {name: Candle, schema: json, command_topic: candle/set, supported_color_modes: [brightness]}
+    - {name: Spare, schema: json, command_topic: spare/set, supported_color_modes: [brightness]}
+    - {name: Plug, schema: json, command_topic: plug/set, supported_color_modes: [onoff]}
+light:
+  - {platform: group, name: Room, entities: [light.lamp, light.candle, light.spare, light.plug]}
+input_boolean:
+  muted:
+media_player:
+  - platform: universal
+    name: Speaker
+    state_template: "on"
+    attributes: {is_volume_muted: input_boolean.muted}
+    commands:
+      volume_mute:
+        action: "input_boolean.turn_{{ 'on' if is_volume_muted else 'off' }}"
+        target: {entity_id: input_boolean.muted}
 """
 
 
@@ -21,38 +48,77 @@ class HomeAssistant(Peer):
     def __init__(self, folder):
         command = [installed("home-assistant", "bin/hass"), "--config", folder, "--skip-pip", "--log-no-color"]
         super().__init__(folder, command, ready="Starting Home Assistant", patience=180)
-        port = free_port()
-        self.http = httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=PATIENCE, trust_env=False)
-        (folder / "configuration.yaml").write_text(CONFIGURATION.format(port=port))
+        self.http = httpx.Client(base_url=f"http://{HOST}", timeout=PATIENCE, trust_env=False)
+        (folder / "configuration.yaml").write_text(CONFIGURATION)
         (folder / "automations.yaml").write_text("[]")
-        blueprints = folder / "blueprints/automation/semcast"
-        blueprints.mkdir(parents=True)
-        shutil.copy(ROOT / "sample-apps/home-assistant/flash_lights.yaml", blueprints)
+        shutil.copytree(ROOT / "sample-apps/home-assistant", folder / "blueprints/automation/semcast")
 
     def post(self, path, **body):
         answer = self.http.post(path, json=body)
         assert answer.is_success, answer.text
         return answer
 
-    def onboard(self, broker):
+    def ask(self, kind, **fields):
+        """The result of one command on its WebSocket."""
+        with connect(f"ws://{HOST}/api/websocket", proxy=None, max_size=None) as socket:
+            socket.recv(PATIENCE)
+            socket.send(json.dumps({"type": "auth", "access_token": self.token}))
+            socket.recv(PATIENCE)
+            socket.send(json.dumps({"id": 1, "type": kind, **fields}))
+            answer = json.loads(socket.recv(PATIENCE))
+        assert answer["success"], answer
+        return answer["result"]
+
+    def onboard(self):
         client = {"client_id": f"{self.http.base_url}/"}
         user = {"name": "Owner", "username": "owner", "password": "for the test", "language": "en"}
         code = self.post("/api/onboarding/users", **client, **user).json()["auth_code"]
         grant = self.http.post("/auth/token", data=client | {"grant_type": "authorization_code", "code": code})
-        self.http.headers["authorization"] = f"Bearer {grant.json()['access_token']}"
+        self.token = grant.json()["access_token"]
+        self.http.headers["authorization"] = f"Bearer {self.token}"
+        return self
+
+    def join(self, broker):
         flows = "/api/config/config_entries/flow"
         flow = self.post(flows, handler="mqtt").json()["flow_id"]
-        assert self.post(f"{flows}/{flow}", broker="127.0.0.1", port=broker.port).json()["type"] == "create_entry"
+        other = {"set_client_cert": False, "set_ca_cert": "off"}
+        answer = self.post(f"{flows}/{flow}", broker="127.0.0.1", port=broker.port, other_settings=other)
+        assert answer.json()["type"] == "create_entry"
+
+    def new_token(self, name):
+        return self.ask("auth/long_lived_access_token", client_name=name, lifespan=1)
+
+    def revoke(self, name):
+        (token,) = (one for one in self.ask("auth/refresh_tokens") if one["client_name"] == name)
+        self.ask("auth/delete_refresh_token", refresh_token_id=token["id"])
+
+    def call(self, action, **data):
+        self.post(f"/api/services/{action.replace('.', '/')}", **data)
 
     def automate(self, automations):
         (self.folder / "automations.yaml").write_text(yaml.safe_dump(automations))
-        self.post("/api/services/automation/reload")
+        self.call("automation.reload")
 
     def render(self, template):
         return self.post("/api/template", template=template).text
 
-    def entity(self, domain):
-        """The state of the only entity in a domain, or an empty dict."""
-        states = [one for one in self.http.get("/api/states").json() if one["entity_id"].startswith(f"{domain}.")]
-        assert len(states) <= 1
-        return states[0] if states else {}
+    def state(self, entity):
+        """An empty dict if there is no such entity."""
+        answer = self.http.get(f"/api/states/{entity}")
+        return answer.json() if answer.is_success else {}
+
+    def set_state(self, entity, state, **attributes):
+        self.post(f"/api/states/{entity}", state=state, attributes=attributes)
+
+    def complaints(self):
+        """What it has logged about discovery, automations and templates. A lost broker does not count."""
+        parts = r"components\.(?:automation|blueprint|mqtt\.(?!client))|helpers\.(?:template|script)"
+        return re.findall(rf".*\[homeassistant\.(?:{parts}).*", self.log())
+
+
+@pytest.fixture
+def home(sealed, tmp_path):
+    """It is not yet started."""
+    peer = HomeAssistant(tmp_path / "home")
+    yield peer
+    peer.close()

@@ -6,36 +6,29 @@ from collections import Counter
 
 import pytest
 from harness import inline, until
-from home_assistant import HomeAssistant
 from outlets import reaches
 from tuner import TITLE, Tuner
 
-pytest_plugins = ["broker", "sealed"]
+pytest_plugins = ["broker", "home_assistant"]
 pytestmark = pytest.mark.home_assistant
 
+EVENT = "event.semcast_event"
 DEFINITION = 'var subjects = ["goal", "marker"]; get_data = function (EM) { return EM; };'
 
 
 def note(words):
-    return [{"service": "system_log.write", "data": {"level": "warning", "message": f"fired <{words}>"}}]
+    return [{"action": "system_log.write", "data": {"level": "warning", "message": f"fired <{words}>"}}]
 
 
-def automations(entity, device, subject):
-    inputs = {"gateway": entity, "subject": subject, "lights": {"entity_id": "light.lamp"}}
+def automations(device, subject):
+    inputs = {"gateway": EVENT, "subject": subject, "lights": {"entity_id": "light.lamp"}}
     inputs["also"] = note(f"blueprint {subject} {{{{ event_data.athlete }}}}")
-    trigger = {"platform": "device", "domain": "mqtt", "device_id": device, "type": "event", "subtype": subject}
+    trigger = {"trigger": "device", "domain": "mqtt", "device_id": device, "type": "event", "subtype": subject}
     action = note(f"trigger {subject} {{{{ trigger.payload_json.data.athlete }}}}")
     return [
         {"alias": f"blueprint {subject}", "use_blueprint": {"path": "semcast/flash_lights.yaml", "input": inputs}},
-        {"alias": f"trigger {subject}", "mode": "parallel", "trigger": trigger, "action": action},
+        {"alias": f"trigger {subject}", "mode": "parallel", "triggers": [trigger], "actions": action},
     ]
-
-
-@pytest.fixture
-def home(sealed, tmp_path):
-    peer = HomeAssistant(tmp_path / "home")
-    yield peer
-    peer.close()
 
 
 @pytest.mark.parametrize("persistent", [False, True], ids=["forgetful broker", "persistent broker"])
@@ -43,10 +36,10 @@ def test_each_goal_fires_once_and_no_restart_fires_any(home, mosquitto, web, ser
     broker, tuner, goals = mosquitto(persistent=persistent).start(), Tuner(web), 0
     gateway = serve("--offline", "--mqtt", broker.url, "--source", f"tuner={tuner.url}")
     gateway.http.put("/v1/definitions?name=cup.js", content=DEFINITION).raise_for_status()
-    home.start().onboard(broker)
+    home.start().onboard().join(broker)
 
     def available():
-        return home.entity("event").get("state", "unavailable") != "unavailable"
+        return home.state(EVENT).get("state", "unavailable") != "unavailable"
 
     def fired(subject, player):
         counts = Counter(re.findall(r"\] fired <(.*)>", home.log()))
@@ -69,13 +62,12 @@ def test_each_goal_fires_once_and_no_restart_fires_any(home, mosquitto, web, ser
         tuner.messages.append(inline("goal", athlete="小川 花子"))
         until(lambda: min(fired("goal", "小川 花子")) >= goals)
 
-    until(lambda: available() and "goal" in home.entity("event")["attributes"]["event_types"])
-    entity = home.entity("event")["entity_id"]
-    device = home.render(f"{{{{ device_id('{entity}') }}}}")
-    home.automate(automations(entity, device, "goal") + automations(entity, device, "marker"))
+    until(lambda: available() and "goal" in home.state(EVENT)["attributes"]["event_types"])
+    device = home.render(f"{{{{ device_id('{EVENT}') }}}}")
+    home.automate(automations(device, "goal") + automations(device, "marker"))
     settle("start")
-    until(lambda: home.entity("binary_sensor").get("state") == "off")
-    until(lambda: home.entity("sensor").get("state") == TITLE)
+    until(lambda: home.state("binary_sensor.semcast_advertising_break").get("state") == "off")
+    until(lambda: home.state("sensor.semcast_programme").get("state") == TITLE)
 
     lamp = broker.watch("lamp/set")
     score()
@@ -101,12 +93,10 @@ def test_each_goal_fires_once_and_no_restart_fires_any(home, mosquitto, web, ser
     home.stop()
     home.start()
     settle("Home Assistant restarted")
-    until(lambda: home.entity("sensor").get("state") == TITLE)
+    until(lambda: home.state("sensor.semcast_programme").get("state") == TITLE)
 
     score()
     tuner.messages.append(inline("corner/left"))
-    until(lambda: home.entity("event")["attributes"]["event_type"] == "corner/left")
+    until(lambda: home.state(EVENT)["attributes"]["event_type"] == "corner/left")
     settle("a new subject")
-    assert not re.findall(
-        r".*(?:\[homeassistant.components.(?:automation|mqtt.(?!client))|helpers.template).*", home.log()
-    )
+    assert home.complaints() == []
