@@ -50,7 +50,16 @@ pub fn parse_encoding(name: &str) -> Result<&'static Encoding, &'static str> {
 impl Sheet {
     /// `encoding` is for a file whose bytes fit several. A byte-order mark overrules it.
     pub fn parse(bytes: &[u8], encoding: Option<&'static Encoding>) -> Result<Self, Vec<Fault>> {
-        let text = Self::text(bytes, encoding).map_err(|fault| vec![fault])?;
+        let (sheet, faults) = Self::parse_good_rows(bytes, encoding);
+        if faults.is_empty() { Ok(sheet) } else { Err(faults) }
+    }
+
+    /// The same, but a bad row is left out and the others are kept. Reading ends at the hundredth fault.
+    pub fn parse_good_rows(bytes: &[u8], encoding: Option<&'static Encoding>) -> (Self, Vec<Fault>) {
+        let text = match Self::text(bytes, encoding) {
+            Ok(text) => text,
+            Err(fault) => return (Self::default(), vec![fault]),
+        };
         let mut reading = Reading::default();
         if lines::is_json(&text) {
             lines::read(&text, &mut reading)
@@ -61,7 +70,7 @@ impl Sheet {
             reading.faults.push(Fault::at_start("the sheet has no cues"));
         }
         reading.faults.truncate(MAX_FAULTS);
-        if reading.faults.is_empty() { Ok(Self { cues: reading.cues }) } else { Err(reading.faults) }
+        (Self { cues: reading.cues }, reading.faults)
     }
 
     /// As [`parse`](Self::parse), with each fault as `NAME:LINE:COLUMN: WHAT`.
@@ -120,6 +129,7 @@ impl Cue {
 struct Reading {
     cues: Vec<Cue>,
     faults: Vec<Fault>,
+    is_full: bool,
 }
 
 impl Reading {
@@ -127,13 +137,15 @@ impl Reading {
         let fault = |what| Fault { line: cue.line, column: 1, what };
         if self.cues.len() == MAX_CUES {
             self.faults.push(fault(format!("the sheet has more than the limit of {MAX_CUES} cues")));
+            self.is_full = true;
         } else if let Err(failure) = Em::parse(cue.inline_em().as_bytes()) {
             self.faults.push(fault(format!("no gateway would take this cue: {}", failure.detail)));
+        } else {
+            self.cues.push(cue);
         }
-        self.cues.push(cue);
     }
 
     fn is_over(&self) -> bool {
-        self.faults.len() >= MAX_FAULTS || self.cues.len() > MAX_CUES
+        self.faults.len() >= MAX_FAULTS || self.is_full
     }
 }
