@@ -24,6 +24,8 @@ pub struct Chapter {
     /// Without it, the chapter lasts until the next.
     pub end: Option<SignedDuration>,
     pub name: String,
+    /// Its name is not known yet, so it counts and fires nothing.
+    pub is_pending: bool,
 }
 
 /// A stretch that a media server has marked.
@@ -72,7 +74,7 @@ pub(crate) enum What {
 impl Chapter {
     pub fn new(start: SignedDuration, name: &str) -> Self {
         let name = name.trim_matches(|one: char| one.is_whitespace() || one == '\0');
-        Self { start, end: None, name: name[..name.floor_char_boundary(MAX_NAME)].into() }
+        Self { start, end: None, name: name[..name.floor_char_boundary(MAX_NAME)].into(), is_pending: false }
     }
 }
 
@@ -84,7 +86,7 @@ impl Moments {
             breaks.iter().filter(|span| span.end != NEVER).map(|span| (span.end, What::BreakEnd)).collect();
         let named =
             |(chapter, number): (&Chapter, _)| (chapter.start, What::Chapter { name: chapter.name.clone(), number });
-        all.extend(chapters.iter().zip(1..).map(named));
+        all.extend(chapters.iter().zip(1..).filter(|(chapter, _)| !chapter.is_pending).map(named));
         for part in Part::ALL.into_iter().filter(|part| rows.iter().all(|row| row.part() != Some(*part))) {
             let data = Map::from_iter([("event".into(), part.name().into())]);
             all.extend(part_spans(film, &chapters, part).into_iter().map(|span| {

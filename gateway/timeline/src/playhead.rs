@@ -66,6 +66,12 @@ impl Playhead {
         Self { stops_at: moment, ..self }
     }
 
+    /// The same on a timeline whose times are later `by` this much.
+    #[must_use]
+    pub fn moved(self, by: SignedDuration) -> Self {
+        Self { position: self.position + by, ..self }
+    }
+
     /// Takes a report, and says whether the viewer has sought.
     pub fn set(&mut self, position: MediaTime, now: MediaTime, rate: f64) -> Option<Seek> {
         let seek = self.seek_to(position, now);

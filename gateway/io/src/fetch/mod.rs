@@ -10,7 +10,7 @@ pub use guard::{AllowedHost, Guard};
 use moka::sync::Cache;
 use reqwest::dns::{Addrs, Name, Resolve, Resolving};
 use reqwest::header::{CONTENT_TYPE, HeaderMap, LOCATION, RANGE};
-use reqwest::{Client, RequestBuilder, Response, StatusCode, redirect};
+use reqwest::{Client, Method, RequestBuilder, Response, StatusCode, redirect};
 use url::{Position, Url};
 
 use crate::http::is_http_url;
@@ -118,7 +118,12 @@ impl Fetcher {
 
     /// A request that follows no redirect.
     pub fn post(&self, url: &Url) -> Result<RequestBuilder, FetchError> {
-        Ok(self.client_for(url)?.post(url.clone()))
+        self.request(Method::POST, url)
+    }
+
+    /// The same for any method. Its answer is given whatever its status.
+    pub fn request(&self, method: Method, url: &Url) -> Result<RequestBuilder, FetchError> {
+        Ok(self.client_for(url)?.request(method, url.clone()))
     }
 
     fn client_for(&self, url: &Url) -> Result<Client, FetchError> {

@@ -7,11 +7,12 @@ mod server;
 mod socket;
 mod stall;
 pub mod tls;
+pub mod unverified_tls;
 
 use std::net::{IpAddr, SocketAddr};
 
 pub use anonymous::{Admission, AnonymousConnections};
-pub use dial::{Dialled, dial};
+pub use dial::{Dialled, dial, dial_with_date};
 pub use limits::LimitCounts;
 pub use server::{MAX_CONNECTIONS, Peer, Server, bind};
 pub use socket::{PING_EVERY, Socket, socket_config};

@@ -76,7 +76,7 @@ fn read(path: &Path) -> anyhow::Result<Vec<u8>> {
     Ok(text::decode(&bytes, None).unwrap_or_default().into_owned().into_bytes())
 }
 
-fn provider() -> anyhow::Result<Arc<CryptoProvider>> {
+pub(super) fn provider() -> anyhow::Result<Arc<CryptoProvider>> {
     semcast_sdk::install_crypto();
     CryptoProvider::get_default().cloned().context("there is no cryptography provider")
 }
