@@ -5,8 +5,9 @@ use std::path::Path;
 
 use schemars::SchemaGenerator;
 use semcast_sdk::{
-    Configured, DefinitionInfo, Device, DeviceChange, Event, Me, MessageBody, Now, OutletInfo, Paired, PairingCode,
-    Problem, SourceInfo, TvFrame, data, hybridcast, kind, link,
+    Configured, DefinitionInfo, Device, DeviceChange, DeviceInfo, DeviceUpdate, Event, LibraryInfo, Me, MessageBody,
+    Nearby, Now, OutletInfo, Paired, PairingCode, PlaybackAccepted, PlaybackReport, PlayerInfo, Problem, SourceInfo,
+    TvFrame, data, hybridcast, kind, link,
 };
 use semcast_sem::Reason;
 use serde_json::{Value, json};
@@ -35,6 +36,7 @@ fn the_event_schema_is_current() {
         (kind::BREAK, types.subschema_for::<data::Break>()),
         (kind::APP, types.subschema_for::<data::App>()),
         (kind::CONTENT, types.subschema_for::<data::Content>()),
+        (kind::PLAYBACK, types.subschema_for::<data::Playback>()),
         (kind::SOURCE, types.subschema_for::<data::Source>()),
         (kind::GAP, types.subschema_for::<data::Gap>()),
     ];
@@ -57,6 +59,9 @@ fn the_schema_of_the_routes_bodies_is_current() {
     types.subschema_for::<(MessageBody, TvFrame, Problem, Now, DefinitionInfo)>();
     types.subschema_for::<(PairingCode, Paired, Device, DeviceChange, Me, data::App, link::Frame)>();
     types.subschema_for::<(SourceInfo, OutletInfo, Configured<SourceInfo>, Configured<OutletInfo>)>();
+    types
+        .subschema_for::<(DeviceInfo, DeviceUpdate, PlaybackReport, PlaybackAccepted, Nearby, PlayerInfo, LibraryInfo)>(
+        );
     types.subschema_for::<(hybridcast::HybridcastInfo, hybridcast::Tuning)>();
     check("api.schema.json", &json!({"$schema": DIALECT, "title": "semcast API bodies", "$defs": types.definitions()}));
 }

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use serde_json::value::RawValue;
 
-use crate::data::{Content, Programme, SourceState};
+use crate::data::{Content, Playback, Programme, SourceState};
 use crate::{Event, Filter, Reply, Sequence};
 
 /// On the answer that opens `/v1/events`: the cursor from which to resume if no event comes before the link breaks.
@@ -94,6 +94,8 @@ pub struct SourceNow {
     pub programme: Option<Programme>,
     /// What is recognised, with its position as of this answer.
     pub content: Option<Content>,
+    /// What its player is doing, with the position as of this answer.
+    pub playback: Option<Playback>,
     /// The latest `tv.sem` of the present programme.
     pub last_sem: Option<Event>,
 }

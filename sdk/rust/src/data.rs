@@ -1,5 +1,7 @@
 //! The `data` of each event type but `tv.sem`, whose data is whatever its definition returns.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use crate::Sequence;
@@ -133,6 +135,59 @@ pub struct Vp1 {
     /// It rises every 1.5 s.
     pub interval: u32,
     pub query: bool,
+}
+
+/// `tv.playback`: a player's state or item changed. What is not known is null.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
+#[non_exhaustive]
+pub struct Playback {
+    pub state: PlaybackState,
+    pub title: Option<String>,
+    /// That of an episode.
+    pub series: Option<String>,
+    pub kind: Option<MediaKind>,
+    /// Seconds.
+    pub position: Option<f64>,
+    /// Seconds.
+    pub duration: Option<f64>,
+    /// 1 for the usual speed. A pause does not change it.
+    pub rate: Option<f64>,
+    /// By provider, such as `imdb` or `tmdb`.
+    pub ids: Option<BTreeMap<String, String>>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
+#[serde(rename_all = "lowercase")]
+pub enum PlaybackState {
+    Playing,
+    Paused,
+    #[default]
+    Stopped,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum MediaKind {
+    Film,
+    Episode,
+    Live,
+    Music,
+    Other,
+}
+
+impl PlaybackState {
+    /// The subject of its event.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Playing => "playing",
+            Self::Paused => "paused",
+            Self::Stopped => "stopped",
+        }
+    }
 }
 
 /// `tv.source`: a source went up or down.

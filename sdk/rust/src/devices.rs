@@ -90,6 +90,47 @@ pub struct DeviceChange {
     pub filter: Option<Filter>,
 }
 
+/// A device, with what the owner has allowed it.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
+#[non_exhaustive]
+pub struct DeviceInfo {
+    #[serde(flatten)]
+    pub device: Device,
+    /// Whether what it reports as playing is looked up in the library.
+    #[serde(default)]
+    pub library: bool,
+}
+
+/// All that the owner can change of a device. What is absent stays as it is.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct DeviceUpdate {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub name: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub delay_ms: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub filter: Option<Filter>,
+    /// Only a TV can have it, since only a TV reports.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub library: Option<bool>,
+}
+
+impl DeviceInfo {
+    pub fn new(device: Device, library: bool) -> Self {
+        Self { device, library }
+    }
+}
+
+impl From<DeviceChange> for DeviceUpdate {
+    fn from(DeviceChange { name, delay_ms, filter }: DeviceChange) -> Self {
+        Self { name, delay_ms, filter, library: None }
+    }
+}
+
 /// Whose token this is.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]

@@ -114,6 +114,18 @@ impl Browser {
             }
         }
     }
+
+    /// The next service that is seen, with the keys and values of its TXT record.
+    pub async fn next_seen(&mut self) -> Option<(Sighting, BTreeMap<String, String>)> {
+        loop {
+            if let ServiceEvent::ServiceResolved(service) = self.0.recv_async().await.ok()?
+                && let Some(sighting) = Sighting::of(&service)
+            {
+                let text = service.txt_properties.iter().map(|one| (one.key().into(), one.val_str().into()));
+                return Some((sighting, text.collect()));
+            }
+        }
+    }
 }
 
 impl Sighting {

@@ -16,6 +16,7 @@ pub mod kind {
     pub const BREAK: &str = "tv.break";
     pub const APP: &str = "tv.app";
     pub const CONTENT: &str = "tv.content";
+    pub const PLAYBACK: &str = "tv.playback";
     pub const SOURCE: &str = "tv.source";
     pub const GAP: &str = "tv.gap";
 }

@@ -15,6 +15,7 @@ pub mod hybridcast;
 pub mod link;
 mod owner;
 mod payload;
+mod players;
 mod registry;
 mod sequence;
 mod socket;
@@ -24,12 +25,16 @@ pub use api::{DefinitionInfo, MessageBody, Now, OutletInfo, Problem, SEQUENCE_HE
 pub use apps::Launch;
 pub use backoff::Backoff;
 pub use client::{Client, install_crypto, is_loopback};
-pub use devices::{CLOSE_REVOKED, Device, DeviceChange, DeviceState, MAX_DELAY, Me, Paired, PairingCode, Reply, Role};
+pub use devices::{
+    CLOSE_REVOKED, Device, DeviceChange, DeviceInfo, DeviceState, DeviceUpdate, MAX_DELAY, Me, Paired, PairingCode,
+    Reply, Role,
+};
 pub use endpoint::Endpoint;
 pub use error::Error;
 pub use event::{Destination, Event, kind, source_name};
 pub use filter::Filter;
 pub use payload::Payload;
+pub use players::{LibraryInfo, Nearby, PlaybackAccepted, PlaybackReport, PlayerDevice, PlayerInfo, ReportedState};
 pub use registry::{Configured, SetBy};
 pub use sequence::Sequence;
 pub use subscription::{Options, Replies, Subscription};

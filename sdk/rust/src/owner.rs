@@ -4,7 +4,7 @@ use reqwest::Method;
 use serde_json::json;
 
 use crate::client::{exchange, read};
-use crate::{Client, DefinitionInfo, Device, DeviceChange, Error, Event, PairingCode, Role};
+use crate::{Client, DefinitionInfo, Device, DeviceChange, DeviceInfo, DeviceUpdate, Error, Event, PairingCode, Role};
 
 impl Client {
     /// Keeps a definition file under a name, whatever URL a message gives with it.
@@ -27,6 +27,11 @@ impl Client {
         read(self.request(Method::GET, &["devices"], &[])).await
     }
 
+    /// The same, with what the owner has allowed each.
+    pub async fn device_infos(&self) -> Result<Vec<DeviceInfo>, Error> {
+        read(self.request(Method::GET, &["devices"], &[])).await
+    }
+
     pub async fn approve_device(&self, id: &str) -> Result<Device, Error> {
         read(self.request(Method::POST, &["devices", id, "approve"], &[])).await
     }
@@ -38,6 +43,11 @@ impl Client {
 
     pub async fn change_device(&self, id: &str, change: &DeviceChange) -> Result<Device, Error> {
         read(self.request_with(Method::PATCH, &["devices", id], change)?).await
+    }
+
+    /// The same, for all that the owner can change.
+    pub async fn update_device(&self, id: &str, update: &DeviceUpdate) -> Result<DeviceInfo, Error> {
+        read(self.request_with(Method::PATCH, &["devices", id], update)?).await
     }
 
     pub async fn revoke_device(&self, id: &str) -> Result<(), Error> {

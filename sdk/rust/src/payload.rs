@@ -15,6 +15,7 @@ pub enum Payload<'a> {
     Break(data::Break),
     App(data::App),
     Content(data::Content),
+    Playback(data::Playback),
     Source(data::Source),
     Gap(data::Gap),
     /// A type that this version does not know.
@@ -31,6 +32,7 @@ impl Event {
             kind::BREAK => Deserialize::deserialize(data).map(Payload::Break),
             kind::APP => Deserialize::deserialize(data).map(Payload::App),
             kind::CONTENT => Deserialize::deserialize(data).map(Payload::Content),
+            kind::PLAYBACK => Deserialize::deserialize(data).map(Payload::Playback),
             kind::SOURCE => Deserialize::deserialize(data).map(Payload::Source),
             kind::GAP => Deserialize::deserialize(data).map(Payload::Gap),
             _ => Ok(Payload::Unknown),
