@@ -8,15 +8,18 @@ use std::time::Duration;
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
-use semcast_sdk::data::{self, BreakState, Gap};
+use semcast_film::sidecar::wind;
+use semcast_film::{Due, Happening};
+use semcast_sdk::data::{self, BreakState, Gap, PlaybackState};
 use semcast_sdk::{Destination, Event, Sequence, kind};
-use semcast_sem::{Failure, Sem, text};
+use semcast_sem::{Failure, MAX_SUBJECT, Sem, text};
 use semcast_signal::{Carrier, Label, MediaTime, Message, Programme};
 use semcast_timeline::Change;
 use serde::Serialize;
 use serde_json::value::RawValue;
+use serde_json::{Value, json};
 
 /// The source behind `/v1/messages`.
 pub const API_SOURCE: &str = "api";
@@ -30,6 +33,10 @@ pub const FOR_DEVICE: &str = "device";
 
 /// The attribute that says how far into a decoded input an event belongs, in seconds.
 pub const INPUT_TIME: &str = "inputtime";
+
+/// The `carrier` of a film's moments.
+pub const FILM_CARRIER: &str = "film";
+pub(crate) const WIND: &str = "wind";
 
 /// An event that is held up for longer than this is no longer live.
 pub(crate) const IN_TIME: Duration = Duration::from_secs(5);
@@ -52,17 +59,19 @@ pub fn source_path(name: &str) -> String {
 
 /// What an event gives the state of, such as one service's break. A later event with the same key replaces it. `None`
 /// for an event that only happens.
-pub(crate) fn state_key(Draft { source, kind, service, data, .. }: &Draft) -> Option<String> {
+pub(crate) fn state_key(event: &Draft) -> Option<String> {
+    let Draft { source, kind, service, data, .. } = event;
     let part = match kind.as_str() {
         kind::BREAK | kind::PROGRAMME => service.unwrap_or_default().to_string(),
         kind::APP => serde_json::from_str::<data::App>(data.get()).ok()?.app,
-        kind::CONTENT | kind::SOURCE => String::new(),
+        kind::CONTENT | kind::PLAYBACK | kind::SOURCE => String::new(),
+        kind::SEM if is_wind(event) => WIND.into(),
         _ => return None,
     };
     Some(format!("{source} {kind} {part}"))
 }
 
-/// Whether a break, an application or content is on after this event. `None` for any other event.
+/// Whether a break, an application, content, playback or wind is on after this event. `None` for any other event.
 pub(crate) fn is_on(event: &Draft) -> Option<bool> {
     let json = event.data.get();
     Some(match &*event.kind {
@@ -70,8 +79,17 @@ pub(crate) fn is_on(event: &Draft) -> Option<bool> {
         kind::APP => serde_json::from_str(json).is_ok_and(|app: data::App| app.state != data::AppState::Released),
         kind::CONTENT => serde_json::from_str(json)
             .is_ok_and(|told: data::Content| told.locator.is_some() || told.watermark.is_some()),
+        kind::PLAYBACK => event.subject.as_deref() != Some(PlaybackState::Stopped.name()),
+        kind::SEM if is_wind(event) => serde_json::from_str(json).is_ok_and(|told: Value| told["level"] != wind::OFF),
         _ => return None,
     })
+}
+
+/// A wind track's level holds until the next, so a fan has to be told its end. A sheet's own `wind` row does not.
+fn is_wind(event: &Draft) -> bool {
+    event.subject.as_deref() == Some(WIND)
+        && event.carrier.as_deref() == Some(FILM_CARRIER)
+        && event.dataschema.is_some()
 }
 
 /// Marks an event that comes `late` after its moment, unless that is in time or within its duration. Whether a state
@@ -130,7 +148,7 @@ pub(crate) fn programme(source: &str, programme: Programme) -> Draft {
 
 pub(crate) fn advertising_break(source: &str, change: Change, carrier: Carrier, service: Option<u16>) -> Draft {
     let state = if change.starts { BreakState::Start } else { BreakState::End };
-    let duration = change.duration.map(|duration| (duration.as_secs_f64() * 1000.0).round() / 1000.0);
+    let duration = change.duration.map(seconds);
     let mut event = draft(source, kind::BREAK, raw(&data::Break { state, duration }));
     (event.carrier, event.service, event.mediatime) =
         (Some(carrier.name().into()), service, Some(change.at.to_string()));
@@ -157,6 +175,60 @@ pub(crate) fn content(source: &str, content: &data::Content) -> Draft {
     draft(source, kind::CONTENT, raw(content))
 }
 
+pub(crate) fn playback(source: &str, playback: &data::Playback) -> Draft {
+    let mut event = draft(source, kind::PLAYBACK, raw(playback));
+    event.subject = Some(playback.state.name().into());
+    event
+}
+
+/// The programme of a player's live TV.
+pub(crate) fn live_programme(source: &str, programme: &data::Programme, channel: Option<&str>) -> Draft {
+    let mut event = draft(source, kind::PROGRAMME, raw(programme));
+    event.extensions.extend(channel.map(|name| ("servicename".into(), name.into())));
+    event
+}
+
+pub(crate) fn moment(source: &str, Due { at, what }: Due) -> Draft {
+    let sem = |data: Value, vocabulary: Option<&str>| {
+        let mut event = draft(source, kind::SEM, raw(&data));
+        event.subject = data["event"].as_str().filter(|subject| subject.len() <= MAX_SUBJECT).map(String::from);
+        event.dataschema = vocabulary.map(|name| format!("urn:semcast:vocabulary:{name}:1"));
+        event
+    };
+    let in_break = |state, length: Option<SignedDuration>| {
+        draft(source, kind::BREAK, raw(&data::Break { state, duration: length.map(seconds) }))
+    };
+    let mut event = match what {
+        Happening::Chapter { name, number } => {
+            sem(json!({"event": "chapter", "name": name, "position": number}), Some("chapter"))
+        }
+        Happening::Part { remaining, data, .. } => {
+            let mut event = sem(data.into(), Some("part"));
+            event.duration = remaining.map(|length| (MediaTime::default() + length).to_string());
+            event
+        }
+        Happening::BreakStart { remaining } => in_break(BreakState::Start, remaining),
+        Happening::BreakEnd { lasted } => in_break(BreakState::End, Some(lasted)),
+        Happening::Row(data) => sem(data.into(), None),
+        Happening::Wind(level) => sem(json!({"event": WIND, "level": level}), Some(WIND)),
+    };
+    event.carrier = Some(FILM_CARRIER.into());
+    event.mediatime = Some((MediaTime::default() + at).to_string());
+    event
+}
+
+/// For wind that is cut short, with no media time.
+pub(crate) fn wind_end(source: &str) -> Draft {
+    let mut event = moment(source, Due { at: SignedDuration::ZERO, what: Happening::Wind(wind::OFF.into()) });
+    event.mediatime = None;
+    event
+}
+
+/// To the millisecond.
+pub(crate) fn seconds(time: SignedDuration) -> f64 {
+    time.as_millis_f64().round() / 1000.0
+}
+
 pub(crate) fn destination(signalled: semcast_signal::Destination) -> Destination {
     match signalled {
         semcast_signal::Destination::Tv => Destination::Tv,
@@ -170,7 +242,7 @@ pub(crate) fn source(source: &str, state: &data::Source) -> Draft {
 
 /// An sEM for one device alone.
 pub(crate) fn test(device: &str, subject: String) -> Draft {
-    let mut event = draft(TEST_SOURCE, kind::SEM, raw(&serde_json::json!({"event": subject})));
+    let mut event = draft(TEST_SOURCE, kind::SEM, raw(&json!({"event": subject})));
     event.subject = Some(subject);
     event.extensions.insert(FOR_DEVICE.into(), device.into());
     event

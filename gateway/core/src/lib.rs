@@ -22,11 +22,14 @@ mod gateway;
 #[allow(missing_docs, reason = "only the fuzz targets reach its items")]
 mod hybridcast;
 mod journal;
+mod library;
 pub mod message_body;
 mod metrics;
+mod nearby;
 mod other_gateways;
 mod outlets;
 mod pipeline;
+mod playback;
 mod position;
 mod registry;
 pub mod scan;
@@ -40,19 +43,23 @@ pub use clock::Clock;
 #[cfg(feature = "nats")]
 pub use cluster::Settings as ClusterSettings;
 pub use config::Settings;
-pub use cues::{ContentFollower, Settings as AppSettings};
+pub use cues::{ContentFollower, LIBRARY_LOCATOR, Settings as AppSettings};
 pub use gateway::{Builder, Events, Feeder, Findings, Gateway};
 #[cfg(feature = "hybridcast")]
 pub use hybridcast::Settings as HybridcastSettings;
+pub use library::examine_library;
+pub use nearby::find_nearby;
 pub use outlets::{Outgoing, Outlet, OutletContext, OutletKind, Queue};
 pub use pipeline::convert::BindingSpec;
 pub use registry::{ChangeError, KeyError, Keys, SettingError, Spec};
 pub use semcast_io::fetch::{AllowedHost, Fetcher, Guard};
 pub use semcast_io::input::Interruption;
 pub use semcast_io::net::tls::Files as TlsFiles;
-pub use semcast_sdk::{Configured, Event, Filter, OutletInfo, Sequence, SetBy, SourceInfo, data, kind};
+pub use semcast_sdk::{
+    Configured, Event, Filter, OutletInfo, PlaybackReport, ReportedState, Sequence, SetBy, SourceInfo, data, kind,
+};
 pub use semcast_signal::{Carrier, Message};
-pub use sources::{Retry, Source, SourceContext, SourceKind, split_named_input};
+pub use sources::{Retry, Source, SourceContext, SourceKind, is_player_input, split_named_input};
 pub use store::StoreError;
 pub use store::events::Retention;
 pub use worker::ScriptWorker;

@@ -15,11 +15,13 @@ use crate::config::Settings;
 use crate::cues::{CueHandle, CueRouter};
 use crate::events::{API_SOURCE, Draft, TEST_SOURCE, TV_SOURCE};
 use crate::journal::Submission;
+use crate::library::{self, Libraries};
 use crate::metrics::Metrics;
 use crate::pipeline::convert::{Converter, Downloader};
 use crate::pipeline::{Lanes, Output, SourceHealth};
 pub use crate::position::{Position, PositionTracker};
 use crate::registry::{Keys, SettingError, Spec};
+pub use crate::sources::FilmScan;
 use crate::sources::{MediaSettings, MediaSource, SourceContext, SourceParts, default_name};
 use crate::store::Store;
 use crate::worker::ScriptWorker;
@@ -31,14 +33,15 @@ const READ_AHEAD: usize = 48;
 pub struct Scan {
     source: MediaSource,
     context: SourceContext,
+    film: Option<FilmScan>,
 }
 
 /// A scan's events, each with where in the input it happened. They end once the scan is dropped.
 pub struct Found(mpsc::Receiver<Submission>);
 
 impl Scan {
-    /// `spec` has the keys that say how a `[[source]]` is read. Of the `settings`, only those for fetching and the
-    /// bindings count.
+    /// `spec` has the keys that say how a `[[source]]` is read. Of the `settings`, only those for fetching, the
+    /// bindings and the library count.
     pub async fn open(
         input: Input,
         spec: &Spec,
@@ -57,6 +60,7 @@ impl Scan {
         let source = MediaSource::new(media);
         source
             .check_catalogue()
+            .and_then(|()| library::check(&settings.library))
             .map_err(|error| SettingError { is_wrong_usage: true, ..SettingError::new(error, None) })?;
         let (fetcher, metrics) = (Fetcher::new(settings.guard.clone()), Metrics::new());
         let downloader = Downloader::new(fetcher.clone(), settings.fetch_timeout, metrics.clone());
@@ -78,14 +82,35 @@ impl Scan {
                 handle
             }
         };
-        let parts = SourceParts::new(lane, health, &clock, &fetcher, open_runner());
+        let libraries = Libraries::default();
+        libraries.set_common(&settings.library);
+        let (parts, _) = SourceParts::new(lane, health, &clock, &fetcher, open_runner(), libraries.for_source());
         let context = SourceContext::for_scan(parts, CueRouter::by_service(tracker, open_runner));
-        Ok((Self { source, context }, Found(found)))
+        Ok((Self { source, context, film: None }, Found(found)))
     }
 
     /// Reads to the input's end. Whether or not this is cut short, follow it with [`finish`](Self::finish).
     pub async fn read(&mut self) -> Result<(), Interruption> {
-        self.source.read(&mut self.context).await
+        let Input::File(path) = self.source.settings.input.clone() else {
+            return self.source.read(&mut self.context).await;
+        };
+        if FilmScan::is_film(&path).await && !self.source.is_for_recognition().await {
+            self.film = Some(FilmScan::read(&path, &self.context).await);
+            return Ok(());
+        }
+        self.source.read(&mut self.context).await?;
+        // A recording that carries cues may well lie beside the sheet that they were made from.
+        if self.summary().is_some_and(|found| found.messages == 0) && !self.is_recognised() && path.is_file() {
+            self.source.finish(&mut self.context).await;
+            self.film =
+                Some(FilmScan::read(&path, &self.context).await).filter(|film| film.moments + film.faults.len() > 0);
+        }
+        Ok(())
+    }
+
+    /// `None` unless the input was read as a film.
+    pub fn film(&self) -> Option<&FilmScan> {
+        self.film.as_ref()
     }
 
     /// Fires what still waits for its time.

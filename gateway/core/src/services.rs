@@ -7,6 +7,7 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use crate::journal::Journal;
+use crate::library::Libraries;
 use crate::metrics::Metrics;
 use crate::pipeline::convert::Converter;
 use crate::store::Store;
@@ -19,6 +20,7 @@ pub struct Services {
     pub store: Store,
     pub converter: Arc<Converter>,
     pub fetcher: Fetcher,
+    pub libraries: Libraries,
     pub metrics: Arc<Metrics>,
     /// A stopping gateway waits for these.
     pub tasks: TaskTracker,

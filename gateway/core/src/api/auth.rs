@@ -37,6 +37,10 @@ impl Caller {
         Err(ApiError::new(StatusCode::FORBIDDEN, "wrong_role", format!("this needs the token of {who}")))
     }
 
+    pub fn may_use_library(&self) -> bool {
+        self.member.as_ref().is_none_or(|member| member.may_use_library())
+    }
+
     pub fn audience(&self) -> Option<watch::Receiver<Audience>> {
         self.member.as_ref().map(|member| member.audience())
     }

@@ -7,7 +7,7 @@ use axum::extract::Path;
 use axum::http::StatusCode;
 use axum::response::Response;
 use semcast_io::http::{ApiError, JsonBody};
-use semcast_sdk::{Device, DeviceChange, Me, Role};
+use semcast_sdk::{Device, DeviceChange, DeviceInfo, DeviceUpdate, Me, Role};
 use semcast_sem::MAX_SUBJECT;
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -36,20 +36,20 @@ pub struct ReplyBody {
     data: Option<Value>,
 }
 
-pub async fn list(_: Owner, api: Shared) -> Json<Vec<Device>> {
-    Json(api.devices.list().await)
+pub async fn list(_: Owner, api: Shared) -> Json<Vec<DeviceInfo>> {
+    Json(api.devices.list().await.into_iter().map(|device| info(&api, device)).collect())
 }
 
-pub async fn add(_: Owner, api: Shared, JsonBody(Addition { url, name }): JsonBody<Addition>) -> Answer<Device> {
-    Ok(Json(api.devices.add_by_url(&url, name.as_deref()).await?))
+pub async fn add(_: Owner, api: Shared, JsonBody(Addition { url, name }): JsonBody<Addition>) -> Answer<DeviceInfo> {
+    Ok(Json(info(&api, api.devices.add_by_url(&url, name.as_deref()).await?)))
 }
 
-pub async fn approve(_: Owner, api: Shared, id: Path<String>) -> Answer<Device> {
-    Ok(Json(api.devices.approve(&id).await?))
+pub async fn approve(_: Owner, api: Shared, id: Path<String>) -> Answer<DeviceInfo> {
+    Ok(Json(info(&api, api.devices.approve(&id).await?)))
 }
 
-pub async fn change(_: Owner, api: Shared, id: Path<String>, change: JsonBody<DeviceChange>) -> Answer<Device> {
-    Ok(Json(api.devices.change(&*member(&api, &id).await?, change.0).await?))
+pub async fn change(_: Owner, api: Shared, id: Path<String>, change: JsonBody<DeviceUpdate>) -> Answer<DeviceInfo> {
+    Ok(Json(info(&api, api.devices.change(&*member(&api, &id).await?, change.0).await?)))
 }
 
 pub async fn revoke(_: Owner, api: Shared, id: Path<String>) -> Result<StatusCode, ApiError> {
@@ -74,7 +74,7 @@ pub async fn me(caller: Caller, api: Shared) -> Json<Me> {
 pub async fn set_own_delay(caller: Caller, api: Shared, delay: JsonBody<Delay>) -> Answer<Device> {
     let member = caller.member.ok_or_else(|| ApiError::bad_request("the owner's token has no delay"))?;
     let change = DeviceChange { delay_ms: Some(delay.0.delay_ms), ..DeviceChange::default() };
-    Ok(Json(api.devices.change(&member, change).await?))
+    Ok(Json(api.devices.change(&member, change.into()).await?))
 }
 
 pub async fn reply(
@@ -86,6 +86,11 @@ pub async fn reply(
     let data = body?.0.data.ok_or_else(|| ApiError::bad_request(r#"a reply is {"data": text or JSON}"#))?;
     let receivers = api.devices.replies.send(caller.member.as_deref(), data)?;
     Ok((StatusCode::ACCEPTED, Json(json!({"receivers": receivers}))))
+}
+
+fn info(api: &Api, device: Device) -> DeviceInfo {
+    let library = api.devices.with_id(&device.id).is_ok_and(|member| member.may_use_library());
+    DeviceInfo::new(device, library)
 }
 
 async fn member(api: &Api, id: &str) -> Result<Arc<Member>, ApiError> {

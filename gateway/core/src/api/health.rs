@@ -35,6 +35,10 @@ pub async fn get(_: Owner, api: Shared) -> Json<Health> {
     });
     // A source that is up has a detail only if it cannot be read whole.
     let sources = api.sources.list().into_iter().filter_map(|Configured { info: source, .. }| {
+        // A TV that is off is normal, and so is one that gives no position.
+        if matches!(source.reason.as_deref(), Some("off" | "no_position")) {
+            return None;
+        }
         let problem = source.detail.or(source.reason.filter(|_| source.state == Some(SourceState::Down)))?;
         Some(trouble("source", Some(source.name), problem))
     });

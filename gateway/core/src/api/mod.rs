@@ -12,6 +12,7 @@ mod messages;
 mod now;
 mod pages;
 mod pairing;
+mod players;
 mod refusals;
 mod registry;
 mod tv;
@@ -35,7 +36,9 @@ use crate::devices::Devices;
 #[cfg(feature = "hybridcast")]
 use crate::hybridcast::Hybridcast;
 use crate::journal::Journal;
+use crate::library::Libraries;
 use crate::metrics::Metrics;
+use crate::nearby::Search;
 use crate::outlets::Outlets;
 use crate::pipeline::Lane;
 use crate::pipeline::convert::Converter;
@@ -50,6 +53,8 @@ pub struct Api {
     pub outlets: Arc<Outlets>,
     #[cfg(feature = "hybridcast")]
     pub hybridcast: Hybridcast,
+    pub libraries: Libraries,
+    pub search: Search,
     pub metrics: Arc<Metrics>,
     pub pages: Mutex<Pages>,
     pub address: SocketAddr,
@@ -80,6 +85,10 @@ pub fn router(api: Arc<Api>) -> Router {
         .route("/v1/events", get(events::listen))
         .route("/v1/messages", post(messages::post))
         .route("/v1/tv", get(tv::connect))
+        .route("/v1/playback", post(players::report))
+        .route("/v1/players", get(players::list))
+        .route("/v1/library", get(players::library))
+        .route("/v1/nearby", get(players::nearby))
         .route("/v1/now", get(now::get))
         .route("/v1/definitions", get(definitions::list).put(definitions::preload).delete(definitions::remove))
         .route("/v1/triggers", post(apps::trigger))

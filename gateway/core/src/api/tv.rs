@@ -1,12 +1,13 @@
-//! `GET /v1/tv`: the TV's app sends messages, each answered in order, and gets devices' replies.
+//! `GET /v1/tv`: the TV's app sends messages and its player's reports, each answered in order, and gets devices' replies.
 
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use axum::response::Response;
 use futures_util::StreamExt;
 use futures_util::stream::FuturesOrdered;
 use semcast_io::http::{Accepted, ApiError, Upgrade};
-use semcast_sdk::{Role, TvFrame};
+use semcast_sdk::{PlaybackReport, ReportedState, Role, TvFrame};
+use serde_json::Value;
 use serde_json::value::RawValue;
 use tokio::sync::broadcast;
 use tokio_tungstenite::tungstenite::Utf8Bytes;
@@ -18,7 +19,8 @@ use super::{Api, Shared};
 use crate::events::TV_SOURCE;
 use crate::message_body::{self, MAX_BODY};
 use crate::pipeline::Stored;
-use crate::sources::Report;
+use crate::playback::{self, Traits};
+use crate::sources::{Report, Reported, Slot};
 
 /// Frames past this many unanswered ones are left unread, which slows the sender.
 const MAX_UNANSWERED: usize = 256;
@@ -28,12 +30,22 @@ pub async fn connect(caller: Caller, api: Shared, upgrade: Option<Upgrade>) -> R
     let upgrade = upgrade.ok_or_else(|| ApiError::bad_request("this route is a WebSocket"))?;
     let (connected, replies) = (caller.connect()?, api.devices.replies.subscribe());
     Ok(upgrade.accept(&api.connections.clone(), MAX_BODY, async move |socket| {
-        converse(api.0, caller, replies, socket).await;
+        let mut reported_to = Vec::new();
+        converse(api.0, caller, replies, socket, &mut reported_to).await;
+        for player in reported_to.iter().filter_map(Weak::upgrade) {
+            player.parts.player.report(playback::Report::of(ReportedState::Stopped), Traits::REPORTING).await;
+        }
         drop(connected);
     }))
 }
 
-async fn converse(api: Arc<Api>, caller: Caller, mut replies: broadcast::Receiver<Utf8Bytes>, mut socket: Accepted) {
+async fn converse(
+    api: Arc<Api>,
+    caller: Caller,
+    mut replies: broadcast::Receiver<Utf8Bytes>,
+    mut socket: Accepted,
+    reported_to: &mut Vec<Weak<Slot>>,
+) {
     let mut unanswered = FuturesOrdered::new();
     loop {
         tokio::select! {
@@ -53,7 +65,7 @@ async fn converse(api: Arc<Api>, caller: Caller, mut replies: broadcast::Receive
                 let Some(frame) = frame else { return };
                 let submitted = match serde_json::from_slice::<TriggerBody>(&frame) {
                     Ok(body) => trigger(&api, body).await,
-                    Err(_) => submit(&api, &frame).await,
+                    Err(_) => submit(&api, &caller, &frame, reported_to).await,
                 };
                 unanswered.push_back(answer(submitted));
             }
@@ -67,15 +79,33 @@ async fn trigger(api: &Api, body: TriggerBody) -> Result<Option<Stored>, ApiErro
     Ok(None)
 }
 
-async fn submit(api: &Api, frame: &[u8]) -> Result<Option<Stored>, ApiError> {
-    match message_body::parse(frame) {
-        Ok(message) => Ok(api.from_tv.submit(message)?),
-        Err(error) => {
-            let report = serde_json::from_slice::<Report>(frame).ok();
-            let report = report.filter(|report| report.position.is_some() || report.date.is_some()).ok_or(error)?;
-            api.sources.steer(report).await.map(|()| None).map_err(ApiError::bad_request)
-        }
-    }
+/// `reported_to` gathers the sources whose player this socket is, which has stopped once it closes.
+async fn submit(
+    api: &Api,
+    caller: &Caller,
+    frame: &[u8],
+    reported_to: &mut Vec<Weak<Slot>>,
+) -> Result<Option<Stored>, ApiError> {
+    let report: Reported = match message_body::parse(frame) {
+        Ok(message) => return Ok(api.from_tv.submit(message)?),
+        Err(error) => match serde_json::from_slice::<PlaybackReport>(frame) {
+            Ok(report) => report.into(),
+            Err(fault) => {
+                let report = serde_json::from_slice::<Report>(frame).ok();
+                let report = report.filter(|report| report.position.is_some() || report.date.is_some());
+                let has_state = serde_json::from_slice::<Value>(frame).is_ok_and(|frame| frame["state"].is_string());
+                match report {
+                    _ if has_state => return Err(ApiError::bad_request(fault)),
+                    report => report.ok_or(error)?.into(),
+                }
+            }
+        },
+    };
+    let (_, slot) =
+        api.sources.report(report, TV_SOURCE, caller.may_use_library()).await.map_err(ApiError::bad_request)?;
+    reported_to.retain(|known| known.upgrade().is_some_and(|known| !Arc::ptr_eq(&known, &slot)));
+    reported_to.push(Arc::downgrade(&slot));
+    Ok(None)
 }
 
 async fn answer(submitted: Result<Option<Stored>, ApiError>) -> String {

@@ -21,7 +21,7 @@ use super::settings::Settings;
 use crate::api::{PageOrigin, Pages};
 use crate::cues;
 use crate::pipeline::convert::BindingSpec;
-use crate::registry::{SettingError, Spec};
+use crate::registry::{Folders, SettingError, Spec};
 use crate::store::events::Retention;
 
 const MAX_FILE: usize = 1 << 20;
@@ -38,6 +38,7 @@ struct File {
     offline: bool,
     fetch_timeout: Option<Written<FetchTimeout>>,
     journal: JournalTable,
+    library: Folders,
     source: Vec<Table>,
     allow_origins: Vec<Written<PageOrigin>>,
     server_names: Vec<String>,
@@ -122,6 +123,7 @@ impl Settings {
             sources: file.source.into_iter().map(|table| spec(table, None, folder)).collect::<Result<_, _>>()?,
             outlets: outlets.collect::<Result<_, _>>()?,
             bindings: file.bind.into_iter().map(|(key, path)| BindingSpec { key, file: folder.join(path) }).collect(),
+            library: file.library.into_vec().into_iter().map(|path| folder.join(path)).collect(),
             apps: file.apps.into(),
             #[cfg(feature = "hybridcast")]
             hybridcast: checked(file.hybridcast, |table| table.check().context("in [hybridcast]"))?,

@@ -37,6 +37,8 @@ pub struct Settings {
     pub sources: Vec<Spec>,
     /// The same for outlets.
     pub outlets: Vec<Spec>,
+    /// The folders of films in which a playing item is looked for, unless its source names its own.
+    pub library: Vec<PathBuf>,
     /// Which web pages may use the API.
     pub pages: Pages,
     /// A certificate with which it also speaks TLS on the same port.
@@ -68,6 +70,7 @@ impl Default for Settings {
             retention: Retention::default(),
             sources: Vec::new(),
             outlets: Vec::new(),
+            library: Vec::new(),
             pages: Pages::default(),
             tls: None,
             discovery: true,

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use semcast_film::Moments;
 use semcast_io::fetch::Fetcher;
 use semcast_signal::ait::{Application, Scope};
 use semcast_signal::atsc::{Tables, Trigger};
@@ -30,12 +31,12 @@ pub enum Command {
     Tick(Option<MediaTime>, oneshot::Sender<()>),
     /// The same for a decoded input: each activation fires at its own moment, which its event then names.
     RunTo(MediaTime, oneshot::Sender<()>),
-    /// Where content was at a moment, which in a scan is the last one run to. With `tables`, none are fetched.
+    /// Where content was at a moment, which in a scan is the last one run to.
     Playback {
         playback: Playback,
         rate: f64,
         at: Option<Instant>,
-        tables: Option<Box<Tables>>,
+        cues: Box<Cues>,
     },
     /// A recognition server gives this source's live activations, and this fetcher may reach its host. `None` once
     /// that no longer holds.
@@ -48,6 +49,14 @@ pub enum Command {
         done: oneshot::Sender<bool>,
     },
     Stop(String, oneshot::Sender<bool>),
+}
+
+/// What is known of content that has just been found.
+#[derive(Default)]
+pub struct Cues {
+    /// With these, none are fetched.
+    pub tables: Option<Tables>,
+    pub moments: Option<Moments>,
 }
 
 pub enum Target {

@@ -8,11 +8,14 @@ mod command;
 mod content;
 mod handle;
 mod live;
+mod moments;
+mod recognised;
 mod router;
 mod runner;
 mod sheets;
 
 pub use command::{CONFIGURED_AIT, Command, Target};
-pub use content::{ContentFollower, MAX_RATE, NEAR_START};
+pub use content::{ContentFollower, LIBRARY_LOCATOR, MAX_RATE, NEAR_START};
 pub use handle::{CueHandle, Settings};
+pub use moments::MomentPlayer;
 pub use router::CueRouter;

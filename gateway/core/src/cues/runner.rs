@@ -20,6 +20,7 @@ use tokio_util::task::AbortOnDropHandle;
 use super::app_files::{AppFiles, File};
 use super::command::{CONFIGURED_AIT, Command, Target};
 use super::live;
+use super::recognised::RecognisedFilm;
 use crate::clock::{Clock, sleep_for};
 use crate::events;
 use crate::pipeline::{Lane, SourceHealth};
@@ -43,6 +44,7 @@ pub(super) struct Parts {
 
 pub(super) struct CueRunner {
     engine: Engine,
+    film: RecognisedFilm,
     parts: Parts,
     /// The engine's time, which runs at the picture's pace. On a virtual clock, only ticks move it.
     pace: Playhead,
@@ -65,6 +67,7 @@ impl CueRunner {
         let seed = if is_real { u64::from_be_bytes(secret::random()) } else { 0 };
         Self {
             engine: Engine::new(capabilities, seed),
+            film: RecognisedFilm::new(parts.lane.clone()),
             pace: Playhead::at(MediaTime::default(), parts.clock.now(), if is_real { 1.0 } else { 0.0 }),
             parts,
             fetches: JoinSet::new(),
@@ -79,7 +82,7 @@ impl CueRunner {
 
     pub async fn run(mut self, mut commands: mpsc::Receiver<Command>) {
         loop {
-            let deadline = self.engine.deadline(self.now()).filter(|_| self.pace.is_playing());
+            let deadline = self.deadline(self.now()).filter(|_| self.pace.is_playing());
             let wait = deadline.and_then(|deadline| self.pace.time_until(deadline, self.parts.clock.now()));
             let mut held_up = Duration::ZERO;
             tokio::select! {
@@ -101,6 +104,10 @@ impl CueRunner {
 
     fn now(&self) -> MediaTime {
         self.pace.position_at(self.parts.clock.now())
+    }
+
+    fn deadline(&self, now: MediaTime) -> Option<MediaTime> {
+        self.engine.deadline(now).into_iter().chain(self.film.player.deadline(now)).min()
     }
 
     fn set_time(&mut self, time: MediaTime, rate: f64) {
@@ -161,11 +168,12 @@ impl CueRunner {
                 self.run_to(end).await;
                 let _ = done.send(());
             }
-            Command::Playback { playback, rate, at, tables } => {
-                if let Some(tables) = tables {
-                    self.engine.handle_broadcast_tables(*tables, now, Timestamp::now());
+            Command::Playback { playback, rate, at, cues } => {
+                if let Some(tables) = cues.tables {
+                    self.engine.handle_broadcast_tables(tables, now, Timestamp::now());
                 }
                 let at = at.map_or(now, |at| self.pace.position_at(self.parts.clock.reading_at(at)));
+                self.film.handle(&playback, rate, cues.moments, at, now).await;
                 self.engine.handle_playback_at_rate(playback, rate, at, now);
             }
             Command::ServedBy(fetcher) => self.served_by = fetcher,
@@ -189,10 +197,11 @@ impl CueRunner {
 
     async fn run_to(&mut self, end: MediaTime) {
         self.has_input_time = true;
+        self.film.player.has_input_time = true;
         while let now = self.now()
             && now < end
         {
-            self.set_time(self.engine.deadline(now).filter(|&due| due > now).map_or(end, |due| due.min(end)), 0.0);
+            self.set_time(self.deadline(now).filter(|&due| due > now).map_or(end, |due| due.min(end)), 0.0);
             self.carry_out(Duration::ZERO).await;
         }
     }
@@ -200,6 +209,7 @@ impl CueRunner {
     /// `held_up` is how late the last command came.
     async fn carry_out(&mut self, held_up: Duration) {
         let is_real = self.parts.clock.is_real();
+        self.film.player.fire_due(self.now()).await;
         while let Some((effect, late)) = self.engine.poll_with_lateness(self.now()) {
             let late = late + held_up;
             match effect {

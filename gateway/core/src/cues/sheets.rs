@@ -5,20 +5,20 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, anyhow, ensure};
+use jiff::SignedDuration;
 use semcast_signal::atsc::{MAX_TABLES, Tables, Tpt};
 use semcast_studio::{MAX_SHEET, Sheet, tables};
 
 /// In the order of preference.
 const EXTENSIONS: [&str; 4] = ["xml", "csv", "tsv", "jsonl"];
 
-/// `None` if the folder has no file for it. The only file goes with the only programme, whatever their names.
-pub fn read(folder: &Path, locator: &str, is_only: bool) -> anyhow::Result<Option<Tables>> {
-    let Some(path) = find(folder, locator, is_only) else { return Ok(None) };
-    let mut tables = parse(&path, locator).with_context(|| format!("cannot use {}", path.display()))?;
+/// Tables that come from a sheet are given with it, and have `offset` added to their times.
+pub fn read(path: &Path, locator: &str, offset: SignedDuration) -> anyhow::Result<(Tables, Sheet)> {
+    let (mut tables, sheet) = parse(path, locator, offset).with_context(|| format!("cannot use {}", path.display()))?;
     let id = std::mem::replace(&mut tables.tpts[0].id, locator.into());
     tables.amts.iter_mut().filter(|amt| amt.segment == id).for_each(|amt| amt.segment = locator.into());
     tables.coming.clear();
-    Ok(Some(tables))
+    Ok((tables, sheet))
 }
 
 /// For a programme that has no cues.
@@ -26,7 +26,8 @@ pub fn empty(locator: &str) -> Tables {
     Tables { tpts: vec![Tpt { id: locator.into(), ..Tpt::default() }], ..Tables::default() }
 }
 
-fn find(folder: &Path, locator: &str, is_only: bool) -> Option<PathBuf> {
+/// The only file goes with the only programme, whatever their names.
+pub fn find(folder: &Path, locator: &str, is_only: bool) -> Option<PathBuf> {
     let parts: Vec<_> = locator.split('/').filter(|part| !matches!(*part, "" | "." | "..")).collect();
     let (name, parents) = parts.split_last()?;
     let is_named = |path: &PathBuf| {
@@ -49,14 +50,16 @@ fn files(folder: &Path) -> Vec<PathBuf> {
     all.into_iter().map(|(_, path)| path).collect()
 }
 
-fn parse(path: &Path, locator: &str) -> anyhow::Result<Tables> {
+fn parse(path: &Path, locator: &str, offset: SignedDuration) -> anyhow::Result<(Tables, Sheet)> {
     let mut bytes = Vec::new();
     File::open(path)?.take(MAX_SHEET as u64 + 1).read_to_end(&mut bytes)?;
     if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("xml")) {
         ensure!(bytes.len() <= MAX_TABLES, "it is over the limit of {} MiB", MAX_TABLES >> 20);
-        return Ok(Tables::parse(&bytes, None)?);
+        return Ok((Tables::parse(&bytes, None)?, Sheet::default()));
     }
     let sheet = Sheet::parse(&bytes, None)
         .map_err(|faults| anyhow!(faults.iter().take(3).map(ToString::to_string).collect::<Vec<_>>().join("; ")))?;
-    Ok(tables::build(&sheet, locator))
+    let mut moved = sheet.clone();
+    moved.cues.iter_mut().for_each(|cue| cue.at = cue.at.map(|at| at + offset).filter(|at| !at.is_negative()));
+    Ok((tables::build(&moved, locator), sheet))
 }

@@ -50,7 +50,7 @@ impl Member {
     }
 
     pub fn describe(&self) -> Device {
-        let Row { id, name, role, delay_ms, filter, paired_at, access } = locked(&self.row).clone();
+        let Row { id, name, role, delay_ms, filter, paired_at, access, .. } = locked(&self.row).clone();
         Device {
             id,
             name,
@@ -63,6 +63,11 @@ impl Member {
             problem: locked(&self.problem).clone(),
             paired_at: Some(paired_at),
         }
+    }
+
+    /// Whether what it reports as playing is looked up in the library.
+    pub fn may_use_library(&self) -> bool {
+        locked(&self.row).library
     }
 
     /// To this gateway.
@@ -84,6 +89,7 @@ impl Member {
         self.audience.send_replace(audience(&changed, due_through));
         let mut row = locked(&self.row);
         (row.name, row.delay_ms, row.filter) = (changed.name, changed.delay_ms, changed.filter);
+        row.library = changed.library;
     }
 }
 

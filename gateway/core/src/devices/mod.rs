@@ -36,7 +36,7 @@ use replies::Replies;
 use semcast_io::locked;
 use semcast_io::secret::TokenHash;
 use semcast_io::setting::checked_delay;
-use semcast_sdk::{Device, DeviceChange, Sequence};
+use semcast_sdk::{Device, DeviceUpdate, Role, Sequence};
 #[cfg(feature = "nats")]
 use shared::Shared;
 #[cfg(feature = "nats")]
@@ -186,10 +186,16 @@ impl Devices {
         HashMap::new()
     }
 
-    pub async fn change(&self, member: &Member, change: DeviceChange) -> Result<Device, DeviceError> {
+    pub async fn change(&self, member: &Member, change: DeviceUpdate) -> Result<Device, DeviceError> {
         let name = change.name.as_deref().map(checked_name).transpose()?;
         let delay_ms = change.delay_ms.map(checked_delay).transpose().map_err(DeviceError::Invalid)?;
+        if change.library == Some(true) && member.role != Role::Tv {
+            return Err(DeviceError::Invalid(
+                "library is only for a TV, since no other device may report playback".into(),
+            ));
+        }
         let edit = |row: &mut Row| {
+            row.library = change.library.unwrap_or(row.library);
             name.iter().for_each(|name| row.name.clone_from(name));
             change.filter.iter().for_each(|filter| row.filter.clone_from(filter));
             row.delay_ms = delay_ms.unwrap_or(row.delay_ms);

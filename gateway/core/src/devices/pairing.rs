@@ -110,6 +110,7 @@ impl Devices {
             return Err(DeviceError::Full);
         }
         let row = Row {
+            library: false,
             id: random_hex(id_bytes),
             name,
             role,

@@ -63,6 +63,12 @@ impl Builder {
         self
     }
 
+    /// Adds a folder of films, in which the chapters and the other files of what is playing are looked for.
+    pub fn library(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.settings.library.push(folder.into());
+        self
+    }
+
     /// Serves the API and the console, so that phones and other devices can join.
     pub fn listen(mut self, address: SocketAddr) -> Self {
         self.settings.listen = Some(address);
@@ -109,6 +115,9 @@ impl Builder {
         let mut findings = Findings::default();
         findings.add(&source_kinds, &settings.sources);
         findings.add(&outlet_kinds, &settings.outlets);
+        findings
+            .errors
+            .extend(crate::library::check(&settings.library).err().map(|error| SettingError::new(error, None)));
         if let Some(path) = settings.data_dir.as_ref().filter(|path| path.exists() && !path.is_dir()) {
             findings.errors.push(SettingError::new(format!("data_dir: {} is no folder", path.display()), None));
         }

@@ -11,7 +11,7 @@ use semcast_io::locked;
 use semcast_io::net::{self, tls};
 use semcast_io::secret::{self, TokenHash};
 use semcast_sdk::discovery::{Browser, DEVICE_SERVICE, Discovery, GATEWAY_SERVICE};
-use semcast_sdk::{Configured, Event, Filter, OutletInfo, Sequence, SetBy, SourceInfo};
+use semcast_sdk::{Configured, Event, Filter, OutletInfo, PlaybackReport, Sequence, SetBy, SourceInfo};
 use semcast_signal::Message;
 use serde_json::{Map, Value};
 use tokio::sync::mpsc;
@@ -29,6 +29,7 @@ use crate::data_dir::{Claim, DataDir};
 use crate::devices::{Devices, Nearby};
 use crate::events::{API_SOURCE, TEST_SOURCE, TV_SOURCE};
 use crate::journal::{Journal, Sink, Start};
+use crate::library::{self, Libraries};
 use crate::metrics::Metrics;
 use crate::other_gateways::OtherGateways;
 use crate::outlets::{Outlet, OutletDriver, OutletKinds, OutletTask, Outlets};
@@ -78,6 +79,7 @@ impl Gateway {
         let Setup { settings, worker, owner_token, source_kinds, outlet_kinds } = setup;
         let source_plans = checked(&source_kinds, &settings.sources).map_err(|error| settings.locate(error))?;
         let outlet_plans = checked(&outlet_kinds, &settings.outlets).map_err(|error| settings.locate(error))?;
+        library::check(&settings.library)?;
         let folder = settings.data_dir.clone().map(|path| DataDir::new(Some(path))).transpose()?;
         let claim = folder.as_ref().map(DataDir::claim).transpose()?;
         let owner_token = match (owner_token, &folder) {
@@ -109,8 +111,19 @@ impl Gateway {
         converter.bind(converter.load_bindings(&settings.bindings).await?);
         let stop = CancellationToken::new();
         let stop_guard = stop.clone().drop_guard();
-        let services =
-            Services { gateway_id: id, journal, store, converter, fetcher, metrics, tasks: TaskTracker::new(), stop };
+        let libraries = Libraries::default();
+        libraries.set_common(&settings.library);
+        let services = Services {
+            gateway_id: id,
+            journal,
+            store,
+            converter,
+            fetcher,
+            libraries,
+            metrics,
+            tasks: TaskTracker::new(),
+            stop,
+        };
 
         let advertised = address.filter(|_| settings.discovery);
         let (discovery, browser) = advertised.and_then(|address| discover(&services.gateway_id, address)).unzip();
@@ -138,6 +151,8 @@ impl Gateway {
             journal: services.journal.clone(),
             converter: services.converter.clone(),
             metrics: services.metrics.clone(),
+            libraries: services.libraries.clone(),
+            search: crate::nearby::Search::new(settings.discovery),
             pages: Mutex::new(settings.pages.clone()),
             address: address.unwrap_or((Ipv4Addr::LOCALHOST, 0).into()),
             owner: owner_token.as_deref().map(TokenHash::of),
@@ -228,6 +243,11 @@ impl Gateway {
         Ok(Some(serde_json::from_str(&stored.await.map_err(|_| Refusal::Stopping)??.json)?))
     }
 
+    /// Says what the program's own player is doing, as `POST /v1/playback` does for the owner.
+    pub async fn report_playback(&self, report: PlaybackReport) -> anyhow::Result<()> {
+        Ok(self.api.sources.report(report.into(), API_SOURCE, true).await.map(drop)?)
+    }
+
     /// Starts a source whose transport stream the program pushes in.
     pub async fn feed(&self, name: &str) -> Result<Feeder, ChangeError> {
         let (sender, chunks) = mpsc::channel(FEEDER_QUEUE);
@@ -297,7 +317,9 @@ impl Gateway {
         let sources = self.api.sources.plan(&settings.sources).map_err(|error| settings.locate(error))?;
         let outlets = self.api.outlets.plan(&settings.outlets).map_err(|error| settings.locate(error))?;
         let tls = tls::Acceptor::read(settings.tls.as_ref())?;
+        library::check(&settings.library)?;
         converter.bind(converter.load_bindings(&settings.bindings).await?);
+        self.services.libraries.set_common(&settings.library);
         self.tls.replace(&tls);
         converter.set_fetch_timeout(settings.fetch_timeout);
         fetcher.set_guard(settings.guard.clone());

@@ -14,7 +14,7 @@ use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 use tokio::time::Instant;
 
-use crate::events::Draft;
+use crate::events::{Draft, FILM_CARRIER};
 
 /// How far one gateway may be behind another on a source.
 const WINDOW: Duration = Duration::from_secs(30);
@@ -59,6 +59,8 @@ impl Fingerprint {
             (kind::APP, _) => return state("app", &["state"]),
             (kind::SOURCE, _) => return state("", &["state", "reason"]),
             ("tv.content", _) => return state("", &["locator"]),
+            (kind::PLAYBACK, _) => return state("", &["state", "title"]),
+            (kind::SEM, None) if event.carrier.as_deref() == Some(FILM_CARRIER) => data(),
             (_, Some(signal_id)) => json!(signal_id),
             (kind::SEM, None) => json!([event.scheme, event.messageid, BASE64_STANDARD.encode(private_data)]),
             (kind::MESSAGE, None) => json!([event.scheme, event.messageid, data()["base64"]]),

@@ -25,7 +25,7 @@ pub struct Entry {
     /// It says itself that it is late.
     pub is_marked: bool,
     pub state_key: Option<String>,
-    /// Only on a change of a break, an application or content.
+    /// Only on a change of a break, an application, content, playback or wind.
     pub is_on: Option<bool>,
     pub(super) device: Option<String>,
     pub(super) private_data: Vec<u8>,
@@ -41,7 +41,9 @@ impl Entry {
             record;
         let stored_at = Moment::at(clock.instant_of(stored_at));
         // The usual event is a message that came in time, and need not be read again.
-        let is_usual = matches!(&*kind, kind::SEM | kind::MESSAGE) && !body.contains("\"replayed\":true");
+        let is_usual = matches!(&*kind, kind::SEM | kind::MESSAGE)
+            && subject.as_deref() != Some(events::WIND)
+            && !body.contains("\"replayed\":true");
         let event = (!is_usual).then(|| serde_json::from_str::<Draft>(&body).ok()).flatten();
         let late = event.as_ref().and_then(Draft::late).unwrap_or_default();
         let is_marked = event.as_ref().is_some_and(|event| event.replayed);

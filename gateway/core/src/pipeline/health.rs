@@ -85,6 +85,13 @@ impl SourceHealth {
         }
     }
 
+    /// The same, but another reason is news. Another detail is shown, and not announced.
+    pub async fn down_as(&self, Interruption { reason, detail }: Interruption) {
+        let new = Source { state: SourceState::Down, reason: reason.into(), detail: Some(detail) };
+        self.change(new.clone()).await;
+        self.state.send_if_modified(|now| now.replace(new.clone()) != Some(new));
+    }
+
     /// Counts damage, and logs it without flooding the log.
     pub fn fault(&self, kind: &'static str, fault: impl Display) {
         let source = self.lane.source();
@@ -123,7 +130,9 @@ impl SourceHealth {
         match &new.detail {
             Some(detail) if !self.is_announced && reason == "encrypted" => return warn!("{detail}"),
             _ if !self.is_announced => return,
-            Some(detail) if reason != "ended" => warn!(source, reason, ?detail, "the source is {word}"),
+            Some(detail) if !matches!(reason, "ended" | "off") => {
+                warn!(source, reason, ?detail, "the source is {word}")
+            }
             _ => info!(source, reason, "the source is {word}"),
         }
         self.lane.metrics.sources_up.with_label_values(&[source]).set((new.state == SourceState::Up).into());

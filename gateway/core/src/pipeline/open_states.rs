@@ -4,13 +4,13 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
 use semcast_io::locked;
-use semcast_sdk::data::{App, AppState, Content};
+use semcast_sdk::data::{App, AppState, Content, Playback, PlaybackState};
 use semcast_sdk::kind;
 use serde::de::DeserializeOwned;
 
 use crate::events::{self, Draft};
 
-/// One source's break, applications and content, as far as they have reached the journal. Clones share them.
+/// One source's break, applications, content, playback and wind, as far as they have reached the journal. Clones share them.
 #[derive(Clone, Default)]
 pub struct OpenStates(Arc<Mutex<BTreeMap<String, Draft>>>);
 
@@ -44,6 +44,13 @@ impl OpenStates {
                     &source,
                     App { state: AppState::Released, cause: cause.into(), ..data(&event)? },
                 ),
+                kind::PLAYBACK => {
+                    let mut last: Playback = data(&event)?;
+                    last.state = PlaybackState::Stopped;
+                    last.position = None;
+                    events::playback(&source, &last)
+                }
+                kind::SEM => events::wind_end(&source),
                 _ => events::content(&source, &Content { cause: "ended".into(), ..Content::default() }),
             })
         };
@@ -64,7 +71,7 @@ mod tests {
 
     proptest! {
         #[test]
-        fn each_state_that_is_on_gets_one_end(changes in prop::collection::vec((0..5u16, any::<bool>()), 0..30)) {
+        fn each_state_that_is_on_gets_one_end(changes in prop::collection::vec((0..7u16, any::<bool>()), 0..30)) {
             let states = OpenStates::default();
             let mut last = BTreeMap::new();
             for (which, is_on) in changes {
@@ -72,7 +79,23 @@ mod tests {
                 let event = match which {
                     0 | 1 => advertising_break("居間", Some(which), is_on),
                     2 | 3 => application("居間", &which.to_string(), is_on),
-                    _ => events::content("居間", &content),
+                    4 => {
+                        let mut playback = Playback::default();
+                        playback.state = if is_on { PlaybackState::Paused } else { PlaybackState::Stopped };
+                        events::playback("居間", &playback)
+                    }
+                    5 => {
+                        let what = semcast_film::Happening::Wind(if is_on { "LOW" } else { "OFF" }.into());
+                        events::moment("居間", semcast_film::Due { at: Default::default(), what })
+                    }
+                    kind::PLAYBACK => {
+                    let mut last: Playback = data(&event)?;
+                    last.state = PlaybackState::Stopped;
+                    last.position = None;
+                    events::playback(&source, &last)
+                }
+                kind::SEM => events::wind_end(&source),
+                _ => events::content("居間", &content),
                 };
                 prop_assert!(states.note(&event));
                 last.insert(events::state_key(&event), is_on);

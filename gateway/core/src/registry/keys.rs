@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use semcast_io::fetch::without_secrets;
 use semcast_io::setting::Setting;
+use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 use url::Url;
@@ -25,6 +26,28 @@ pub(crate) struct Reading {
     /// The secrets that are sent to the host, and so are not kept for another.
     pub credentials: Vec<&'static str>,
     pub warnings: Vec<KeyError>,
+}
+
+#[derive(Deserialize)]
+#[serde(untagged, expecting = "expected a folder, or a list of folders")]
+pub(crate) enum Folders {
+    One(PathBuf),
+    Several(Vec<PathBuf>),
+}
+
+impl Default for Folders {
+    fn default() -> Self {
+        Self::Several(Vec::new())
+    }
+}
+
+impl Folders {
+    pub fn into_vec(self) -> Vec<PathBuf> {
+        match self {
+            Self::One(folder) => vec![folder],
+            Self::Several(folders) => folders,
+        }
+    }
 }
 
 impl<'a> Keys<'a> {
@@ -59,6 +82,12 @@ impl<'a> Keys<'a> {
             return Err(KeyError::new(key, "it names a pipe or a device, and not a file or a folder"));
         }
         Ok(path)
+    }
+
+    /// One folder, or a list of them.
+    pub(crate) fn folders(&mut self, key: &'static str) -> Result<Option<Vec<PathBuf>>, KeyError> {
+        let folders = self.get::<Folders>(key)?.map(Folders::into_vec);
+        folders.map(|folders| folders.into_iter().map(|folder| self.resolve(key, folder)).collect()).transpose()
     }
 
     /// It is shown without its password and its query.

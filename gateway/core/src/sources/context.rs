@@ -16,7 +16,10 @@ use super::reports::Reports;
 use crate::clock::Clock;
 use crate::cues::{Command, ContentFollower, CueHandle, CueRouter};
 use crate::events::Draft;
+use crate::library::SourceLibrary;
 use crate::pipeline::{Accepted, Lane, SourceHealth};
+use crate::playback::PlayerHandle;
+use crate::store::sign_ins::SignIns;
 
 /// What a source keeps when its settings change. Clones share it all.
 #[derive(Clone)]
@@ -27,6 +30,10 @@ pub struct SourceParts {
     pub fetcher: Fetcher,
     pub cues: CueHandle,
     pub content: ContentFollower,
+    pub player: PlayerHandle,
+    pub library: SourceLibrary,
+    /// A scan has none.
+    pub sign_ins: Option<SignIns>,
     pub breaks: BreakTracker,
     pub recent: RecentMessages,
 }
@@ -48,9 +55,21 @@ pub(super) enum Item {
 }
 
 impl SourceParts {
-    pub fn new(lane: Lane, health: SourceHealth, clock: &Clock, fetcher: &Fetcher, cues: CueHandle) -> Self {
-        Self {
-            content: ContentFollower::new(&lane, &health, &cues, clock),
+    /// Also gives the task that follows its player.
+    pub fn new(
+        lane: Lane,
+        health: SourceHealth,
+        clock: &Clock,
+        fetcher: &Fetcher,
+        cues: CueHandle,
+        library: SourceLibrary,
+    ) -> (Self, impl Future<Output = ()> + use<>) {
+        let (player, follower) = PlayerHandle::open(&lane, &health, &library, clock);
+        let parts = Self {
+            content: ContentFollower::new(&lane, &health, &cues, &library, clock),
+            player,
+            library,
+            sign_ins: None,
             breaks: BreakTracker::new(lane.clone()),
             recent: RecentMessages::default(),
             clock: clock.clone(),
@@ -58,7 +77,8 @@ impl SourceParts {
             lane,
             health,
             cues,
-        }
+        };
+        (parts, follower)
     }
 }
 

@@ -5,15 +5,15 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use futures_util::future::join_all;
+use semcast_io::fetch::without_secrets;
 use semcast_io::locked;
 use semcast_sdk::data::{App, Source, SourceState};
-use semcast_sdk::{Configured, SourceInfo, source_name};
+use semcast_sdk::{Configured, ReportedState, SourceInfo, source_name};
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::timeout;
 
 use super::kinds::{SourceKinds, SourceTask};
 use super::recent::REMEMBERED;
-use super::reports::Report;
 use super::slot::Slot;
 use super::supervise::end_states_in_outages;
 use crate::cues::{self, Command};
@@ -21,6 +21,7 @@ use crate::events::{self, Draft};
 use crate::journal::{Sink, Submission};
 use crate::other_gateways::OtherGateways;
 use crate::pipeline::OpenStates;
+use crate::playback::{Report, Traits};
 use crate::registry::{Delay, Driver, Entry, Registry, Spec};
 use crate::services::Services;
 use crate::store::StoreError;
@@ -105,10 +106,18 @@ impl Driver for SourceDriver {
             parts.content.stopped().await;
             parts.content.set_folder(None, false);
             parts.breaks.set_live(false);
+            parts.player.report(Report::of(ReportedState::Stopped), Traits::DIRECT).await;
+            parts.player.forget_devices();
             parts.cues.send(Command::Rate(1.0)).await;
             parts.cues.send(Command::ServedBy(None)).await;
             if differs("input") || differs("service") {
                 parts.recent.clear();
+                let server = |spec: &Spec| spec.text("input").map(without_secrets);
+                parts
+                    .sign_ins
+                    .iter()
+                    .filter(|_| server(before) != server(after))
+                    .for_each(|kept| kept.remove(slot.name()));
                 parts.breaks.close_all().await;
                 parts.cues.send(Command::Retuned).await;
             } else if differs("ait") {
@@ -133,6 +142,7 @@ impl Driver for SourceDriver {
             store_all(&sink, last).await;
             self.services.journal.forget_source(name);
         }
+        slot.parts.sign_ins.iter().for_each(|kept| kept.remove(name));
         slot.parts.health.remove_metrics();
     }
 }
@@ -162,17 +172,6 @@ impl Sources {
     pub fn cues(&self, source: &str) -> Option<cues::CueHandle> {
         let name = crate::registry::normalised(&source_name(source));
         self.slots().iter().find(|slot| slot.name() == name && slot.runs_apps()).map(|slot| slot.parts.cues.clone())
-    }
-
-    /// Passes a player's report to its source.
-    pub async fn steer(&self, report: Report) -> Result<(), &'static str> {
-        report.check()?;
-        let entry = match (&report.source, &self.all()[..]) {
-            (Some(source), _) => self.get(&source_name(source)).ok_or("there is no such source")?,
-            (None, [only]) => only.clone(),
-            (None, _) => return Err("the report has to name its source"),
-        };
-        entry.slot.reporter().ok_or("the source is being changed")?.send(report).await
     }
 
     /// Lets what has fired reach the journal, and ends what is still on, unless another gateway follows it.

@@ -1,5 +1,7 @@
 //! The kinds of source, and how one is chosen.
 
+use std::path::PathBuf;
+
 use semcast_io::fetch::without_secrets;
 use semcast_io::input::Interruption;
 use url::Url;
@@ -7,13 +9,15 @@ use url::Url;
 use super::context::SourceContext;
 use super::media::MediaSource;
 use super::name::default_name;
+use super::players;
 use super::source::{AnySource, Retry, Source, SourceKind};
 use crate::events::{API_SOURCE, TEST_SOURCE, TV_SOURCE};
+use crate::library;
 use crate::registry::{KeyError, Keys, Kinds, Spec, missing};
 
-/// One line for each. The kind with no scheme takes every input that no other does.
+/// The kind with no scheme takes every input that no other does.
 fn built_in() -> Vec<SourceKind> {
-    vec![SourceKind::new("", MediaSource::open)]
+    players::kinds().into_iter().chain([SourceKind::new("", MediaSource::open)]).collect()
 }
 
 pub struct SourceKinds {
@@ -27,6 +31,8 @@ pub struct SourceTask {
     pub(super) source: Box<dyn AnySource>,
     /// An AIT that the broadcast does not carry itself.
     pub(super) ait: Option<Url>,
+    /// Its folders of films, in place of the gateway's.
+    pub(super) library: Option<Vec<PathBuf>>,
 }
 
 struct Broken(String);
@@ -40,7 +46,7 @@ impl SourceKinds {
 
 impl SourceTask {
     pub fn of(source: impl Source) -> Self {
-        Self { source: Box::new(source), ait: None }
+        Self { source: Box::new(source), ait: None, library: None }
     }
 }
 
@@ -56,10 +62,11 @@ impl Kinds for SourceKinds {
         let scheme = input.split_once(':').map_or("", |(scheme, _)| scheme);
         let with = |scheme: &str| self.kinds.iter().find(|kind| kind.scheme.eq_ignore_ascii_case(scheme));
         let kind = with(scheme).or(with("")).ok_or_else(|| KeyError::new("input", "no kind of source reads it"))?;
-        Ok(SourceTask { ait: keys.url("ait")?, source: (kind.open)(input, keys)? })
+        Ok(SourceTask { ait: keys.url("ait")?, library: keys.folders("library")?, source: (kind.open)(input, keys)? })
     }
 
     fn check(&self, task: &SourceTask) -> anyhow::Result<()> {
+        task.library.as_deref().map(library::check).transpose()?;
         task.source.check()
     }
 
@@ -69,7 +76,7 @@ impl Kinds for SourceKinds {
 
     fn default_name(&self, spec: &Spec) -> String {
         let input = spec.text("input").unwrap_or_default();
-        default_name(input.parse().as_ref().map_err(|_| input))
+        players::scheme_of(input).map_or_else(|| default_name(input.parse().as_ref().map_err(|_| input)), String::from)
     }
 
     fn conflict(&self, specs: &[Spec]) -> Option<String> {

@@ -263,6 +263,14 @@ impl MediaSource {
         Err(Interruption::new("unrecognised", r#"no line is a message; each is to be like {"private_data": {…}}"#))
     }
 
+    /// Whether it is followed by its sound or picture, or turns out to have a watermark.
+    pub async fn is_for_recognition(&mut self) -> bool {
+        #[cfg(feature = "recognition")]
+        return self.settings.is_recognised() || self.finds_watermark().await;
+        #[cfg(not(feature = "recognition"))]
+        false
+    }
+
     #[cfg(feature = "recognition")]
     async fn finds_watermark(&mut self) -> bool {
         self.settings.recognition.watermark = matches!(&self.settings.input, Input::File(path) if path.is_file() && recognition::has_watermark(path).await);

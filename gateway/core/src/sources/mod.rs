@@ -4,6 +4,7 @@ mod breaks;
 mod broadcast;
 mod context;
 mod driver;
+mod film;
 mod kinds;
 mod lag;
 #[allow(missing_docs, reason = "only the fuzz targets reach its items")]
@@ -11,9 +12,11 @@ pub mod lines;
 mod media;
 mod media_settings;
 mod name;
+pub mod players;
 mod recent;
 #[cfg(feature = "recognition")]
 mod recognition;
+mod reported;
 mod reports;
 mod slot;
 mod source;
@@ -22,9 +25,13 @@ mod supervise;
 
 pub use context::{SourceContext, SourceParts};
 pub use driver::{SourceDriver, Sources};
+pub use film::FilmScan;
 pub use kinds::{SourceKinds, SourceTask};
 pub use media::MediaSource;
 pub use media_settings::MediaSettings;
 pub use name::{default_name, split_named_input};
+pub use players::is_player_input;
+pub use reported::{Refusal as ReportRefusal, Reported};
 pub use reports::Report;
+pub use slot::Slot;
 pub use source::{Retry, Source, SourceKind};

@@ -24,6 +24,9 @@ pub struct Report {
     pub date: Option<Timestamp>,
     #[serde(default)]
     pub paused: bool,
+    /// The picture stands for a stall or a seek, which is no pause to tell of.
+    #[serde(default)]
+    pub buffering: bool,
     pub rate: Option<f64>,
 }
 

@@ -21,6 +21,7 @@ use crate::events::{API_SOURCE, TV_SOURCE};
 use crate::journal::{Sink, Submission};
 use crate::pipeline::{Lanes, MAX_QUEUED, OpenStates, Output, SourceHealth, delayed};
 use crate::services::Services;
+use crate::store::sign_ins::SignIns;
 
 /// Dropping it ends its tasks at once.
 pub struct Slot {
@@ -63,9 +64,12 @@ impl Slot {
         tasks.spawn(task);
         let (health, clock) = (SourceHealth::new(lane.clone()), Clock::real());
         let (cues, runner) = CueHandle::open(&lane, &health, &services.fetcher, apps, &clock);
-        let parts = SourceParts::new(lane, health, &clock, &services.fetcher, cues);
+        let (mut parts, follower) =
+            SourceParts::new(lane, health, &clock, &services.fetcher, cues, services.libraries.for_source());
+        parts.sign_ins = Some(SignIns::new(&services.store, &services.gateway_id));
         let slot = Self { parts, states, delay, stop, tasks: Mutex::new(tasks), run: Mutex::default() };
         slot.spawn(runner);
+        slot.spawn(follower);
         slot
     }
 
@@ -79,7 +83,8 @@ impl Slot {
         locked(&self.tasks).spawn(async move { stop.run_until_cancelled(task).await.unwrap_or_default() });
     }
 
-    pub fn start(&self, SourceTask { mut source, ait }: SourceTask) {
+    pub fn start(&self, SourceTask { mut source, ait, library }: SourceTask) {
+        self.parts.library.set(library.as_deref());
         let (reporter, reports) = Reports::channel();
         let stop = self.stop.child_token();
         let mut context = SourceContext::new(self.parts.clone(), reports, stop.clone());
@@ -110,6 +115,11 @@ impl Slot {
         locked(&self.run).as_ref().map(|run| run.reporter.clone())
     }
 
+    /// How long its events are held back.
+    pub fn delay(&self) -> Duration {
+        self.delay.as_ref().map(|delay| *delay.borrow()).unwrap_or_default()
+    }
+
     /// The owner's tests and a followed TV have no tables or AITs of their own.
     pub fn runs_apps(&self) -> bool {
         self.delay.is_some() || [API_SOURCE, TV_SOURCE].contains(&self.name())
@@ -117,8 +127,7 @@ impl Slot {
 
     /// Those that are not released, as far as the source's delay lets them be seen.
     pub fn apps(&self) -> Vec<App> {
-        let is_delayed = self.delay.as_ref().is_some_and(|delay| !delay.borrow().is_zero());
-        if is_delayed { self.states.apps() } else { self.parts.cues.apps.borrow().clone() }
+        if self.delay().is_zero() { self.parts.cues.apps.borrow().clone() } else { self.states.apps() }
     }
 
     /// Takes nothing new, and waits for up to `time_limit` until what has fired is on its way to the journal.
@@ -130,7 +139,7 @@ impl Slot {
         tasks.shutdown().await;
     }
 
-    /// Once it is closed: ends its break, its applications and its content, with no regard to its delay.
+    /// Once it is closed: ends all that it has on, with no regard to its delay.
     pub async fn end_states(&self, sink: &Sink, cause: &str) {
         for ending in self.states.take_endings(cause) {
             let _ = sink.send(Submission::new(ending)).await;

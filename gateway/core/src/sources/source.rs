@@ -1,6 +1,7 @@
 //! What a kind of source has to do.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use futures_util::future::BoxFuture;
 use semcast_io::input::Interruption;
@@ -38,6 +39,8 @@ pub enum Retry {
     WithBackoff,
     /// For a source that only listens, and would miss what comes meanwhile.
     AtOnce,
+    /// It waits this long each time.
+    After(Duration),
 }
 
 /// Makes a source from its settings, for an `input` that starts with the kind's scheme.

@@ -36,6 +36,7 @@ pub async fn keep_playing(source: &mut dyn AnySource, context: &mut SourceContex
         match retry {
             Retry::Never => return,
             Retry::WithBackoff => sleep(backoff.next_wait()).await,
+            Retry::After(wait) => sleep(wait).await,
             // A source that fails at once must not keep the thread.
             Retry::AtOnce => sleep(Duration::from_millis(1)).await,
         }

@@ -18,6 +18,9 @@ pub struct Row {
     pub filter: Filter,
     pub paired_at: Timestamp,
     pub access: Access,
+    /// Whether what it reports as playing is looked up in the library.
+    #[serde(default)]
+    pub library: bool,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -58,12 +61,21 @@ pub fn all(db: &Connection) -> Result<Vec<Option<Row>>> {
             }),
         };
         let (role, filter, paired_at) = (from_json(row, 2)?, from_json(row, 4)?, timestamp(row.get(5)?));
-        Ok(Row { id: row.get(0)?, name: row.get(1)?, role, delay_ms: row.get(3)?, filter, paired_at, access })
+        Ok(Row {
+            id: row.get(0)?,
+            name: row.get(1)?,
+            role,
+            delay_ms: row.get(3)?,
+            filter,
+            paired_at,
+            access,
+            library: row.get(12)?,
+        })
     };
     db.prepare("SELECT * FROM devices")?.query_map([], |row| Ok(read(row).ok()))?.collect()
 }
 
-pub fn add(db: &Connection, Row { id, name, role, delay_ms, filter, paired_at, access }: &Row) -> Result<()> {
+pub fn add(db: &Connection, Row { id, name, role, delay_ms, filter, paired_at, access, library }: &Row) -> Result<()> {
     let (token, link) = match access {
         Access::Token(hash) => (Some(hash.0), None),
         Access::Dialled(link) => (None, Some(link)),
@@ -81,13 +93,14 @@ pub fn add(db: &Connection, Row { id, name, role, delay_ms, filter, paired_at, a
         link.map(|link| &link.secret),
         link.map(|link| link.acknowledged.0.cast_signed()),
         link.and_then(|link| link.host.as_ref()),
+        library,
     ];
-    synced(db, |db| db.execute("INSERT INTO devices VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", values)).map(drop)
+    synced(db, |db| db.execute("INSERT INTO devices VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", values)).map(drop)
 }
 
 pub fn change(db: &Connection, row: &Row) -> Result<()> {
-    let update = "UPDATE devices SET name = ?2, delay_ms = ?3, filter = ?4 WHERE id = ?1";
-    db.execute(update, params![row.id, row.name, row.delay_ms, to_json(&row.filter)?]).map(drop)
+    let update = "UPDATE devices SET name = ?2, delay_ms = ?3, filter = ?4, library = ?5 WHERE id = ?1";
+    db.execute(update, params![row.id, row.name, row.delay_ms, to_json(&row.filter)?, row.library]).map(drop)
 }
 
 pub fn note_progress(db: &Connection, id: &str, link: &Link) -> Result<()> {

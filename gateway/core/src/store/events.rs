@@ -138,14 +138,17 @@ pub fn last_signalled(db: &Connection, source: &str, count: u32) -> Result<Vec<R
     records.filter_map(Result::transpose).collect()
 }
 
-/// The last event of each break, application and recognised content, in order.
+/// The last event of each break, application, recognised content, playback and wind, in order.
 pub fn last_states(db: &Connection) -> Result<Vec<Record>> {
     let select = "SELECT * FROM events WHERE sequence IN (
-                      SELECT max(sequence) FROM events WHERE type IN (?1, ?2, ?3) AND json_valid(body)
+                      SELECT max(sequence) FROM events
+                      WHERE iif(type IN (?1, ?2, ?3, ?4), json_valid(body),
+                                subject = 'wind' AND iif(json_valid(body), body ->> 'carrier' = 'film', 0))
                       GROUP BY source, type, body ->> 'service', body ->> '$.data.app'
                   ) ORDER BY sequence";
     let mut select = db.prepare(select)?;
-    let records = select.query_map([kind::BREAK, kind::APP, kind::CONTENT], |row| Ok(read(row).ok()))?;
+    let records =
+        select.query_map([kind::BREAK, kind::APP, kind::CONTENT, kind::PLAYBACK], |row| Ok(read(row).ok()))?;
     records.filter_map(Result::transpose).collect()
 }
 

@@ -65,6 +65,10 @@ const STEPS: &[&str] = &[
     CREATE TABLE outlet_delays (outlet TEXT PRIMARY KEY, delay_ms INTEGER NOT NULL) STRICT;
     CREATE TABLE outlet_states (outlet TEXT NOT NULL, state TEXT NOT NULL, PRIMARY KEY (outlet, state)) STRICT;
 ",
+    "
+    ALTER TABLE devices ADD library INTEGER NOT NULL DEFAULT 0;
+    CREATE TABLE sign_ins (source TEXT PRIMARY KEY, server TEXT NOT NULL, token TEXT NOT NULL) STRICT;
+",
 ];
 
 pub(super) fn apply(db: &mut Connection) -> anyhow::Result<()> {

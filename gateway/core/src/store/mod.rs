@@ -8,6 +8,7 @@ pub mod hybridcast;
 mod migrations;
 pub mod outlet_states;
 pub mod registry;
+pub mod sign_ins;
 pub mod subjects;
 
 use std::path::{Path, PathBuf};

@@ -56,13 +56,13 @@ async fn carry_out(parts: &SourceParts, act: Act, at: MediaTime, moment: Option<
         Act::Change(What::Found { place, watched_from, cause }, watermark) => {
             let (folder, has_one_programme) = lookup.sheets().unzip();
             follower.set_folder(folder, has_one_programme.unwrap_or_default());
-            let tables = follower.tables(&place.locator).await;
+            let cues = follower.cues(&place.locator).await;
             let position = Some(((place.position + late().as_secs_f64()) * 1000.0).round() / 1000.0);
             let content =
                 Content { locator: Some(place.locator.clone()), position, cause: cause.name().into(), watermark };
             follower.announce(&content, input_time).await;
             let found = Playback::Found { locator: place.locator, position: seconds(watched_from) };
-            follower.drive(found, 1.0, moment, tables).await;
+            follower.drive(found, 1.0, moment, Some(cues)).await;
         }
         Act::Change(What::Playing { position, lasts }, _) => {
             let playing = Playback::Playing { position: seconds(position), lasts: seconds(lasts) };
