@@ -1,5 +1,7 @@
 //! `semcast acr`
 
+mod folder;
+
 use std::ffi::OsString;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -9,6 +11,7 @@ use clap::{Args, Subcommand};
 use indicatif::{ProgressBar, ProgressStyle};
 use jiff::SignedDuration;
 use semcast_acr::audio::{Extractor, Fingerprint, Index, Match, RATE, Reference, duration_of};
+use semcast_gateway::LIBRARY_LOCATOR;
 use semcast_io::media::audio::{self, Sound};
 use semcast_io::media::ffmpeg::Input;
 use semcast_io::media::index;
@@ -33,14 +36,15 @@ pub struct Options {
 
 #[derive(Subcommand)]
 enum Action {
-    /// Add the sound of a film or programme to an index, which is made if there is none
+    /// Add the sound of a film, or of a folder of films, to an index, which is made if there is none
     Add {
         #[command(flatten)]
         db: Db,
-        /// Its name, which is also where its tables are: host/path, as in tv.example/cooking-12
+        /// Its name, which is also where its tables are: host/path, as in tv.example/cooking-12 [default for
+        /// a file: library/FOLDER/FILE]
         #[arg(long, value_parser = locator)]
-        locator: String,
-        /// A file, a URL, or - for standard input. All but WAV needs ffmpeg
+        locator: Option<String>,
+        /// A file, a folder whose new films are added, a URL, or - for standard input. All but WAV needs ffmpeg
         media: OsString,
     },
     /// List the programmes of an index
@@ -110,7 +114,20 @@ enum Reason {
 
 pub async fn run(Options { action }: Options) -> anyhow::Result<()> {
     match action {
-        Action::Add { db, locator, media } => add(&db.path, locator, &Input::parse(media)).await,
+        Action::Add { db, locator: Some(_), media } if Path::new(&media).is_dir() => {
+            bail!(WrongUsage(format!(
+                "{} is a folder, whose films get their own names in {}; leave out --locator",
+                media.display(),
+                db.path.display()
+            )))
+        }
+        Action::Add { db, locator: Some(locator), media } => add(&db.path, locator, &Input::parse(media)).await,
+        Action::Add { db, locator: None, media } if Path::new(&media).exists() => {
+            folder::add(&db.path, media.as_ref()).await
+        }
+        Action::Add { media, .. } => {
+            bail!(WrongUsage(format!("{} is no file or folder, so it needs a --locator", Input::parse(media))))
+        }
         Action::Match { db, clips } => match_all(&index::open(&db.path)?, &clips).await,
         Action::Remove { db, locator, locators } => remove(&db.path, [locator, locators].concat()),
         Action::List { db, json } => {
@@ -131,12 +148,19 @@ async fn add(db: &Path, locator: String, media: &Input) -> anyhow::Result<()> {
         () = stop_request()? => bail!("interrupted; the index is as it was"),
         read = read_programme(&locator, media) => read.with_context(|| format!("cannot add {media}"))?,
     };
+    keep(db, programme)?;
+    if !locator.starts_with(LIBRARY_LOCATOR)
+        && !locator.parse::<Trigger>().is_ok_and(|trigger| trigger.locator == locator)
+    {
+        note(&format!("{locator} is not host/path, so no tables can be fetched for it"));
+    }
+    Ok(())
+}
+
+fn keep(db: &Path, programme: Reference) -> anyhow::Result<()> {
     let entry = ReferenceInfo::of(&programme);
     if index::update(db, |index| Ok(index.insert(programme)))?.is_some() {
-        note(&format!("replaced what the index held for {locator}"));
-    }
-    if !locator.parse::<Trigger>().is_ok_and(|trigger| trigger.locator == locator) {
-        note(&format!("{locator} is not host/path, so no tables can be fetched for it"));
+        note(&format!("replaced what the index held for {}", entry.locator));
     }
     Ok(print(&entry, false, || format!("added {}", entry.readable()))?)
 }

@@ -2,7 +2,7 @@
 
 use anyhow::bail;
 use clap::{Args, Subcommand};
-use semcast_sdk::{Client, Device, DeviceChange, DeviceState, Role};
+use semcast_sdk::{Client, Device, DeviceChange, DeviceInfo, DeviceState, DeviceUpdate, Role};
 
 use super::FilterOptions;
 use super::remote::Remote;
@@ -41,6 +41,9 @@ enum Action {
         /// How long to hold its events back
         #[arg(long, value_name = "MS")]
         delay_ms: Option<u32>,
+        /// Whether what a TV reports as playing is looked up in the library
+        #[arg(long, value_name = "true|false")]
+        library: Option<bool>,
         #[command(flatten)]
         filter: FilterOptions,
     },
@@ -58,12 +61,15 @@ enum Action {
 pub async fn run(Options { action, json, remote }: Options) -> anyhow::Result<()> {
     let client = remote.client().await?;
     let devices = match action.unwrap_or(Action::List) {
-        Action::List => client.devices().await?,
-        Action::Approve { device } => vec![client.approve_device(&id_of(&client, &device).await?).await?],
-        Action::Add { at, name } => vec![client.add_device(&at, name.as_deref()).await?],
-        Action::Set { device, name, delay_ms, filter } => {
-            let change = DeviceChange { name, delay_ms, filter: filter.given() };
-            vec![client.change_device(&id_of(&client, &device).await?, &change).await?]
+        Action::List => client.device_infos().await?,
+        Action::Approve { device } => {
+            vec![DeviceInfo::new(client.approve_device(&id_of(&client, &device).await?).await?, false)]
+        }
+        Action::Add { at, name } => vec![DeviceInfo::new(client.add_device(&at, name.as_deref()).await?, false)],
+        Action::Set { device, name, delay_ms, library, filter } => {
+            let mut update = DeviceUpdate::from(DeviceChange { name, delay_ms, filter: filter.given() });
+            update.library = library;
+            vec![client.update_device(&id_of(&client, &device).await?, &update).await?]
         }
         Action::Test { device, subject } => {
             let event = client.test_device(&id_of(&client, &device).await?, &subject).await?;
@@ -87,7 +93,7 @@ async fn id_of(client: &Client, wanted: &str) -> anyhow::Result<String> {
     }
 }
 
-fn readable(device: &Device) -> String {
+fn readable(DeviceInfo { device, library, .. }: &DeviceInfo) -> String {
     let Device { id, name, delay_ms, url, problem, .. } = device;
     let role = if device.role == Role::Tv { "tv" } else { "device" };
     let state = match device.state {
@@ -96,6 +102,7 @@ fn readable(device: &Device) -> String {
         DeviceState::Paired => "away",
     };
     let filter = Some(semcast_gateway::events::to_json(&device.filter)).filter(|filter| filter != "{}");
-    let notes: Vec<_> = [&filter, url, problem].into_iter().flatten().map(String::as_str).collect();
+    let library = library.then(|| "may use the library".into());
+    let notes: Vec<_> = [&library, &filter, url, problem].into_iter().flatten().map(String::as_str).collect();
     plain(&format!("{id}  {role:<6}  {state:<9}  {delay_ms:>6} ms  {name}  {}", notes.join("  ")))
 }

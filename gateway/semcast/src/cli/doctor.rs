@@ -1,19 +1,22 @@
 //! `semcast doctor`
 
 use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
 use std::time::Duration;
 
 use anyhow::ensure;
 use clap::Args;
 use indicatif::ProgressBar;
-use semcast_gateway::events;
 use semcast_gateway::scan::PositionTracker;
+use semcast_gateway::{Settings, Spec, events, examine_library, is_player_input};
 use semcast_io::input::Input;
 use semcast_studio::check::counted;
+use serde_json::Map;
 use tokio::time::sleep;
 
 use super::remote::Remote;
-use super::summary::{Tally, why_nothing};
+use super::summary::{NO_MOMENTS, Tally, why_nothing};
 use super::terminal::plain;
 use super::{FetchOptions, SourceOptions, scan, stop_request};
 use crate::doctor::{self, Level, Sample, Traffic, Verdict};
@@ -24,8 +27,9 @@ const WIDTH: usize = 100;
 
 #[derive(Args)]
 pub struct Options {
-    /// Examine this input by itself, and no gateway: a file, - for standard input, or an http, https, udp or rtp URL
-    input: Option<Input>,
+    /// Examine this input by itself, and no gateway: a file, - for standard input, an http, https, udp or rtp URL, a
+    /// player, or a folder of films
+    input: Option<Subject>,
     /// How long to read the input [default: a file to its end, anything else for 10s]
     #[arg(long = "for", value_name = "TIME", value_parser = humantime::parse_duration, requires = "input")]
     limit: Option<Duration>,
@@ -40,19 +44,53 @@ pub struct Options {
     remote: Remote,
 }
 
+#[derive(Clone)]
+enum Subject {
+    Input(Input),
+    Player(String),
+}
+
+impl FromStr for Subject {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        if is_player_input(text) && !Path::new(text).exists() {
+            Ok(Self::Player(text.into()))
+        } else {
+            text.parse().map(Self::Input)
+        }
+    }
+}
+
 pub async fn run(Options { input, limit, json, reading, fetch, remote }: Options) -> anyhow::Result<()> {
     let verdicts = match input {
-        Some(input) => doctor::examine_input(&sample(input, limit, reading, fetch).await?),
+        Some(Subject::Input(Input::File(folder))) if folder.is_dir() => examine_folders(&[folder]).await?,
+        Some(Subject::Input(input)) => doctor::examine_input(&sample(input, limit, reading, fetch).await?),
+        Some(Subject::Player(input)) => {
+            let mut settings = Settings::default();
+            settings.sources.push(Spec::from_flags(Map::from_iter([("input".into(), input.into())])));
+            reading.apply(&mut settings.sources)?;
+            let player = doctor::player::try_alone(settings).await?;
+            std::iter::once(player).chain(examine_folders(&reading.library()?).await?).collect()
+        }
         None => {
             let address = remote.address().await;
             let token = |address: &str| remote.token_for(address);
-            doctor::examine_gateway(address, token, !remote.no_discovery).await
+            let mut verdicts = doctor::examine_gateway(address, token, !remote.no_discovery).await;
+            let mut folders = examine_folders(&reading.library()?).await?;
+            folders.retain(|verdict| verdicts.iter().all(|told| told.what != verdict.what));
+            verdicts.extend(folders);
+            verdicts
         }
     };
     let printed = print(&verdicts, json);
     let problems = verdicts.iter().filter(|verdict| verdict.level == Level::Problem).count();
     ensure!(problems == 0, "found {}", counted(problems, "problem"));
     Ok(printed?)
+}
+
+async fn examine_folders(folders: &[PathBuf]) -> anyhow::Result<Vec<Verdict>> {
+    Ok(examine_library(folders).await?.iter().flat_map(doctor::library::examine).collect())
 }
 
 async fn sample(
@@ -81,12 +119,17 @@ async fn sample(
     let (has_begun, waited) = (progress.position() > 0, progress.elapsed());
     scan.finish().await;
     let (found, faults, is_encrypted) = (scan.summary(), scan.faults(), scan.is_encrypted());
+    let film = scan.film().cloned();
     drop(scan);
     let (traffic, tally) = counting.await?;
     progress.finish_and_clear();
-    let why_nothing = why_nothing(found.as_ref(), service, &tally);
+    let why_nothing = if film.is_some() && found.is_none() {
+        NO_MOMENTS.into()
+    } else {
+        why_nothing(found.as_ref(), service, &tally)
+    };
     let played = tracker.played();
-    Ok(Sample { input, ending, has_begun, waited, found, played, is_encrypted, faults, traffic, why_nothing })
+    Ok(Sample { input, ending, has_begun, waited, found, played, film, is_encrypted, faults, traffic, why_nothing })
 }
 
 fn print(verdicts: &[Verdict], json: bool) -> io::Result<()> {

@@ -11,6 +11,7 @@ mod hybridcast;
 mod listen;
 mod logging;
 mod mux;
+mod nearby;
 mod open_files;
 mod origin;
 mod pair;
@@ -51,7 +52,7 @@ enum Command {
     Demo(demo::Options),
     /// Run the gateway
     Serve(serve::Options),
-    /// Print an input's events as JSON Lines, as fast as it can be read
+    /// Print an input's events, or a film's moments, as JSON Lines, as fast as it can be read
     Scan(scan::Options),
     /// Print a running gateway's events
     Listen(listen::Options),
@@ -63,6 +64,8 @@ enum Command {
     Devices(devices::Options),
     /// List, add, change or remove a running gateway's sources
     Sources(registry::SourcesOptions),
+    /// Search the network for players: Kodi, Jellyfin, Plex, Cast and Home Assistant
+    Nearby(nearby::Options),
     /// List, add, change or remove a running gateway's outlets: MQTT, webhooks and rosbridge
     Outlets(registry::OutletsOptions),
     /// List, preload or remove the definition files that a running gateway keeps
@@ -154,6 +157,7 @@ impl Command {
                 Self::Devices(options) => devices::run(options).await,
                 Self::Sources(options) => registry::sources(options).await,
                 Self::Outlets(options) => registry::outlets(options).await,
+                Self::Nearby(options) => nearby::run(options).await,
                 Self::Definitions(options) => definitions::run(options).await,
                 Self::Backup(options) => backup::run(options),
                 Self::Restore(options) => restore::run(options).await,

@@ -1,14 +1,16 @@
 //! `semcast sources` and `semcast outlets`
 
 use std::io::{self, Write};
+use std::time::Duration;
 
 use clap::{Args, Subcommand};
-use semcast_gateway::split_named_input;
+use semcast_gateway::{is_player_input, split_named_input};
 use semcast_io::input::Input;
 use semcast_sdk::data::SourceState;
-use semcast_sdk::{Configured, OutletInfo, SetBy, SourceInfo};
+use semcast_sdk::{Client, Configured, OutletInfo, SetBy, SourceInfo};
 use serde::Serialize;
 use serde_json::{Map, Value};
+use tokio::time::{Instant, sleep};
 
 use super::remote::Remote;
 use super::terminal::{plain, print_list};
@@ -16,8 +18,9 @@ use super::{FilterOptions, SourceOptions, WrongUsage};
 
 const KEYS_HELP: &str = "KEY is a key of the config file's table, such as delay_ms=500 or headers.Authorization=…. \
                          KEY= removes it, and KEY=- reads it from standard input, which suits a password.";
+const FIRST_TRY: Duration = Duration::from_secs(4);
 /// The keys whose value is a path, which the gateway has to get whole.
-const PATHS: [&str; 2] = ["acr_folder", "ca_file"];
+const PATHS: [&str; 3] = ["acr_folder", "ca_file", "library"];
 
 #[derive(Args)]
 #[command(after_help = KEYS_HELP)]
@@ -38,7 +41,7 @@ enum SourceAction {
     /// Follow an input from now on, and after every restart
     #[command(after_help = KEYS_HELP)]
     Add {
-        /// A file, or an http, https, udp or rtp URL
+        /// A file, an http, https, udp or rtp URL, or a player such as kodi://HOST
         #[arg(value_name = "[NAME=]INPUT")]
         source: String,
         #[command(flatten)]
@@ -120,13 +123,13 @@ pub async fn sources(SourcesOptions { action, json, remote }: SourcesOptions) ->
         }
         SourceAction::Add { source, keys, reading } => {
             let (name, input) = split_named_input(&source);
-            let mut given = reading.keys()?;
+            let mut given = reading.keys_with_library()?;
             given.extend(name.map(|name| ("name".into(), name.into())));
             given.insert("input".into(), whole_input(input)?.into());
             client.add_source(&keys.add_to(given)?).await?
         }
         SourceAction::Set { name, input, keys, reading } => {
-            let mut given = reading.keys()?;
+            let mut given = reading.keys_with_library()?;
             given.extend(
                 input.map(|input| whole_input(&input)).transpose()?.map(|input| ("input".into(), input.into())),
             );
@@ -134,7 +137,18 @@ pub async fn sources(SourcesOptions { action, json, remote }: SourcesOptions) ->
         }
         SourceAction::Remove { name } => return Ok(client.remove_source(&name).await?),
     };
-    show(source, json, readable_source)
+    show(once_tried(&client, source).await, json, readable_source)
+}
+
+/// A player answers quickly, and the owner needs to see at once if it wants a token or a code.
+async fn once_tried(client: &Client, mut source: Configured<SourceInfo>) -> Configured<SourceInfo> {
+    let deadline = Instant::now() + FIRST_TRY;
+    while is_player_input(&source.info.input) && source.info.state.is_none() && Instant::now() < deadline {
+        sleep(FIRST_TRY / 40).await;
+        let all = client.sources().await.unwrap_or_default();
+        source = all.into_iter().find(|listed| listed.info.name == source.info.name).unwrap_or(source);
+    }
+    source
 }
 
 pub async fn outlets(OutletsOptions { action, json, remote }: OutletsOptions) -> anyhow::Result<()> {
@@ -217,6 +231,9 @@ fn value_of(written: &str) -> Value {
 
 /// The gateway has a working folder of its own.
 fn whole_input(input: &str) -> io::Result<String> {
+    if let Some(socket) = input.strip_prefix("mpv:").filter(|socket| !socket.is_empty() && !socket.starts_with('/')) {
+        return Ok(format!("mpv:{}", std::path::absolute(socket)?.display()));
+    }
     match input.parse() {
         Ok(Input::File(path)) if !input.contains(':') || path.exists() => {
             Ok(std::path::absolute(path)?.to_string_lossy().into())

@@ -1,13 +1,13 @@
 //! `semcast scan`
 
 use std::io::{self, BufWriter, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 use clap::Args;
 use indicatif::ProgressBar;
 use semcast_gateway::scan::{Found, PositionTracker, Scan};
-use semcast_gateway::{ScriptWorker, Settings, Spec, events};
+use semcast_gateway::{ScriptWorker, Settings, Spec, events, is_player_input};
 use semcast_io::input::Input;
 use semcast_sdk::Sequence;
 use tokio::task::spawn_blocking;
@@ -21,7 +21,8 @@ use crate::report::{Ending, Report};
 
 #[derive(Args)]
 pub struct Options {
-    /// A file, - for standard input, or an http, https, udp or rtp URL
+    /// A film or another file, - for standard input, or an http, https, udp or rtp URL
+    #[arg(value_parser = signal_input)]
     input: Input,
     /// Also draw the events on a timeline, in a web page that needs nothing else
     #[arg(long, value_name = "FILE.html")]
@@ -30,6 +31,15 @@ pub struct Options {
     reading: SourceOptions,
     #[command(flatten)]
     fetch: FetchOptions,
+}
+
+fn signal_input(text: &str) -> Result<Input, String> {
+    if is_player_input(text) && !Path::new(text).exists() {
+        return Err(
+            "a player cannot be scanned; follow it with `semcast serve --source`, or scan the film's file".into()
+        );
+    }
+    text.parse()
 }
 
 pub async fn open(
@@ -41,6 +51,7 @@ pub async fn open(
 ) -> anyhow::Result<(Scan, Found)> {
     let mut settings = Settings::default();
     fetch.apply(&mut settings);
+    settings.library = reading.library()?;
     let (spec, worker) = (Spec::from_flags(reading.keys()?), ScriptWorker::this_program()?);
     Scan::open(input.clone(), &spec, &settings, worker, tracker.clone(), progress::of_scan(progress.clone())).await
 }
@@ -63,12 +74,13 @@ pub async fn run(Options { input, report, reading, fetch }: Options) -> anyhow::
     };
     scan.finish().await;
     let (found, faults) = (scan.summary(), scan.faults());
+    let film = scan.film().cloned();
     drop(scan);
     let printed = printer.await?;
     progress.finish_and_clear();
     let (tally, report) = printed?;
     if played.is_ok() || found.is_some() || tally.messages() > 0 {
-        let summary = summary::describe(found.as_ref(), service, &tally, &faults);
+        let summary = summary::describe(found.as_ref(), film.as_ref(), service, &tally, &faults);
         let _ = write!(io::stderr(), "{summary}");
         if let Some(report) = report {
             let cut_short = played.as_ref().err().map(|why| format!("The input broke off: {why}."));

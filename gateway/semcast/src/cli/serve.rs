@@ -32,7 +32,8 @@ pub struct Options {
     /// A TOML file of settings, which flags override or add to. SIGHUP reads it again
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
-    /// A file, - for standard input, or an http, https, udp or rtp URL
+    /// A file, - for standard input, an http, https, udp or rtp URL, or a player: kodi://HOST, mpv:SOCKET,
+    /// jellyfin://HOST, plex://HOST, cast://HOST or homeassistant://HOST/ENTITY
     #[arg(long, value_name = "[NAME=]INPUT", allow_hyphen_values = true, value_parser = source)]
     source: Vec<Spec>,
     #[command(flatten)]
@@ -128,7 +129,8 @@ impl Options {
         settings.listen = flags.listen.or(settings.listen).or(Some((Ipv4Addr::UNSPECIFIED, DEFAULT_PORT).into()));
         settings.data_dir = Some(DataDir::new(flags.data_dir.or(settings.data_dir))?.path().into());
         settings.sources.extend(flags.source);
-        settings.sources.iter_mut().try_for_each(|source| flags.reading.apply(source))?;
+        flags.reading.apply(&mut settings.sources)?;
+        settings.library.extend(flags.reading.library()?);
         let broker = |url: String| {
             Spec::from_flags(Map::from_iter([("kind".into(), "mqtt".into()), ("url".into(), url.into())]))
         };

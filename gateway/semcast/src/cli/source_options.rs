@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::str::FromStr;
 
 use clap::Args;
-use semcast_gateway::Spec;
+use semcast_gateway::{Spec, is_player_input};
 use semcast_signal::{Standard, TextTable};
 use serde_json::{Map, Value};
 use url::Url;
@@ -34,6 +34,9 @@ pub struct SourceOptions {
     /// Read the picture's watermark, and not the sound
     #[arg(long)]
     watermark: bool,
+    /// A folder of films with their chapters, EDLs and cue sheets; may be repeated
+    #[arg(long, value_name = "DIR")]
+    library: Vec<PathBuf>,
 }
 
 const RECOGNITION: [&str; 3] = ["acr_folder", "acr_server", "watermark"];
@@ -64,8 +67,32 @@ impl SourceOptions {
         Ok(keys.into_iter().filter_map(|(key, value)| Some((key.into(), value?))).collect())
     }
 
+    /// The same for one source, which then has the library as its own.
+    pub fn keys_with_library(&self) -> Result<Map<String, Value>, WrongUsage> {
+        let (mut keys, library) = (self.keys()?, self.library()?);
+        let folders = library.iter().map(|folder| Value::from(folder.to_string_lossy()));
+        keys.extend((!library.is_empty()).then(|| ("library".into(), folders.collect())));
+        Ok(keys)
+    }
+
+    pub fn library(&self) -> Result<Vec<PathBuf>, WrongUsage> {
+        let whole =
+            |folder: &PathBuf| std::path::absolute(folder).map_err(|error| WrongUsage(format!("--library: {error}")));
+        self.library.iter().map(whole).collect()
+    }
+
+    /// Gives the flags to each source that reads a signal. A player has no use for them.
+    pub fn apply(&self, specs: &mut [Spec]) -> Result<(), WrongUsage> {
+        let is_player = |spec: &Spec| spec.keys.get("input").and_then(Value::as_str).is_some_and(is_player_input);
+        if let Some(key) = self.keys()?.keys().next().filter(|_| !specs.is_empty() && specs.iter().all(is_player)) {
+            let flag = key.replace('_', "-").replace("headers", "header");
+            return Err(WrongUsage(format!("--{flag} has no effect, since every source is a player")));
+        }
+        specs.iter_mut().filter(|spec| !is_player(spec)).try_for_each(|spec| self.apply_to(spec))
+    }
+
     /// What a source's own table says comes first.
-    pub fn apply(&self, spec: &mut Spec) -> Result<(), WrongUsage> {
+    fn apply_to(&self, spec: &mut Spec) -> Result<(), WrongUsage> {
         let is_recognised = RECOGNITION.iter().any(|&key| spec.keys.get(key).is_some_and(|value| *value != false));
         for (key, given) in self.keys()? {
             match (spec.keys.get_mut(&key), given) {

@@ -2,18 +2,23 @@
 
 use std::collections::BTreeMap;
 
-use semcast_gateway::events::Draft;
+use semcast_gateway::events::{Draft, FILM_CARRIER};
+use semcast_gateway::scan::FilmScan;
 use semcast_sdk::data::Content;
 use semcast_sdk::kind;
 use semcast_signal::{MediaTime, ServiceSummary, Stamp, Summary};
 
 use super::terminal::plain;
 
+pub const NO_MOMENTS: &str = "it has no chapters, and no EDL, cue sheet or wind track of its name lies beside it";
+
 #[derive(Default)]
 pub struct Tally {
     converted: u64,
     plain: u64,
     programmes: u64,
+    /// Those of a film, which are no messages.
+    moments: u64,
     /// `None` unless the sound or the picture was followed.
     recognised: Option<u64>,
     failed: BTreeMap<String, u64>,
@@ -26,6 +31,7 @@ impl Tally {
 
     pub fn count(&mut self, event: &Draft) {
         match (event.kind.as_str(), &event.reason) {
+            _ if event.carrier.as_deref() == Some(FILM_CARRIER) => self.moments += 1,
             (kind::SEM, _) => self.converted += 1,
             (kind::MESSAGE, Some(reason)) => *self.failed.entry(reason.clone()).or_default() += 1,
             (kind::MESSAGE, None) => self.plain += 1,
@@ -45,6 +51,7 @@ impl Tally {
 
 pub fn describe(
     found: Option<&Summary>,
+    film: Option<&FilmScan>,
     service: Option<u16>,
     tally: &Tally,
     faults: &BTreeMap<String, u64>,
@@ -71,14 +78,23 @@ pub fn describe(
         }
     }
     lines.extend(tally.recognised.map(|count| format!("recognised: {count}")));
+    lines.extend(
+        film.iter().flat_map(|film| &film.files).map(|file| format!("read: {}", plain(&file.to_string_lossy()))),
+    );
+    lines.extend((film.is_some() || tally.moments > 0).then(|| format!("moments: {}", tally.moments)));
     let failed: u64 = tally.failed.values().sum();
-    let (total, Tally { converted, plain, .. }) = (tally.messages(), tally);
+    let (total, Tally { converted, plain: unconverted, .. }) = (tally.messages(), tally);
     let repeats = found.map(|found| format!("; {} repeats left out", found.repeats)).unwrap_or_default();
-    lines.push(format!("messages: {total} ({converted} converted, {plain} plain, {failed} failed){repeats}"));
+    if film.is_none() || found.is_some() {
+        lines.push(format!("messages: {total} ({converted} converted, {unconverted} plain, {failed} failed){repeats}"));
+    }
     lines.extend(tally.failed.iter().map(|(reason, count)| format!("  {reason}: {count}")));
     lines.push(format!("errors: {}", faults.values().sum::<u64>()));
     lines.extend(faults.iter().map(|(kind, count)| format!("  {kind}: {count}")));
-    if total == 0 {
+    if film.is_some() && tally.moments == 0 {
+        lines.push(format!("No moment was found: {NO_MOMENTS}."));
+        lines.extend(film.iter().flat_map(|film| &film.misnamed).take(3).map(|hint| plain(hint) + "."));
+    } else if total + tally.moments == 0 {
         lines.push(format!("No event message was found: {}.", why_nothing(found, service, tally)));
     }
     lines.join("\n") + "\n"

@@ -4,12 +4,13 @@ use std::collections::BTreeMap;
 
 use jiff::Timestamp;
 use semcast_io::fetch::without_secrets;
-use semcast_sdk::{Client, Filter, Me, Now, Role, Sequence, SourceInfo, is_loopback};
+use semcast_sdk::data::SourceState;
+use semcast_sdk::{Client, Filter, LibraryInfo, Me, Now, PlayerInfo, Role, Sequence, SourceInfo, is_loopback};
 use serde_json::Value;
 use tokio::time::timeout;
 
 use super::probe::{Probe, ProbeError, TIMEOUT};
-use super::{Level, Traffic, Verdict, advice, clock, discovery, listeners, source};
+use super::{Level, Traffic, Verdict, advice, clock, discovery, library, listeners, player, source};
 
 /// How many of the latest events are looked at.
 const HISTORY: u64 = 10_000;
@@ -103,7 +104,15 @@ async fn look_inside(probe: &Probe, address: &str, me: &Me, verdicts: &mut Vec<V
     let token = probe.token.as_deref().unwrap_or_default();
     let history =
         history(address, token, now.sequence).await.map_err(|error| ProbeError::Unreachable(error.to_string()))?;
-    verdicts.extend(source::examine_all(&sources, &history, &now));
+    // A gateway of an earlier release has neither route.
+    let players: Vec<PlayerInfo> = probe.json("v1/players").await.unwrap_or_default();
+    let folders: Vec<LibraryInfo> = probe.json("v1/library").await.unwrap_or_default();
+    verdicts.extend(source::examine_all(&sources, &history, &now, !players.is_empty()));
+    let is_down =
+        |name: &str| sources.iter().any(|source| source.name == name && source.state != Some(SourceState::Up));
+    let followed = players.iter().filter(|player| !is_down(&player.source));
+    verdicts.extend(followed.flat_map(|one| player::examine_playback(one, !folders.is_empty())));
+    verdicts.extend(folders.iter().flat_map(library::examine));
     let (outlets, devices): (Vec<_>, Vec<_>) = (probe.json("v1/outlets").await?, probe.json("v1/devices").await?);
     verdicts.extend(listeners::examine(&outlets, &devices, listening, &history));
     Ok(())

@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use jiff::Timestamp;
+use semcast_gateway::scan::FilmScan;
 use semcast_io::input::{Input, Interruption};
 use semcast_signal::Summary;
 use semcast_studio::check::counted;
 
-use super::{Level, Traffic, Verdict, advice, clock, source};
+use super::{Level, Traffic, Verdict, advice, clock, library, source};
 
 pub struct Sample {
     pub input: Input,
@@ -21,6 +22,8 @@ pub struct Sample {
     pub found: Option<Summary>,
     /// Seconds by a broadcast's own clock.
     pub played: Option<f64>,
+    /// `None` unless it was read as a film.
+    pub film: Option<FilmScan>,
     pub is_encrypted: bool,
     pub faults: BTreeMap<String, u64>,
     pub traffic: Traffic,
@@ -30,6 +33,12 @@ pub struct Sample {
 
 pub fn examine_input(sample: &Sample) -> Vec<Verdict> {
     let (mut verdicts, now) = (vec![examine_reading(sample)], Timestamp::now());
+    if let Some(film) = &sample.film {
+        verdicts.extend(library::examine_film(film, &sample.why_nothing));
+        if sample.found.is_none() {
+            return verdicts;
+        }
+    }
     let was_read = verdicts[0].level == Level::Ok || sample.found.is_some();
     verdicts.extend(source::examine_damage("source", &sample.faults));
     if was_read {

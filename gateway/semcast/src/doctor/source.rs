@@ -4,12 +4,18 @@ use std::collections::BTreeMap;
 
 use jiff::Timestamp;
 use semcast_gateway::events::{API_SOURCE, TV_SOURCE};
+use semcast_gateway::is_player_input;
 use semcast_sdk::data::SourceState;
 use semcast_sdk::{Now, SourceInfo};
 
-use super::{Level, Traffic, Verdict, advice, clock};
+use super::{Level, Traffic, Verdict, advice, clock, player};
 
-pub fn examine_all(sources: &[SourceInfo], history: &BTreeMap<String, Traffic>, now: &Now) -> Vec<Verdict> {
+pub fn examine_all(
+    sources: &[SourceInfo],
+    history: &BTreeMap<String, Traffic>,
+    now: &Now,
+    has_reports: bool,
+) -> Vec<Verdict> {
     let mut verdicts = Vec::new();
     for source in sources {
         let (state, name) = (examine_state(source), &source.name);
@@ -17,19 +23,19 @@ pub fn examine_all(sources: &[SourceInfo], history: &BTreeMap<String, Traffic>, 
         verdicts.push(state);
         verdicts.extend(examine_damage(&topic, &source.faults));
         let traffic = history.get(name).map(|traffic| traffic.examine(&topic)).unwrap_or_default();
-        if traffic.is_empty() && is_up {
+        if traffic.is_empty() && is_up && !is_player_input(&source.input) {
             let advice = "That is usual outside interactive programmes. `semcast doctor INPUT` reads all of its services \
                 and says why. In a multiplex, --service picks the one that the gateway follows.";
             verdicts.push(Level::Warning.says(&topic, "No message has come from it lately.").advise(advice));
         }
         verdicts.extend(traffic);
         let programme = now.sources.get(name).and_then(|told| told.programme.as_ref());
-        let on_air = programme.filter(|_| is_up && source.input.contains("://"));
+        let on_air = programme.filter(|_| is_up && source.input.contains("://") && !is_player_input(&source.input));
         verdicts.extend(on_air.and_then(|programme| clock::against_guide(programme, Timestamp::now())));
     }
     let others = history.iter().filter(|(name, _)| [API_SOURCE, TV_SOURCE].contains(&name.as_str()));
     verdicts.extend(others.flat_map(|(name, traffic)| traffic.examine(&format!("source {name}"))));
-    if verdicts.is_empty() {
+    if verdicts.is_empty() && !has_reports {
         let what = "The gateway follows no source, and no TV app has sent it a message lately.";
         let advice = "Start it with --source INPUT, or pair the TV's app. `semcast send` sends a message by hand.";
         verdicts.push(Level::Problem.says("source", what).advise(advice));
@@ -38,6 +44,9 @@ pub fn examine_all(sources: &[SourceInfo], history: &BTreeMap<String, Traffic>, 
 }
 
 pub fn examine_state(source: &SourceInfo) -> Verdict {
+    if let Some(verdict) = player::examine_state(source, Level::Warning) {
+        return verdict;
+    }
     let topic = format!("source {}", source.name);
     let (reason, detail) = (source.reason.as_deref().unwrap_or_default(), source.detail.as_deref().unwrap_or_default());
     let it = if source.input.is_empty() { "It" } else { &source.input };
