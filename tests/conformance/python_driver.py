@@ -18,6 +18,9 @@ async def report(events):
         async for event in events:
             if isinstance(event, semcast.Gap):
                 say(gap={"from": event.first, "to": event.last})
+            elif isinstance(event, semcast.Playback):
+                fields = ("state", "title", "series", "kind", "position", "duration", "rate", "ids")
+                say(playback={name: getattr(event, name) for name in fields})
             else:
                 fields = ("id", "type", "subject", "sequence", "replayed", "data")
                 say(event={name: getattr(event, name) for name in fields})
@@ -39,6 +42,9 @@ class Commands:
 
     async def reply(self, data):
         return await self.client.reply(data)
+
+    async def report_playback(self, report):
+        return await self.client.report_playback(**report)
 
     async def subscribe(self, quiet_ms, **options):
         events = self.client.events(quiet=quiet_ms / 1000, **options)

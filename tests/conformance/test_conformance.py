@@ -104,8 +104,26 @@ def test_a_prefetch_gives_no_event(sdk, gateway):
         assert sdk.ask("send", private_data=internal(f"http://{web.host}/show.js", sEM_prefetch=True)) == OK
 
 
-def test_a_device_may_not_send(direct):
+def test_a_device_may_not_send_or_report(direct):
     assert direct.ask("send", private_data="GO") == REFUSED
+    assert direct.ask("report_playback", report={"state": "playing", "position": 0}) == REFUSED
+
+
+def test_a_tv_reports_playback_and_reads_it_typed(sdk, gateway):
+    tv = gateway.pair("tv")
+    sdk.connect(gateway.url, tv["token"]).subscribe()
+    item = {"title": "エイリアン", "kind": "film", "duration": 7020, "rate": 1.5, "ids": {"imdb": "tt0078748"}}
+    report = {"state": "playing", "position": 83.5, "file": "smb://nas/Films/Alien.mkv", **item}
+    (warning,) = sdk.ask("report_playback", report=report)["ok"]
+    assert "library" in warning
+    playing = sdk.next()["playback"]
+    assert 83.5 <= playing.pop("position") < 83.5 + PATIENCE
+    assert playing == item | {"state": "playing", "series": None}
+
+    gateway.http.patch(f"/v1/devices/{tv['id']}", json={"library": True}).raise_for_status()
+    assert sdk.ask("report_playback", report={"state": "paused", "position": 600.25}) == {"ok": []}
+    assert sdk.next() == {"playback": item | {"state": "paused", "series": None, "position": 600.25}}
+    assert sdk.ask("report_playback", report={"state": "playing", "source": "absent"}) == REFUSED
 
 
 def test_a_reply_reaches_the_tv(direct, gateway, device):

@@ -82,11 +82,12 @@ def test_the_blocking_client_listens_resumes_and_stops(gateway):
 def test_the_blocking_client_reports_playback(gateway):
     client = semcast.Client(gateway.url, gateway.token)
     with client.events(type="tv.playback") as events:
-        assert client.report_playback("playing", title="Alien", kind=None) == []
+        (warning,) = client.report_playback("playing", title="Alien", kind=None)
+        assert "no position" in warning
         playing = events.next(PATIENCE)
         assert (type(playing), playing.subject, playing.title) == (semcast.Playback, "playing", "Alien")
         assert (playing.duration, playing.ids) == (None, {})
-        client.report_playback("paused", 0)
+        assert client.report_playback("paused", 0) == []
         assert events.next(PATIENCE).position == 0
     assert client.now()["sources"]["api"]["playback"].items() >= {"state": "paused", "title": "Alien"}.items()
     with pytest.raises(semcast.Refused) as refused:

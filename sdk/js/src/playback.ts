@@ -36,6 +36,6 @@ export interface PlaybackReport {
 }
 
 export interface PlaybackAccepted {
-  /** What the gateway did not use, and why, in words. */
+  /** Why a part of the report has no effect, in words. */
   warnings: string[];
 }

@@ -23,6 +23,10 @@ async fn obey(client: &mut Client, command: &Value) -> Result<Value, Error> {
         "pair" => return Ok(json!(Client::pair(text("url"), text("code"), text("name")).await?)),
         "send" => return Ok(json!(client.send(&MessageBody::json(&command["private_data"])?).await?)),
         "reply" => return Ok(client.reply(&command["data"]).await?.into()),
+        "report_playback" => {
+            let report = serde_json::from_value(command["report"].clone())?;
+            return Ok(client.report_playback(&report).await?.warnings.into());
+        }
         "connect" => *client = Client::new(text("url"), text("token"))?,
         _ => {
             let list = |key: &str| serde_json::from_value(command[key].clone()).unwrap_or_default();
@@ -44,6 +48,7 @@ async fn report(mut subscription: Subscription) {
         };
         let line = match event.payload() {
             Payload::Gap(gap) => json!({"gap": gap}),
+            Payload::Playback(playback) => json!({"playback": playback}),
             _ => json!({"event": {
                 "id": event.id, "type": event.kind, "subject": event.subject,
                 "sequence": event.sequence, "replayed": event.replayed, "data": event.data,
