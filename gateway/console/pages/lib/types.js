@@ -34,6 +34,7 @@
  * @property {"device" | "tv"} role
  * @property {"paired" | "waiting"} state
  * @property {boolean} connected
+ * @property {boolean} [library]
  * @property {number} delay_ms
  * @property {Filter} filter
  * @property {string | null} url
@@ -53,6 +54,18 @@
  * @property {number} dropped
  */
 
+/**
+ * @typedef {object} Playback
+ * @property {"playing" | "paused" | "stopped"} state
+ * @property {string | null} title
+ * @property {string | null} series
+ * @property {string | null} kind
+ * @property {number | null} position
+ * @property {number | null} duration
+ * @property {number | null} rate
+ * @property {Record<string, string> | null} ids
+ */
+
 /** @typedef {{type?: string[], subject?: string[], source?: string[]}} Filter */
 /** @typedef {{role: "owner" | "device" | "tv", device: Device | null}} Me */
 /** @typedef {{code: string, role: string, expires_in: number, url: string, qr: string[]}} PairingCode */
@@ -60,7 +73,7 @@
 /** @typedef {{state: "up" | "down" | null, reason: string | null, detail: string | null}} Health */
 /** @typedef {Health & {name: string, input: string, delay_ms: number, faults: Record<string, number>}} Source */
 /** @typedef {{locator: string | null, position: number | null, cause: string}} Content */
-/** @typedef {Health & {programme: Programme | null, content: Content | null, last_sem: TvEvent | null}} SourceNow */
+/** @typedef {Health & {programme: Programme | null, content: Content | null, playback?: Playback | null}} SourceNow */
 /** @typedef {{sequence: string, sources: Record<string, SourceNow>}} Now */
 
 /**

@@ -62,6 +62,21 @@ function test(device) {
 }
 
 /** @param {Device} device */
+function librarySwitch(device) {
+  const library = !device.library;
+  const toggle = () =>
+    attempt(byId("devices-note"), async () => {
+      await change("PATCH", pathOf(device), { library });
+      return `${device.name} may ${library ? "now" : "no longer"} use the library.`;
+    });
+  const node = button("May use the library", toggle, "switch");
+  node.setAttribute("role", "switch");
+  node.setAttribute("aria-checked", String(!library));
+  const effect = "The gateway then looks up the films that it reports, and fires their chapters and cues.";
+  return el("div", "", node, el("p", "muted hint", effect));
+}
+
+/** @param {Device} device */
 function card(device) {
   const waiting = device.state === "waiting";
   const presence = device.connected ? badge("Connected", "good") : badge("Offline");
@@ -84,6 +99,7 @@ function card(device) {
       device.role === "tv" && badge("TV app"),
     ),
     facts(about),
+    device.role === "tv" && !waiting && librarySwitch(device),
     device.problem && el("p", "failed", device.problem),
     el("div", "row", ...actions),
   );

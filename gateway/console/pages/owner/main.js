@@ -11,7 +11,7 @@ import { finder } from "./delay.js";
 import { devices } from "./devices.js";
 import { hybridcast } from "./hybridcast.js";
 import * as live from "./live.js";
-import { now } from "./now.js";
+import { now, players } from "./now.js";
 import { outlets } from "./outlets.js";
 import { sources } from "./sources.js";
 import { showTab } from "./tabs.js";
@@ -49,7 +49,7 @@ async function signIn(token) {
   });
   live.clear();
   listen({ last: String(live.KEPT), raw: "true" }, onEvent, signal);
-  for (const feed of [now, devices, hybridcast, sources, outlets, definitions]) feed.start(signal);
+  for (const feed of [players, now, devices, hybridcast, sources, outlets, definitions]) feed.start(signal);
   show(true);
 }
 
@@ -57,7 +57,7 @@ async function signIn(token) {
 function onEvent(event) {
   live.add(event);
   finder.saw(event);
-  if (!event.replayed && ["tv.programme", "tv.source"].includes(event.type)) now.refresh();
+  if (!event.replayed && ["tv.programme", "tv.playback", "tv.source"].includes(event.type)) now.refresh();
 }
 
 /** @param {string | null} token */

@@ -6,7 +6,7 @@ import { api } from "../lib/login.js";
 import { seconds, spaced } from "../lib/words.js";
 import { offerSources } from "./delay.js";
 import { formDialog } from "./dialog.js";
-import { healthBadge } from "./now.js";
+import { healthBadge, healthDetail } from "./health.js";
 import { poll } from "./poll.js";
 
 /** @import { Source } from "../lib/types.js" */
@@ -30,7 +30,7 @@ function card(source) {
     "card stack",
     el("div", "row", el("h3", "", source.name), healthBadge(source)),
     el("code", "muted", source.input),
-    source.detail && el("p", source.state === "down" ? "failed" : "muted", source.detail),
+    healthDetail(source),
     facts([
       ["delay", seconds(source.delay_ms)],
       ["faults", faults.join(", ") || "none"],

@@ -3,6 +3,7 @@
 import { byId, el, facts, fill } from "../lib/dom.js";
 import { clock, failureOf, fields, headline, isMessage } from "../lib/words.js";
 import * as question from "./question.js";
+import * as status from "./status.js";
 
 /** @import { TvEvent } from "../lib/types.js" */
 
@@ -14,7 +15,7 @@ let current = null;
 
 /** @param {TvEvent} event */
 export function add(event) {
-  if (event.type === "tv.programme") byId("programme").textContent = headline(event);
+  if (status.add(event)) return;
   // Failures and the health of sources are the owner's business.
   if (!isMessage(event) || failureOf(event)) return;
 
@@ -46,7 +47,7 @@ export function clear() {
   current = null;
   fill(byId("earlier"));
   byId("history").hidden = true;
-  byId("programme").textContent = "";
+  status.clear();
   const hint = el("p", "muted", "What happens on TV will show here.");
   fill(byId("stage"), el("div", "scene", el("h2", "long", "Waiting for an event"), hint));
 }

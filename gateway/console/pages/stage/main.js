@@ -8,7 +8,7 @@ import { begin } from "../lib/login.js";
 import { recall, remember, takeFromLink } from "../lib/memory.js";
 import { pair } from "../lib/pair.js";
 import { listen } from "../lib/stream.js";
-import { isMessage } from "../lib/words.js";
+import { isMessage, playbackSummary } from "../lib/words.js";
 import { offer } from "./ask.js";
 import * as frames from "./frames.js";
 
@@ -49,9 +49,10 @@ function start(token) {
   /** @param {TvEvent} event */
   function onEvent(event) {
     apps.saw(event);
+    if (event.type === "tv.playback") byId("playback").textContent = playbackSummary(event.data);
     if (isMessage(event) && event.app !== undefined && isForTv(event)) frames.hand(event);
   }
-  listen({ type: "tv.app,tv.sem,tv.message" }, onEvent, signal, apps.refresh);
+  listen({ type: "tv.app,tv.sem,tv.message,tv.playback" }, onEvent, signal, apps.refresh);
   show(true);
 }
 

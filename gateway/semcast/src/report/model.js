@@ -14,7 +14,11 @@
 export const KINDS = {
   programme: "Programme",
   content: "Content",
+  playback: "Playback",
+  chapter: "Chapter",
+  part: "Part",
   break: "Break",
+  wind: "Wind",
   app: "Application",
   sem: "Converted",
   plain: "Plain",
@@ -23,6 +27,9 @@ export const KINDS = {
 /** Applications of one service that get a track each. The others share one. */
 const MAX_APP_TRACKS = 12;
 const TWO_DAYS = 172800;
+/** @type {Kind[]} */
+const LASTING = ["programme", "content", "playback", "chapter", "break", "wind", "app"];
+const PARTS = ["intro", "recap", "credits", "preview"];
 
 /** @param {string} id */
 export function byId(id) {
@@ -82,7 +89,7 @@ export class Recording {
     return `${at < this.zero && seconds ? "−" : ""}${start}:${(seconds % 60).toFixed(digits).padStart(digits ? digits + 3 : 2, "0")}`;
   }
 
-  /** A programme, recognised content, a break or an application's state lasts until the next event of its own. */
+  /** An event that tells a state, such as a programme or a break, lasts until the next event of its own. */
   makeTracks() {
     /** @type {Map<number | null, Map<string, Track>>} */
     const services = new Map();
@@ -105,7 +112,8 @@ export class Recording {
       const before = latest.get(`${item.service} ${own}`);
       if (before && before.until > item.at) before.until = item.at;
       latest.set(`${item.service} ${own}`, item);
-      const isOver = ["end", "released"].includes(told.data.state) || told.data.locator === null;
+      const { state, locator, level } = told.data;
+      const isOver = ["end", "released", "stopped"].includes(state) || locator === null || level === "OFF";
       if (!isOver) item.until = this.end;
     }
     const order = Object.keys(KINDS);
@@ -118,12 +126,18 @@ export class Recording {
 
 /** @param {Kind} kind */
 export function lasts(kind) {
-  return kind === "programme" || kind === "content" || kind === "break" || kind === "app";
+  return LASTING.includes(kind);
 }
 
 /** @param {Told} told @returns {Kind} */
 function kindOf(told) {
   const kind = told.type.slice("tv.".length);
+  // A broadcaster may use the same subjects with other data.
+  if (kind === "sem" && told.carrier === "film") {
+    if (told.subject === "chapter" && Number.isInteger(told.data.position)) return "chapter";
+    if (told.subject === "wind" && typeof told.data.level === "string") return "wind";
+    if (PARTS.includes(told.subject ?? "")) return "part";
+  }
   if (kind in KINDS) return /** @type {Kind} */ (kind);
   return told.reason ? "failed" : "plain";
 }
@@ -133,6 +147,10 @@ export function wordsOf({ kind, told }) {
   const { data, subject } = told;
   if (kind === "programme") return data.title || "(no title)";
   if (kind === "content") return `${data.locator ?? "none"} (${data.cause})`;
+  if (kind === "playback") return [data.state, data.series, data.title].filter(Boolean).join("  ");
+  if (kind === "chapter") return `chapter ${data.position}  ${data.name ?? ""}`;
+  if (kind === "part") return told.duration ? `${subject}, ${Number(told.duration)} s` : subject;
+  if (kind === "wind") return `wind ${data.level}`;
   if (kind === "break") return data.duration ? `${data.state}, ${data.duration} s` : data.state;
   if (kind === "app") return `${data.name}: ${data.state} (${data.cause})`;
   if (kind === "failed") return `${told.reason}: ${data.detail ?? ""}`;

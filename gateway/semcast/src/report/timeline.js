@@ -122,7 +122,7 @@ export class Timeline {
       const end = Math.round(Math.min(this.xOf(item.until, width), width));
       pen.fillStyle = colour;
       if (end > Math.max(x, filledTo)) {
-        const isFaint = !lasts(item.kind) || ["ready", "suspended"].includes(item.told.data.state);
+        const isFaint = !lasts(item.kind) || ["ready", "suspended", "paused"].includes(item.told.data.state);
         pen.globalAlpha = isFaint ? 0.14 : 0.34;
         pen.fillRect(Math.max(x, filledTo), 2, end - Math.max(x, filledTo), TRACK_HEIGHT - 4);
         pen.globalAlpha = 1;
@@ -211,6 +211,9 @@ export class Timeline {
 function labelOf({ kind, told }) {
   if (kind === "programme") return told.data.title;
   if (kind === "content") return told.data.locator ?? "";
+  if (kind === "playback") return told.data.title ?? told.data.state;
+  if (kind === "chapter") return told.data.name || String(told.data.position);
+  if (kind === "wind") return told.data.level;
   if (kind === "break") return "";
   if (kind === "app") return told.data.state;
   return told.subject ?? told.reason ?? told.carrier ?? "";
