@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import signal
 import sqlite3
 import time
@@ -15,6 +16,7 @@ from tuner import TITLE, Tuner
 pytest_plugins = ["broker"]
 
 EVENTS = "semcast/+/events/#"
+FILM_SUBJECTS = {"chapter", "intro", "recap", "credits", "preview", "wind"}
 USER, PASSWORD = "tv", "p@ss:w/rd-kinuta"
 DEFINITION = 'var subjects = ["foul", "goal"]; get_data = function (EM) { return {event: subjects[EM.index]}; };'
 
@@ -23,8 +25,9 @@ DEFINITION = 'var subjects = ["foul", "goal"]; get_data = function (EM) { return
 def connect(serve, journal, tmp_path):
     """A gateway whose outlet is up. Its `root` starts its topics."""
 
-    def start(url, **table):
-        gateway = serve(*config(tmp_path, mqtt={"url": url, **table})) if table else serve("--offline", "--mqtt", url)
+    def start(url, *options, **table):
+        outlet = config(tmp_path, mqtt={"url": url, **table}) if table else ("--offline", "--mqtt", url)
+        gateway = serve(*outlet, *options)
         # With NATS, /v1/me has the id of the whole cluster.
         with contextlib.closing(sqlite3.connect(gateway.files / "semcast.db")) as database:
             (gateway.id,) = database.execute("SELECT id FROM gateway").fetchone()
@@ -47,7 +50,33 @@ def configs(broker, component):
 
 
 def triggers(broker):
-    return {one["subtype"]: one for one in configs(broker, "device_automation")}
+    """Those of subjects that are not always there."""
+    every = configs(broker, "device_automation")
+    return {one["subtype"]: one for one in every if one["type"] == "event" and one["subtype"] not in FILM_SUBJECTS}
+
+
+def report(gateway, state, **fields):
+    gateway.http.post("/v1/playback", json={"state": state, **fields}).raise_for_status()
+
+
+def sensors(broker, source):
+    """What each of a source's sensors would read, found as Home Assistant finds it."""
+    retained = broker.retained()
+    found = [json.loads(payload) for topic, payload in retained.items() if topic.endswith("/config")]
+    topics = {
+        one["name"].removeprefix(f"{source} "): one["state_topic"]
+        for one in found
+        if one.get("name", "").startswith(f"{source} ")
+    }
+    return {name: json.loads(text) if (text := retained[topic])[0] == "{" else text for name, topic in topics.items()}
+
+
+def idle_sensors(source):
+    return {
+        "playback": {"state": "stopped", "credits": False, "source": source},
+        "programme": {"title": None, "channel": None, "source": source},
+        "advertising break": "OFF",
+    }
 
 
 def test_each_event_is_published_on_its_topic(broker, connect):
@@ -256,3 +285,96 @@ def test_removing_one_of_two_outlets_on_a_broker_leaves_the_gateway_online(broke
     gateway.http.delete("/v1/outlets/second").raise_for_status()
     until(lambda: watcher.next().payload == b"offline")
     assert watcher.next().payload == b"online"
+
+
+def test_the_subjects_of_films_and_sheets_are_announced_ahead(broker, connect, tmp_path):
+    (library := tmp_path / "films").mkdir()
+    sheet = library / "Alien.csv"
+    sheet.write_text("time,event\n1,thunder\n")
+    gateway = connect(broker.url, "--library", library)
+    until(lambda: triggers(broker).keys() == {"thunder"})
+    sheet.write_text("time,event\n1,thunder\n2,lightning\n3,credits\n")
+    until(lambda: triggers(broker).keys() == {"thunder", "lightning"})
+
+    subjects = FILM_SUBJECTS | {"thunder", "lightning"}
+    assert set(configs(broker, "event")[0]["event_types"]) == subjects | {"other"}
+    topics = [f"tv.sem/{one}" for one in subjects] + [f"tv.playback/{one}" for one in ("playing", "paused", "stopped")]
+    announced = {one["topic"] for one in configs(broker, "device_automation")}
+    assert announced == {f"{gateway.root}/events/{topic}" for topic in topics}
+
+
+def test_a_film_sets_its_own_sensors_and_teaches_no_subject(broker, connect, tmp_path):
+    (library := tmp_path / "films").mkdir()
+    (library / "Alien.csv").write_text("time,event,duration\n1000,credits,600\n2,thunder,\n")
+    (library / "Alien.edl").write_text("100 400 3\n")
+    gateway = connect(broker.url, "--library", library, "--source", f"den=mpv:{tmp_path}/absent")
+    until(lambda: "thunder" in triggers(broker) and sensors(broker, "den") == idle_sensors("den"))
+    watcher = broker.watch(EVENTS, "semcast/+/ha/event")
+    discovery = broker.watch("homeassistant/event/#", "semcast/+/events/tv.playback/paused")
+
+    report(gateway, "playing", position=50, file="Alien.mkv", duration=1600, kind="film")
+    watcher.through("/tv.playback/playing")
+    playback = sensors(broker, "api")["playback"]
+    assert {"state": "playing", "title": "Alien", "kind": "film", "source": "api"}.items() <= playback.items()
+
+    report(gateway, "playing", position=200)
+    watcher.through("/tv.break")
+    until(lambda: broker.retained()[f"{gateway.root}/break"] == "ON")
+    assert sensors(broker, "api")["advertising break"] == "ON"
+    assert sensors(broker, "den") == idle_sensors("den")
+
+    report(gateway, "playing", position=1100)
+    credits = json.loads(watcher.through("/ha/event")[-1].payload)
+    assert (credits["event_type"], credits["source"]) == ("credits", "api")
+    assert credits["duration"] == pytest.approx(500, abs=30)
+    report(gateway, "paused")
+    assert [one.retain for one in discovery.through("/paused")] == [True, False]
+    now = sensors(broker, "api")
+    assert (now["playback"]["state"], now["playback"]["credits"], now["advertising break"]) == ("paused", True, "OFF")
+
+
+def test_each_source_has_sensors_whatever_its_name_until_it_is_removed(broker, connect, tmp_path):
+    gateway, names = connect(broker.url), ["居間", "tv.1", "tv_1", "tv-1"]
+    before = until(lambda: f"{gateway.root}/status" in (retained := broker.retained()) and retained)
+    for name in names:
+        gateway.http.post("/v1/sources", json={"name": name, "input": f"mpv:{tmp_path}/{name}"}).raise_for_status()
+    until(lambda: all(sensors(broker, name) == idle_sensors(name) for name in names))
+    added = {topic: payload for topic, payload in broker.retained().items() if topic not in before}
+    discovery = [topic for topic in added if topic.endswith("/config")]
+    assert all(re.fullmatch(r"homeassistant/\w+/\w+/[\w-]+/config", topic, re.ASCII) for topic in discovery)
+    assert len({json.loads(added[topic])["unique_id"] for topic in discovery}) == 3 * len(names)
+    assert f"{gateway.root}/sources/居間/playback" in added
+
+    for name in names:
+        gateway.http.delete(f"/v1/sources/{name}").raise_for_status()
+    until(lambda: broker.retained() == before)
+
+
+def test_a_restarted_broker_gets_each_sensor_as_it_is_now(broker, connect, web):
+    gateway = connect(broker.url, "--source", f"tuner={Tuner(web).url}")
+    listener = gateway.events("type=tv.playback")
+    report(gateway, "playing", position=0, title="Alien")
+    until(lambda: sensors(broker, "api") and sensors(broker, "tuner").get("programme", {}).get("title") == TITLE)
+    tuner = sensors(broker, "tuner")
+    broker.stop()
+    reaches(gateway, "mqtt", state="down")
+    report(gateway, "paused")
+    listener.through(lambda event: event["subject"] == "paused")
+    report(gateway, "playing", position=0, title="Brazil")
+    listener.next()
+
+    gateway.process.send_signal(signal.SIGSTOP)
+    watcher = broker.start().watch("semcast/+/sources/api/playback", "semcast/+/events/tv.playback/playing")
+    gateway.process.send_signal(signal.SIGCONT)
+    # The pause that waited in the queue does not take the sensor back.
+    assert [json.loads(one.payload)["title"] for one in watcher.through("/playing")[:-1]] == ["Brazil"]
+    assert sensors(broker, "tuner") == tuner
+
+
+def test_a_killed_gateway_leaves_no_sensor_playing_after_its_restart(broker, connect):
+    gateway = connect(broker.url)
+    report(gateway, "playing", position=0, title="Alien")
+    reaches(gateway, "mqtt", sent=1)
+    assert sensors(broker, "api")["playback"]["state"] == "playing"
+    gateway.restart()
+    until(lambda: sensors(broker, "api") == idle_sensors("api"))

@@ -1,5 +1,6 @@
 //! Keeps a connection to an MQTT broker, and publishes events on it.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
@@ -8,6 +9,7 @@ use anyhow::bail;
 use percent_encoding::percent_decode_str;
 use rumqttc::{AsyncClient, Event, EventLoop, LastWill, MqttOptions, Packet, QoS, TlsConfiguration, Transport};
 use semcast_io::net::tls;
+use semcast_sdk::kind;
 use tokio::sync::{Notify, watch};
 use tokio::time::sleep;
 use url::Url;
@@ -129,10 +131,13 @@ impl Publisher {
 
     async fn publish(&mut self, session: &Session, queue: &mut Queue) -> anyhow::Result<()> {
         let mut definitions = self.services.converter.definitions.changes();
+        let mut sheets = self.services.libraries.subjects();
         if let Some(home_assistant) = &self.home_assistant {
             session.client.subscribe(home_assistant.birth_topic(), QoS::AtMostOnce).await?;
         }
         self.learn_declared().await;
+        // The introduction would not withdraw what has gone since the last connection.
+        session.send(self.follow_sheets(&mut sheets)).await?;
         self.introduce(session, queue).await?;
         // Another outlet on the same broker says `offline` when it goes.
         session.client.subscribe(self.topics.status(), QoS::AtMostOnce).await?;
@@ -141,6 +146,7 @@ impl Publisher {
                 biased;
                 () = session.needs_introduction.notified() => self.introduce(session, queue).await?,
                 Ok(()) = definitions.changed() => session.send(self.learn_declared().await).await?,
+                Ok(()) = sheets.changed() => session.send(self.follow_sheets(&mut sheets)).await?,
                 next = queue.next() => {
                     let Some(event) = next else { break };
                     self.publish_event(session, &event).await?;
@@ -154,25 +160,42 @@ impl Publisher {
     }
 
     /// All that is retained, since the broker or Home Assistant may have lost it.
-    async fn introduce(&self, session: &Session, queue: &Queue) -> anyhow::Result<()> {
-        if let Some(home_assistant) = &self.home_assistant {
-            session.send(home_assistant.introduction(&queue.latest().await.unwrap_or_default())).await?;
+    async fn introduce(&mut self, session: &Session, queue: &Queue) -> anyhow::Result<()> {
+        if let Some(home_assistant) = &mut self.home_assistant {
+            let latest = queue.latest().await.unwrap_or_default();
+            let latest: Vec<_> = latest.iter().filter_map(|entry| entry.parse()).collect();
+            session.send(home_assistant.introduction(&latest)).await?;
         }
         session.send([Publication::state(self.topics.status(), "online")]).await
     }
 
     /// Resolves once the broker has it.
-    async fn publish_event(&mut self, session: &Session, Outgoing { entry, json }: &Outgoing) -> anyhow::Result<()> {
-        let news = self.learn(entry.subject.clone().into_iter().collect()).await;
+    async fn publish_event(&mut self, session: &Session, outgoing: &Outgoing) -> anyhow::Result<()> {
+        let entry = &outgoing.entry;
+        let news = self.learn(entry.subject.iter().filter(|_| entry.kind == kind::SEM).cloned().collect()).await;
         if !news.is_empty() {
             session.send(news).await?;
             sleep(LEARNING_TIME).await;
         }
+        let mut translation = None;
+        if let Some(home_assistant) = &mut self.home_assistant
+            && let Some(event) = outgoing.event()
+        {
+            // An automation that the event triggers finds its source's sensors up to date.
+            session.send(home_assistant.update_sensors(&event)).await?;
+            translation = home_assistant.translate(&event);
+        }
         let topic = self.topics.event(&entry.kind, entry.subject.as_deref());
-        session.send([Publication::event(topic, json.as_str())]).await?;
+        session.send([Publication::event(topic, outgoing.json())]).await?;
         let through = session.published.load(Ordering::Relaxed);
-        session.send(self.home_assistant.as_ref().and_then(|home_assistant| home_assistant.translate(json))).await?;
+        session.send(translation).await?;
         Ok(session.acknowledged.subscribe().wait_for(|&count| count >= through).await.map(drop)?)
+    }
+
+    /// Gives the discovery that a change in the library's subjects calls for.
+    fn follow_sheets(&mut self, sheets: &mut watch::Receiver<BTreeSet<String>>) -> Vec<Publication> {
+        let Some(home_assistant) = &mut self.home_assistant else { return Vec::new() };
+        home_assistant.set_sheet_subjects(sheets.borrow_and_update().clone())
     }
 
     async fn learn_declared(&mut self) -> Vec<Publication> {
@@ -182,13 +205,11 @@ impl Publisher {
     /// Gives the discovery that new subjects call for.
     async fn learn(&mut self, subjects: Vec<String>) -> Vec<Publication> {
         let Some(home_assistant) = &mut self.home_assistant else { return Vec::new() };
-        let new = home_assistant.learn(subjects);
-        if new.is_empty() {
-            return Vec::new();
+        let (new, discovery) = home_assistant.learn(subjects);
+        if !new.is_empty() {
+            // If the disk fails, they are only learnt again after a restart.
+            let _ = self.services.store.run(move |db| subjects::add(db, &new)).await;
         }
-        let discovery = home_assistant.discovery(&new);
-        // If the disk fails, they are only learnt again after a restart.
-        let _ = self.services.store.run(move |db| subjects::add(db, &new)).await;
         discovery
     }
 }

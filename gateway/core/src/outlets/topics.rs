@@ -5,7 +5,7 @@ pub struct Topics {
     pub gateway_id: String,
 }
 
-#[derive(Debug)]
+#[derive(Debug, PartialEq, Eq)]
 pub struct Publication {
     pub topic: String,
     pub payload: String,
@@ -20,6 +20,11 @@ impl Publication {
 
     pub fn state(topic: String, payload: impl ToString) -> Self {
         Self { topic, payload: payload.to_string(), retain: true }
+    }
+
+    /// Makes the broker forget what it retains there.
+    pub fn cleared(topic: String) -> Self {
+        Self::state(topic, "")
     }
 }
 
@@ -37,17 +42,28 @@ impl Topics {
     }
 
     pub fn event(&self, kind: &str, subject: Option<&str>) -> String {
-        let mut topic = self.own(&format!("events/{kind}"));
-        topic.extend(subject.map(|_| '/'));
-        for character in subject.unwrap_or_default().chars() {
-            if needs_escape(character) {
-                topic.extend(character.to_string().bytes().map(percent_encoding::percent_encode_byte));
-            } else {
-                topic.push(character);
-            }
+        match subject {
+            Some(subject) => self.own(&format!("events/{kind}/{}", level(subject))),
+            None => self.own(&format!("events/{kind}")),
         }
-        topic
     }
+
+    pub fn of_source(&self, name: &str, rest: &str) -> String {
+        self.own(&format!("sources/{}/{rest}", level(name)))
+    }
+}
+
+/// Any text as one level of a topic.
+fn level(text: &str) -> String {
+    let mut level = String::new();
+    for character in text.chars() {
+        if needs_escape(character) {
+            level.extend(character.to_string().bytes().map(percent_encoding::percent_encode_byte));
+        } else {
+            level.push(character);
+        }
+    }
+    level
 }
 
 /// Besides what has a meaning in a topic, brokers hang up on control characters and on Unicode's non-characters.
