@@ -6,6 +6,8 @@ A test module gets the fixture with `pytest_plugins = ["home_assistant"]`.
 import json
 import re
 import shutil
+from datetime import datetime, timedelta
+from pathlib import Path
 
 import httpx
 import pytest
@@ -18,6 +20,7 @@ pytest_plugins = ["sealed"]
 
 # Its default port is free, since it runs in a network namespace of its own.
 HOST = "127.0.0.1:8123"
+FAKETIME = next(Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"), None)
 CONFIGURATION = """
 homeassistant: {name: Home, latitude: 0, longitude: 0, elevation: 0, time_zone: Asia/Tokyo, country: JP}
 logger: {default: warning, logs: {homeassistant.core: info}}
@@ -52,6 +55,12 @@ class HomeAssistant(Peer):
         (folder / "configuration.yaml").write_text(CONFIGURATION)
         (folder / "automations.yaml").write_text("[]")
         shutil.copytree(ROOT / "sample-apps/home-assistant", folder / "blueprints/automation/semcast")
+
+    def shift_clock(self, seconds):
+        """From its next start."""
+        if not FAKETIME:
+            pytest.skip("libfaketime is not installed")
+        self.env |= {"LD_PRELOAD": str(FAKETIME), "FAKETIME": f"{seconds:+}", "FAKETIME_DONT_FAKE_MONOTONIC": "1"}
 
     def post(self, path, **body):
         answer = self.http.post(path, json=body)
@@ -114,6 +123,31 @@ class HomeAssistant(Peer):
         """What it has logged about discovery, automations and templates. A lost broker does not count."""
         parts = r"components\.(?:automation|blueprint|mqtt\.(?!client))|helpers\.(?:template|script)"
         return re.findall(rf".*\[homeassistant\.(?:{parts}).*", self.log())
+
+
+class MediaPlayer:
+    """A `media_player` whose state is set as an integration would set it."""
+
+    def __init__(self, home, entity="media_player.tv"):
+        self.home, self.entity, self.attributes = home, entity, {}
+        self.input = f"homeassistant://127.0.0.1/{entity}"
+        self.set("idle")
+
+    def set(self, state, position=None, age=0, **attributes):
+        """`age` is how long ago the player gave that position. An attribute that is `None` goes."""
+        if position is not None:
+            at = datetime.fromisoformat(self.home.render("{{ utcnow().isoformat() }}")) - timedelta(seconds=age)
+            attributes |= {"media_position": position, "media_position_updated_at": at.isoformat()}
+        self.attributes = {key: value for key, value in (self.attributes | attributes).items() if value is not None}
+        self.home.set_state(self.entity, state, **self.attributes)
+
+    def play(self, title, position=0, duration=7020, kind="movie", **more):
+        self.attributes = {}
+        self.set("playing", position, media_title=title, media_duration=duration, media_content_type=kind, **more)
+
+    def stop(self, state="idle"):
+        self.attributes = {}
+        self.set(state)
 
 
 @pytest.fixture
