@@ -1,6 +1,7 @@
 """Real Home Assistant, set up through the routes that its own pages use.
 
 A test module gets the fixture with `pytest_plugins = ["home_assistant"]`.
+Modules import it before pytest does, and PYTEST_DONT_REWRITE keeps pytest from warning of that.
 """
 
 import json
