@@ -4,31 +4,35 @@ mod quick_connect;
 pub mod sessions;
 
 use std::convert::Infallible;
+use std::future::ready;
 use std::time::Duration;
 
 use reqwest::header::AUTHORIZATION;
 use reqwest::{Method, StatusCode};
 use semcast_film::Segment;
 use semcast_io::input::Interruption;
+use semcast_sdk::ReportedState;
 use serde::Deserialize;
 use serde_json::value::RawValue;
 use serde_json::{Value, json};
 use sessions::{Session, Tracker};
 use sha2::{Digest, Sha256};
-use tokio::time::{Instant, interval_at};
+use tokio::time::{Instant, interval_at, sleep_until};
 use url::Url;
 
 use super::address::Address;
 use super::choice::Choice;
 use super::server::{Reply, Server, secret_header};
 use super::{Link, Player, reason};
-use crate::playback::Traits;
+use crate::playback::{Report, Traits};
 use crate::registry::{KeyError, Keys};
 
 const PORT: u16 = 8096;
 const KEEP_ALIVE: Duration = Duration::from_secs(30);
 /// The socket tells of neither a revoked key nor a refused subscription, so the list is asked for as well.
 const ASK_EVERY: Duration = Duration::from_secs(5);
+/// How often it is asked for while something plays and the socket has yet to send one.
+const POLL_EVERY: Duration = Duration::from_secs(1);
 
 pub struct Jellyfin {
     server: Server,
@@ -79,17 +83,21 @@ impl Jellyfin {
         link.up().await;
         self.tracker.reconnect();
         let mut keep_alive = interval_at(Instant::now() + KEEP_ALIVE, KEEP_ALIVE);
-        let mut ask = interval_at(Instant::now(), ASK_EVERY);
-        ask.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
+        let mut ask_at = Instant::now();
+        let mut asked = None;
+        let mut is_subscribed = false;
         loop {
             tokio::select! {
                 biased;
                 frame = socket.receive() => {
                     let frame = frame.ok_or_else(|| self.server.closed())?;
                     match serde_json::from_slice::<Message<'_>>(&frame) {
-                        Ok(Message { message_type, data: Some(list) }) if message_type == "Sessions" => {
-                            self.take(link, list.get().as_bytes(), None).await;
-                            ask.reset();
+                        Ok(message) if message.message_type == "Sessions" => {
+                            // Lists that were pushed while one was asked for may be older. Their last is as new.
+                            asked = None;
+                            is_subscribed = true;
+                            self.take(link, message.data.map_or("null", RawValue::get).as_bytes(), None).await;
+                            ask_at = Instant::now() + ASK_EVERY;
                         }
                         Ok(message) if message.message_type == "ForceKeepAlive" => keep_alive.reset_immediately(),
                         Ok(_) => {}
@@ -99,11 +107,14 @@ impl Jellyfin {
                 _ = keep_alive.tick() => {
                     socket.send(json!({"MessageType": "KeepAlive"}).to_string()).await;
                 }
-                _ = ask.tick() => {
-                    if let Reply { body: Some(list), date, .. } = self.sessions(link).await? {
+                () = ready(()), if asked.is_some() => {
+                    if let Some(Reply { body: Some(list), date, .. }) = asked.take() {
                         self.take(link, &list, date).await;
                     }
+                    let is_polled = !is_subscribed && self.tracker.is_following();
+                    ask_at = Instant::now() + if is_polled { POLL_EVERY } else { ASK_EVERY };
                 }
+                () = sleep_until(ask_at) => asked = Some(self.sessions(link).await?),
             }
         }
     }
@@ -120,6 +131,8 @@ impl Jellyfin {
             .for_each(|session| self.choice.note(&session.viewer(), link));
         let chosen: Vec<_> = sessions.iter().filter(|session| self.choice.fits(&session.viewer())).collect();
         if let Some(id) = self.tracker.choose(&chosen, date, at) {
+            // A slow answer must not let the gap between two episodes be told as a stop.
+            link.report(Report::of(ReportedState::Buffering)).await;
             let segments = self.segments(link, &id).await;
             self.tracker.set_segments(segments);
         }
@@ -147,11 +160,13 @@ impl Jellyfin {
         url: Url,
         body: Option<Value>,
     ) -> Result<Reply, Interruption> {
-        let token = self.server.token.as_ref().map(|token| format!(", Token=\"{token}\"")).unwrap_or_default();
-        let (id, version) = (device_id(link), env!("CARGO_PKG_VERSION"));
-        let login = format!(
-            "MediaBrowser Client=\"semcast\", Device=\"semcast\", DeviceId=\"{id}\", Version=\"{version}\"{token}"
-        );
+        let token = self.server.token.as_ref().map(|token| format!("Token=\"{token}\""));
+        // The server would rename the device that an owner's token belongs to.
+        let device = self.uses_quick_connect.then(|| {
+            let version = env!("CARGO_PKG_VERSION");
+            format!("Client=\"semcast\", Device=\"semcast\", DeviceId=\"{}\", Version=\"{version}\"", device_id(link))
+        });
+        let login = format!("MediaBrowser {}", device.into_iter().chain(token).collect::<Vec<_>>().join(", "));
         let finish = |request: reqwest::RequestBuilder| {
             let request = request.header(AUTHORIZATION, secret_header(&login));
             body.into_iter().fold(request, |request, body| {

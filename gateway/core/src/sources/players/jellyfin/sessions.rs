@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
 use semcast_film::{Chapter, Part, Segment, SegmentKind};
@@ -28,6 +29,7 @@ pub struct Session {
     device_name: Value,
     user_id: Value,
     user_name: Value,
+    last_activity_date: Value,
     last_playback_check_in: Value,
     play_state: Value,
     now_playing_item: Value,
@@ -39,6 +41,7 @@ pub struct Tracker {
     /// The last check-in of each session that has an item, and when it was first seen.
     check_ins: HashMap<String, (Value, Instant)>,
     followed: Option<Followed>,
+    has_reconnected: bool,
 }
 
 #[derive(Debug)]
@@ -76,30 +79,41 @@ impl Session {
     fn is_paused(&self) -> bool {
         self.play_state["IsPaused"] == true
     }
+
+    /// How long ago its client last reported, by the server's clock. A pushed list has no `date`, but each made-up
+    /// position counts as activity.
+    fn silence(&self, date: Option<Timestamp>) -> Option<Duration> {
+        let time = |value: &Value| value.as_str()?.parse::<Timestamp>().ok();
+        let now = date.max(time(&self.last_activity_date))?;
+        now.duration_since(time(&self.last_playback_check_in)?).try_into().ok()
+    }
 }
 
 impl Tracker {
     /// The playhead has stood since the connection broke, so the server's position is the best that there is.
     pub fn reconnect(&mut self) {
-        self.followed = None;
+        self.has_reconnected = true;
+    }
+
+    pub fn is_following(&self) -> bool {
+        self.followed.is_some()
     }
 
     /// Takes the sessions that fit the owner's choice. `date` is the server's time. It gives the id of an item that is new.
     pub fn choose(&mut self, sessions: &[&Session], date: Option<Timestamp>, at: Instant) -> Option<String> {
         let before = std::mem::take(&mut self.check_ins);
+        let has_reconnected = std::mem::take(&mut self.has_reconnected);
         let mut alive = Vec::new();
         for session in sessions.iter().filter(|session| session.now_playing_item.is_object()) {
             let check_in = &session.last_playback_check_in;
             let known = before.get(&session.key()).filter(|(known, _)| known == check_in && !check_in.is_null());
-            let age = || date?.duration_since(check_in.as_str()?.parse().ok()?).try_into().ok();
-            let is_first = !before.contains_key(&session.key());
-            let since = known
-                .map(|(_, since)| *since)
-                .or(age().filter(|_| is_first).and_then(|age| at.checked_sub(age)))
-                .unwrap_or(at);
+            let is_first = has_reconnected || !before.contains_key(&session.key());
+            // It is cut short, since a clock that began at boot cannot go back further than that.
+            let silence = session.silence(date).filter(|_| is_first).unwrap_or_default().min(CLIENT_TIMEOUT);
+            let since = known.map(|(_, since)| *since).or(at.checked_sub(silence)).unwrap_or(at);
             self.check_ins.insert(session.key(), (check_in.clone(), since));
             if session.is_paused() || at - since < CLIENT_TIMEOUT {
-                alive.push((*session, known.is_none()));
+                alive.push((*session, known.is_none() || has_reconnected));
             }
         }
         let old = self.followed.take();
@@ -199,4 +213,102 @@ pub fn segments(list: &Value) -> Vec<Segment> {
         Some(Segment { kind, span: json::time(&one["StartTicks"], TICKS)?..json::time(&one["EndTicks"], TICKS)? })
     };
     json::list(&list["Items"]).iter().filter_map(segment).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use serde_json::json;
+
+    use super::*;
+
+    /// A server's list, as a tracker takes it some seconds after the start.
+    struct Rig {
+        tracker: Tracker,
+        start: Instant,
+    }
+
+    impl Rig {
+        fn new() -> Self {
+            Self { tracker: Tracker::default(), start: Instant::now() + Duration::from_hours(1) }
+        }
+
+        /// The state, the title and the position that it reports.
+        fn take(&mut self, second: u64, list: &[Value]) -> (ReportedState, Option<String>, Option<i64>) {
+            let at = self.start + Duration::from_secs(second);
+            let sessions = Session::list(&serde_json::to_vec(list).unwrap()).unwrap();
+            self.tracker.choose(&sessions.iter().collect::<Vec<_>>(), None, at);
+            let report = self.tracker.report(at);
+            (report.state, report.item.and_then(|item| item.title.clone()), report.position.map(|at| at.as_secs()))
+        }
+    }
+
+    /// It plays an item of its own name. The times are seconds on the server's clock.
+    fn session(name: &str, position: i64, checked_in: i64, active: i64) -> Value {
+        let date = |second: i64| Timestamp::from_second(1_800_000_000 + second).unwrap().to_string();
+        json!({
+            "Id": name,
+            "LastActivityDate": date(active),
+            "LastPlaybackCheckIn": date(checked_in),
+            "PlayState": {"PositionTicks": position * 10_000_000, "IsPaused": false},
+            "NowPlayingItem": {"Id": name, "Name": name},
+        })
+    }
+
+    fn playing(title: &str, position: Option<i64>) -> (ReportedState, Option<String>, Option<i64>) {
+        (ReportedState::Playing, Some(title.into()), position)
+    }
+
+    #[test]
+    fn a_client_is_gone_after_its_timeout_until_it_reports_again() {
+        let mut rig = Rig::new();
+        let timeout = CLIENT_TIMEOUT.as_secs();
+        rig.take(0, &[session("a", 100, 0, 0)]);
+        assert_eq!(rig.take(timeout - 1, &[session("a", 130, 0, 30)]), playing("a", None));
+        assert_eq!(rig.take(timeout, &[session("a", 131, 0, 31)]).0, ReportedState::Stopped);
+        assert_eq!(rig.take(90, &[session("a", 105, 90, 90)]), playing("a", Some(105)));
+    }
+
+    #[test]
+    fn a_client_that_died_before_the_first_list_is_not_followed_unless_it_is_paused() {
+        let mut dead = session("a", 300, 0, 200);
+        assert_eq!(Rig::new().take(0, &[dead.clone()]).0, ReportedState::Stopped);
+        dead["PlayState"]["IsPaused"] = true.into();
+        assert_eq!(Rig::new().take(0, &[dead]).0, ReportedState::Paused);
+    }
+
+    #[test]
+    fn the_same_session_is_followed_after_a_broken_connection() {
+        let mut rig = Rig::new();
+        rig.take(0, &[session("b", 100, 0, 0)]);
+        rig.tracker.reconnect();
+        assert_eq!(rig.take(3, &[session("a", 0, 3, 3), session("b", 103, 0, 3)]), playing("b", Some(103)));
+        assert_eq!(rig.take(4, &[session("a", 1, 3, 4), session("b", 104, 0, 4)]), playing("b", None));
+        assert_eq!(rig.take(5, &[session("a", 2, 3, 5)]), playing("a", Some(2)));
+    }
+
+    #[test]
+    fn a_segment_that_is_unknown_or_incomplete_costs_only_itself() {
+        let list = json!({"Items": [
+            {"Type": "Unknown", "StartTicks": 0, "EndTicks": 1},
+            {"Type": "Intro", "StartTicks": 0},
+            {"Type": "Outro", "StartTicks": 10_000_000, "EndTicks": 25_000_000},
+        ]});
+        let span = SignedDuration::from_secs(1)..SignedDuration::from_millis(2500);
+        assert_eq!(segments(&list), [Segment { kind: SegmentKind::Part(Part::Credits), span }]);
+    }
+
+    proptest! {
+        #[test]
+        fn only_a_new_check_in_gives_a_position(steps in prop::collection::vec((any::<bool>(), 0..9000i64), 0..30)) {
+            let mut rig = Rig::new();
+            let mut checked_in = 0;
+            rig.take(0, &[session("a", 0, 0, 0)]);
+            for (second, (is_report, position)) in (1i64..).zip(steps) {
+                checked_in = if is_report { second } else { checked_in };
+                let taken = rig.take(second.unsigned_abs(), &[json!(7), session("a", position, checked_in, second)]);
+                prop_assert_eq!(taken, playing("a", is_report.then_some(position)));
+            }
+        }
+    }
 }
