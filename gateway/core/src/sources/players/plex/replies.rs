@@ -32,6 +32,8 @@ pub struct Session {
     pub state: ReportedState,
     pub offset: Option<SignedDuration>,
     pub item: Item,
+    /// The id of the file that it plays, since an item may have several versions.
+    pub part: Option<String>,
 }
 
 impl Notification {
@@ -54,6 +56,10 @@ impl Notification {
             .filter_map(read)
             .collect())
     }
+
+    pub fn is_about(&self, item: &Item) -> bool {
+        self.item.is_none() || self.item == item.key
+    }
 }
 
 impl Session {
@@ -74,6 +80,7 @@ impl Session {
                     .unwrap_or(ReportedState::Playing),
                 offset: time(told, "viewOffset"),
                 item: item(told),
+                part: part(told).and_then(|part| text(part, "id")),
             })
         };
         Ok(xml::parse(xml)?
@@ -87,11 +94,12 @@ impl Session {
 }
 
 /// A session that is being transcoded names no file, and no session has markers.
-pub fn add_metadata(item: &mut Item, xml: &str) -> Result<(), XmlError> {
+pub fn add_metadata(item: &mut Item, part: Option<&str>, xml: &str) -> Result<(), XmlError> {
     let root = xml::parse(xml)?;
     let Some(told) = root.children.first() else { return Ok(()) };
     let whole = self::item(told);
-    item.file = item.file.take().or(whole.file);
+    let played = told.all("Media").flat_map(|media| media.all("Part")).find(|one| one.get("id").as_deref() == part);
+    item.file = item.file.take().or(played.and_then(|part| text(part, "file"))).or(whole.file);
     item.ids.extend(whole.ids);
     let chapter = |one| {
         Some(Chapter {
@@ -128,18 +136,36 @@ fn item(told: &Element<'_>) -> Item {
     let is_episode = told.get("type").is_some_and(|kind| kind == "episode");
     Item {
         key: text(told, "ratingKey"),
-        file: told.find("Part").and_then(|part| text(part, "file")),
+        file: part(told).and_then(|part| text(part, "file")),
         title: text(told, "title"),
         series: text(told, "grandparentTitle").filter(|_| is_episode),
         year: told.number("year"),
         episode: told.number("parentIndex").zip(told.number("index")).filter(|_| is_episode),
         duration: time(told, "duration"),
-        ids: told.all("Guid").filter_map(id).collect(),
+        ids: legacy_id(told).into_iter().chain(told.all("Guid").filter_map(id)).collect(),
         is_trailer: told.get("subtype").is_some_and(|subtype| subtype == "trailer"),
         programme: is_live.then(|| programme(told)),
         kind,
         ..Item::default()
     }
+}
+
+/// The file of the version that is selected, or else of the first.
+fn part<'a, 'b>(told: &'a Element<'b>) -> Option<&'a Element<'b>> {
+    let selected = told.all("Media").find(|media| media.get("selected").is_some_and(|selected| selected == "1"));
+    selected.unwrap_or(told).find("Part")
+}
+
+/// A film that an older agent has matched has its one id in `guid`, as `com.plexapp.agents.imdb://tt0078748?lang=en`.
+fn legacy_id(told: &Element<'_>) -> Option<(String, String)> {
+    let guid = told.get("guid").filter(|_| told.get("type").is_some_and(|kind| kind == "movie"))?;
+    let (agent, id) = guid.strip_prefix("com.plexapp.agents.")?.split('?').next()?.split_once("://")?;
+    let provider = match agent {
+        "imdb" => "imdb",
+        "themoviedb" => "tmdb",
+        _ => return None,
+    };
+    Some((provider.into(), id.into()))
 }
 
 fn programme(told: &Element<'_>) -> LiveProgramme {
@@ -172,4 +198,41 @@ fn text(element: &Element<'_>, key: &str) -> Option<String> {
 
 fn time(element: &Element<'_>, key: &str) -> Option<SignedDuration> {
     time_of(element.number::<f64>(key)? / 1000.0)
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    const SESSIONS: &str = r#"<MediaContainer><Photo sessionKey="1"/><Video title="No key"/>
+        <Video sessionKey="2" type="movie" guid="com.plexapp.agents.themoviedb://348?lang=en" viewOffset="1500">
+            <Media><Part id="10"/></Media><Media selected="1"><Part id="11"/></Media><Player state="buffering"/>
+        </Video></MediaContainer>"#;
+    const METADATA: &str = r#"<MediaContainer><Video>
+        <Media><Part id="10" file="/cinema.mkv"/></Media><Media><Part id="11" file="/extended.mkv"/></Media>
+        <Guid id="imdb://tt0078748"/><Marker type="intro"/><Marker type="commercial" startTimeOffset="0" endTimeOffset="9000"/>
+        </Video></MediaContainer>"#;
+
+    #[test]
+    fn a_session_gets_the_file_of_its_own_version_and_the_ids_of_either_agent() {
+        let [mut session] = Session::list(SESSIONS).unwrap().try_into().unwrap();
+        assert_eq!(session.state, ReportedState::Buffering);
+        assert_eq!(session.offset, Some(SignedDuration::from_millis(1500)));
+        add_metadata(&mut session.item, session.part.as_deref(), METADATA).unwrap();
+        assert_eq!(session.item.file.as_deref(), Some("/extended.mkv"));
+        assert_eq!(session.item.ids, [("imdb".into(), "tt0078748".into()), ("tmdb".into(), "348".into())].into());
+        let span = SignedDuration::ZERO..SignedDuration::from_secs(9);
+        assert_eq!(session.item.segments, [Segment { kind: SegmentKind::Break, span }]);
+    }
+
+    proptest! {
+        #[test]
+        fn an_offset_of_any_form_costs_at_most_itself(offset in "-?[0-9]{0,25}(e[0-9]{1,3}|x)?|NaN|inf") {
+            let sessions = Session::list(&SESSIONS.replace("1500", &offset)).unwrap();
+            prop_assert_eq!(sessions.len(), 1);
+            prop_assert!(sessions[0].offset.is_none_or(|offset| !offset.is_negative()));
+        }
+    }
 }
