@@ -106,3 +106,20 @@ impl Found {
 pub async fn find_nearby() -> Vec<Nearby> {
     Search::new(true).find(&[]).await
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #[test]
+        fn each_offer_has_a_name_that_a_source_can_take(name in r"(?s).{0,100}|tv|api|Kodi \(lounge\)") {
+            let found = Found::new("kodi", &name, "192.168.1.20:9090".parse().unwrap());
+            let mut taken = Vec::new();
+            let [first, second] = [(); 2].map(|()| found.offer(&[], &mut taken).body["name"].as_str().unwrap().to_owned());
+            prop_assert!(is_name(&first) && is_name(&second) && first != second && first != "tv" && first != "api");
+        }
+    }
+}
