@@ -96,7 +96,7 @@ class Session:
         self.server = server
         self.device = device
         self.user = user
-        self.device_id = device_id
+        self.id = device_id
         self.client = client
         self.item = None
         self.position = 0
@@ -149,13 +149,13 @@ class Session:
             "AdditionalUsers": [],
             "RemoteEndPoint": "192.168.1.30",
             "PlayableMediaTypes": ["Audio", "Video"],
-            "Id": guid(self.client + self.device_id),
+            "Id": guid(self.client + self.id),
             "UserId": guid(self.user) if self.user else NOBODY,
             "Client": self.client,
             "LastActivityDate": date(self.active),
             "LastPlaybackCheckIn": date(self.checked_in) if self.checked_in else NEVER,
             "DeviceName": self.device,
-            "DeviceId": self.device_id,
+            "DeviceId": self.id,
             "ApplicationVersion": "1.0.0",
             "IsActive": True,
             "SupportsRemoteControl": False,
@@ -193,6 +193,7 @@ class Jellyfin(WebStandIn):
         self.subscriptions = {}
         self.tokens_of_sockets = {}
         self.kept_alive = {}
+        self.reminded = {}
         self.keep_alives = 0
         super().__init__(**where)
         self.url = f"{'https' if self.tls else 'http'}://{self.host}{base}"
@@ -277,6 +278,9 @@ class Jellyfin(WebStandIn):
         for websocket, last in self.kept_alive.items():
             if time.monotonic() - last > self.keep_alive:
                 websocket.close()
+            elif time.monotonic() - last > self.keep_alive / 2 and self.reminded.get(websocket) != last:
+                self.reminded[websocket] = last
+                websocket.send(message("ForceKeepAlive", Data=self.keep_alive))
 
     def credentials(self, request):
         """The fields of the Authorization header, with `Token` from wherever this version accepts it."""
@@ -300,6 +304,7 @@ class Jellyfin(WebStandIn):
             return request.answer(302, Location=f"{self.base}/web/")
         route = request.route[len(self.base) :].lower()
         fields = self.credentials(request)
+        self.tokens_seen |= {fields["Token"]} - {None}
         grant = self.grants.get(fields["Token"])
         if request.is_upgrade:
             return self.converse(request, fields, grant) if grant else request.answer(403, *failure())

@@ -149,7 +149,6 @@ class Player:
         media = [
             one | {"selected": True, "Part": [without(part, "file", "key") for part in one["Part"]]}
             for one in self.item["Media"]
-            if one is self.item["Media"][-1]
         ]
         offset = {} if self.item.get("live") else {"viewOffset": milliseconds(self.position)}
         return without(self.item, "Guid", "Chapter", "Marker") | {
@@ -196,7 +195,7 @@ class Plex(WebStandIn):
         """Sockets that are open stay so."""
         del self.users[token]
 
-    def player(self, title, user=OWNER):
+    def client(self, title, user=OWNER):
         self.players.append(Player(self, title, user))
         return self.players[-1]
 
@@ -211,6 +210,7 @@ class Plex(WebStandIn):
 
     def handle(self, request):
         token = request.headers.get("x-plex-token") or request.query.get("X-Plex-Token")
+        self.tokens_seen |= {token} - {None}
         user = OWNER if self.trusting and not token else self.users.get(token)
         identity = {"machineIdentifier": self.id, "version": VERSION}
         if self.starting:

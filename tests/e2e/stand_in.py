@@ -15,6 +15,8 @@ from websockets.frames import Opcode
 from websockets.protocol import Protocol, Side
 from websockets.utils import accept_key
 
+HANG = object()
+
 
 def background(function, *arguments):
     threading.Thread(target=function, args=arguments, daemon=True).start()
@@ -185,7 +187,8 @@ class WebStandIn(StandIn):
     def __init__(self, **where):
         self.websockets = []
         self.requests = []
-        # The status and body to give in place of the true answer, by the start of the path.
+        self.tokens_seen = set()
+        # The status and body to give in place of the true answer, by the start of the path. `HANG` gives none.
         self.faults = {}
         super().__init__(**where)
 
@@ -217,7 +220,9 @@ class Request(BaseHTTPRequestHandler):
             return
         fault = next((fault for path, fault in list(self.server.faults.items()) if self.route.startswith(path)), None)
         self.server.requests.append(self.path)
-        if fault:
+        if fault is HANG:
+            self.server.closed.wait()
+        elif fault:
             self.answer(*fault)
         else:
             self.server.handle(self)

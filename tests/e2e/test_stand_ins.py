@@ -149,8 +149,8 @@ def test_plexapi_reads_sessions_markers_and_chapters(stack):
     server = started(stack, plex.Plex())
     markers = [("intro", 30, 90), ("credits", 6600, 6700), ("credits", 6800, 7020)]
     film = plex.item("Alien", ids=["imdb://tt0078748"], chapters=[(0, "Opening"), (90, "Waking")], markers=markers)
-    server.player("Lounge").play(film, 61.5)
-    server.player("Bedroom", "Bob").play(plex.live("News", "BBC One"), state="buffering")
+    server.client("Lounge").play(film, 61.5)
+    server.client("Bedroom", "Bob").play(plex.live("News", "BBC One"), state="buffering")
     client = PlexServer(server.url, server.token())
     assert (client.friendlyName, client.version) == ("Cellar", plex.VERSION)
 
@@ -183,7 +183,7 @@ def test_plexapi_hears_repeated_offsets_and_a_seek_that_looks_like_a_pause(stack
     alerts = queue.Queue()
     stack.callback(PlexServer(server.url, server.token()).startAlertListener(alerts.put).stop)
     until(lambda: server.websockets)
-    lounge = server.player("Lounge")
+    lounge = server.client("Lounge")
     lounge.play(plex.item("Alien"), 10)
     lounge.repeat()
     lounge.seek(500)
