@@ -20,6 +20,9 @@ enum Place {
     Anywhere,
 }
 
+/// Its part, its place, and its words.
+type Phrase = (Option<Part>, Place, Vec<String>);
+
 /// `None` is for the words that name the titles at either end of a film. The first row that fits decides.
 const PHRASES: [(Option<Part>, Place, &str); 11] = [
     (
@@ -100,7 +103,7 @@ impl Part {
 
     /// The part that a chapter of this name is. `is_early` decides what a bare "Credits" means.
     pub fn of_chapter(name: &str, is_early: bool) -> Option<Self> {
-        static TABLE: LazyLock<Vec<(Option<Part>, Place, Vec<String>)>> = LazyLock::new(|| {
+        static TABLE: LazyLock<Vec<Phrase>> = LazyLock::new(|| {
             let row = |&(part, place, list): &(_, _, &'static str)| {
                 list.split('|').map(move |phrase| (part, place, telling_words(phrase)))
             };

@@ -20,10 +20,11 @@ pub fn is_list(bytes: &[u8]) -> bool {
 pub fn parse(bytes: &[u8], frame_rate: Option<f64>) -> Parsed<List> {
     Parsed::by_lines(bytes, |list: &mut List, line| {
         match line.split_whitespace().collect::<Vec<_>>()[..] {
-            [.., word, hundredths] if is_header(line) => {
-                let stated =
-                    hundredths.parse::<u32>().ok().filter(|&rate| rate >= 100 && word.eq_ignore_ascii_case("AT"));
-                list.frame_rate = stated.map(exact_rate).or(frame_rate);
+            ref words if is_header(line) => {
+                let stated = words.iter().skip_while(|word| !word.eq_ignore_ascii_case("AT")).nth(1);
+                let rate =
+                    |hundredths: &&str| hundredths.parse::<u32>().ok().filter(|&rate| rate >= 100).map(exact_rate);
+                list.frame_rate = stated.map_or(frame_rate, rate);
             }
             _ if line.bytes().all(|one| one == b'-') => {}
             [start, end] => {

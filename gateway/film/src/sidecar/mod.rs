@@ -44,7 +44,11 @@ impl<T: Default> Parsed<T> {
 /// A stray byte costs only its line.
 fn decode(bytes: &[u8]) -> String {
     let text = text::decode(bytes, None).unwrap_or_else(|| String::from_utf8_lossy(bytes));
-    text.replace('\u{FEFF}', "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n")
+    text.replace('\u{FEFF}', "")
+        .replace('\u{A0}', " ")
+        .replace("\r\r\n", "\n")
+        .replace("\r\n", "\n")
+        .replace('\r', "\n")
 }
 
 /// A comma is a decimal mark here, since these files have no thousands.

@@ -17,14 +17,16 @@ pub const MAX_ARCHIVE: u64 = 64 << 20;
 /// Each level holds from its time until the next.
 pub type Track = Vec<(SignedDuration, String)>;
 
-/// Whether a text file is a wind track, and not somebody's notes. Most of its first rows have to be a track's.
+/// Whether a text file is a wind track, and not somebody's notes. One of its first rows has to name a fan's level, or
+/// most of them have to be a track's.
 pub fn is_track(bytes: &[u8]) -> bool {
     let text = decode(bytes);
     let rows: Vec<_> =
         text.lines().map(str::trim).filter(|line| !line.is_empty() && !is_remark(line)).take(20).collect();
-    let good =
-        rows.iter().filter(|line| line.split(',').next().is_some_and(|at| at.contains(':')) && row(line).is_ok());
-    good.count() * 2 >= rows.len().max(1)
+    let names_level =
+        |line: &&str| line.contains(':') && cells(line).iter().any(|cell| LEVELS.contains(&cell.as_str()));
+    let good = rows.iter().filter(|line| cells(line)[0].contains(':') && row(line).is_ok());
+    rows.iter().any(names_level) || good.count() * 2 >= rows.len().max(1)
 }
 
 pub fn parse(bytes: &[u8]) -> Parsed<Track> {
@@ -32,7 +34,7 @@ pub fn parse(bytes: &[u8]) -> Parsed<Track> {
     let mut parsed = Parsed::by_lines(bytes, |track: &mut Track, line| {
         if !is_remark(line) {
             track.push(row(line)?);
-        } else if line.starts_with('#') && track.is_empty() {
+        } else if line.trim_start_matches('"').starts_with('#') && track.is_empty() {
             let line = line.to_lowercase();
             is_offset_on |= line.contains("enableoffset");
             let stated = line.split_once("offset:").and_then(|(_, rest)| rest.rsplit_once('(')?.1.split_once(')'));
@@ -59,21 +61,35 @@ pub fn unzip(archive: impl Read + Seek) -> io::Result<Option<Vec<u8>>> {
     Ok(Some(bytes).filter(|bytes| is_track(bytes)))
 }
 
+/// A spreadsheet saves an empty row as its delimiters.
 fn is_remark(line: &str) -> bool {
-    ["#", "//", r"\\"].iter().any(|mark| line.starts_with(mark))
+    let line = line.trim_start_matches('"');
+    ["#", "//", r"\\"].iter().any(|mark| line.starts_with(mark)) || cells(line).iter().all(String::is_empty)
+}
+
+/// In capitals, and never none. Where a spreadsheet has parted them with semicolons or tabs, a comma is a decimal mark.
+fn cells(line: &str) -> Vec<String> {
+    let line = line.split("//").next().unwrap_or_default();
+    let delimiter = [';', '\t'].into_iter().find(|&one| {
+        line.split(one)
+            .next()
+            .is_some_and(|first| first != line && !first.contains(char::is_alphabetic) && !first.ends_with(','))
+    });
+    line.split(delimiter.unwrap_or(',')).map(|cell| cell.trim().trim_matches('"').trim().to_uppercase()).collect()
 }
 
 /// A row may command other things beside the fan.
 fn row(line: &str) -> Result<(SignedDuration, String), String> {
-    let line = line.split("//").next().unwrap_or_default();
-    let (at, rest) = line.split_once(',').ok_or("write it as TIME,LEVEL, such as 00:12:31.500,HIGH")?;
-    let words: Vec<_> = rest.split(',').map(|word| word.trim().to_uppercase()).collect();
-    if words.len() > 1 && words[0].parse::<u32>().is_ok() {
+    let cells = cells(line);
+    let (at, words) = cells
+        .split_first()
+        .filter(|(_, words)| !words.is_empty())
+        .ok_or("write it as TIME,LEVEL, such as 00:12:31.500,HIGH")?;
+    if words.len() > 1 && !words[1].is_empty() && words[0].parse::<u32>().is_ok() {
         return Err("write the time with a point, such as 00:12:31.500".into());
     }
     let level = words.iter().find(|word| LEVELS.contains(&word.as_str())).unwrap_or(&words[0]);
-    let is_word = |one: char| one.is_alphanumeric() || matches!(one, '_' | '-' | ' ' | '%');
-    if level.is_empty() || level.len() > MAX_LEVEL || !level.chars().all(is_word) {
+    if level.is_empty() || level.len() > MAX_LEVEL || level.contains(char::is_control) {
         return Err(format!("{} is not a level, such as LOW or HIGH", quoted(level)));
     }
     Ok((time(at)?, level.clone()))
@@ -99,6 +115,18 @@ mod tests {
         let parsed = parse(text.as_bytes());
         assert_eq!((levels(&parsed), parsed.faults[0].line), (vec![(10_500, "LOW"), (11_000, "HIGH")], 6));
         assert_eq!(levels(&parse(format!("# EnableOffset\n{text}").as_bytes()))[0], (8500, "LOW"));
+    }
+
+    #[test]
+    fn a_track_that_a_spreadsheet_has_saved_is_the_same_or_is_named_as_faulty() {
+        for text in ["00:00:01,5;LOW\n;", "00:00:01.5\tlow", "\"00:00:01.5\",\"LOW\"\n,,", "00:00:01.5,\tLOW"] {
+            let parsed = parse(text.as_bytes());
+            assert!(
+                is_track(text.as_bytes()) && parsed.faults.is_empty() && levels(&parsed) == [(1500, "LOW")],
+                "{text}"
+            );
+        }
+        assert!(is_track(b"LOW,00:00:01.5") && parse(b"LOW,00:00:01.5").faults.len() == 1);
     }
 
     #[test]
