@@ -64,8 +64,8 @@ struct Wanted<'a> {
     query: &'a Query,
     folders: Vec<String>,
     stem: Option<(u64, bool)>,
-    /// Each a title's digest, with its year and its episode.
-    titles: Vec<(u64, Option<u16>, Option<(u16, u16)>)>,
+    /// Each with the digest of its key.
+    titles: Vec<(u64, Title)>,
 }
 
 impl Library {
@@ -199,7 +199,7 @@ impl<'a> Wanted<'a> {
             query,
             folders: folders.unwrap_or_default().iter().map(|folder| name::caseless(folder)).collect(),
             stem: stem.map(|stem| (digest(name::caseless(stem)), name::is_generic(stem))),
-            titles: titles.into_iter().map(|title| (digest(&title.key), title.year, title.episode)).collect(),
+            titles: titles.into_iter().map(|title| (digest(&title.key), title)).collect(),
         }
     }
 
@@ -224,11 +224,10 @@ impl<'a> Wanted<'a> {
         if self.query.ids.iter().filter(counts).any(has_id) {
             return Some(Fit::Id);
         }
-        let by_title =
-            self.titles.iter().filter(|(title, _, episode)| (*title, *episode) == (entry.title, entry.episode));
-        let with_year = |&(_, year, episode): &(_, Option<u16>, Option<_>)| match year.zip(entry.year) {
+        let by_title = self.titles.iter().filter(|(key, title)| (*key, title.episode) == (entry.title, entry.episode));
+        let with_year = |(_, title): &(_, Title)| match title.year.zip(entry.year) {
             // An episode's year is its own, and a file's is that of the series.
-            Some((wanted, own)) if episode.is_none() => {
+            Some((wanted, own)) if title.episode.is_none() => {
                 (wanted.abs_diff(own) <= 1).then_some(Fit::Title { has_year: true })
             }
             _ => Some(Fit::Title { has_year: false }),

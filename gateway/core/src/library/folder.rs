@@ -1,15 +1,15 @@
 //! One folder of the library, and the thread that keeps its index up to date.
 
-use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender, TryRecvError};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
 use std::time::{Duration, Instant};
 
 use tokio::sync::watch;
 use tracing::{info, warn};
 
 use super::index::Index;
+use super::subjects::{SubjectBits, Subjects};
 
 /// A share on the network tells of no change, so the folder is looked at again and again.
 const SHORTEST_REST: Duration = Duration::from_secs(2);
@@ -18,14 +18,13 @@ const LONGEST_REST: Duration = Duration::from_mins(10);
 const REST_FACTOR: u32 = 100;
 /// A folder that takes longer than this is not looked at again for the sake of one item.
 const QUICK: Duration = Duration::from_secs(1);
-/// Home Assistant's list of event types has to leave room for those of definitions.
-const MAX_SUBJECTS: usize = 128;
 
 /// Dropping it ends its thread.
 pub struct Folder {
     pub index: Arc<Index>,
     passes: watch::Receiver<Passes>,
     wake: SyncSender<()>,
+    subjects: Subjects,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -36,21 +35,26 @@ struct Passes {
 }
 
 impl Folder {
-    pub fn indexed(root: PathBuf, subjects: watch::Sender<BTreeSet<String>>) -> Arc<Self> {
+    pub fn indexed(root: PathBuf, subjects: Subjects) -> Arc<Self> {
         let index = Arc::new(Index::new(root));
         let (told, passes) = watch::channel(Passes::default());
         let (wake, woken) = mpsc::sync_channel(1);
-        let kept = index.clone();
+        let (kept, shared) = (index.clone(), subjects.clone());
         let thread = std::thread::Builder::new().name("library".into());
-        if let Err(error) = thread.spawn(move || keep_up(&kept, &told, &woken, &subjects)) {
+        if let Err(error) = thread.spawn(move || keep_up(&kept, &told, &woken, &shared)) {
             warn!(%error, "the library cannot be indexed, so only paths are found in it");
         }
-        Arc::new(Self { index, passes, wake })
+        Arc::new(Self { index, passes, wake, subjects })
     }
 
     pub fn unindexed(root: PathBuf) -> Arc<Self> {
         let passes = watch::channel(Passes::default()).1;
-        Arc::new(Self { index: Arc::new(Index::new(root)), passes, wake: mpsc::sync_channel(0).0 })
+        Arc::new(Self {
+            index: Arc::new(Index::new(root)),
+            passes,
+            wake: mpsc::sync_channel(0).0,
+            subjects: Subjects::default(),
+        })
     }
 
     pub fn is_indexed(&self) -> bool {
@@ -67,21 +71,23 @@ impl Folder {
     }
 }
 
-fn keep_up(
-    index: &Index,
-    passes: &watch::Sender<Passes>,
-    woken: &Receiver<()>,
-    subjects: &watch::Sender<BTreeSet<String>>,
-) {
-    let mut learn = |subject: &str| {
-        subjects
-            .send_if_modified(|all| all.len() < MAX_SUBJECTS && !all.contains(subject) && all.insert(subject.into()));
-    };
+impl Drop for Folder {
+    fn drop(&mut self) {
+        self.subjects.set(&self.index.root, Default::default());
+    }
+}
+
+fn keep_up(index: &Index, passes: &watch::Sender<Passes>, woken: &Receiver<()>, subjects: &Subjects) {
+    let mut bits = SubjectBits::default();
     for number in 1.. {
-        let _: Result<(), TryRecvError> = woken.try_recv();
+        let _ = woken.try_recv();
         passes.send_modify(|passes| passes.begun = number);
         let started = Instant::now();
-        index.update(&mut learn, || passes.is_closed());
+        let used = index.update(&mut bits, || passes.is_closed());
+        if passes.is_closed() {
+            return;
+        }
+        subjects.set(&index.root, bits.keep(used));
         // The first pass reads every sheet, and says little of how long the others take.
         let took = if number == 1 { Duration::ZERO } else { started.elapsed() };
         if number == 1 {

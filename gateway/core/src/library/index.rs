@@ -13,6 +13,7 @@ use semcast_film::name::{self, FileKind, Title};
 use semcast_io::locked;
 
 use super::read;
+use super::subjects::SubjectBits;
 
 /// Files and folders under one root.
 pub const MAX_ENTRIES: usize = 1_000_000;
@@ -55,6 +56,8 @@ pub struct Entry {
     /// It is a sidecar with no film of its name beside it.
     pub is_loose: bool,
     pub is_faulty: bool,
+    /// The bits of a sheet's subjects.
+    subjects: u128,
     /// As it was when it was checked.
     stamp: Stamp,
 }
@@ -97,8 +100,8 @@ impl Index {
         self.dirs().values().map(|dir| dir.entries.len()).sum()
     }
 
-    /// Lists the folders that have changed, and checks the sidecars that have. `learn` gets the sheets' subjects.
-    pub fn update(&self, learn: &mut impl FnMut(&str), is_unwanted: impl Fn() -> bool) {
+    /// Lists the folders that have changed, and checks the sidecars that have. It gives the bits of the sheets' subjects.
+    pub fn update(&self, bits: &mut SubjectBits, is_unwanted: impl Fn() -> bool) -> u128 {
         let root = self.root.canonicalize().unwrap_or_else(|_| self.root.clone());
         let (mut waiting, mut count, mut trouble) = (vec![String::new()], 0, None);
         while let Some(path) = waiting.pop().filter(|_| !is_unwanted()) {
@@ -106,7 +109,7 @@ impl Index {
                 trouble.get_or_insert(format!("{} cannot be read: {error}", self.root.join(&path).display()));
                 continue;
             }
-            self.check_sidecars(&root, &path, learn);
+            self.check_sidecars(&root, &path, bits);
             let mut dirs = self.dirs();
             let Some(dir) = dirs.get_mut(&*path) else { continue };
             dir.is_seen = true;
@@ -126,6 +129,7 @@ impl Index {
         dirs.retain(|_, dir| std::mem::take(&mut dir.is_seen));
         self.version.fetch_add((before - dirs.len()) as u64, Ordering::Relaxed);
         *locked(&self.trouble) = trouble;
+        dirs.values().flat_map(|dir| &dir.entries).fold(0, |used, entry| used | entry.subjects)
     }
 
     fn list_if_changed(&self, root: &Path, path: &str) -> std::io::Result<()> {
@@ -138,7 +142,8 @@ impl Index {
         let old = dirs.get(path).map_or(&[][..], |old| &old.entries);
         for entry in &mut dir.entries {
             if let Ok(same) = old.binary_search_by(|old| old.name.cmp(&entry.name)) {
-                (entry.stamp, entry.is_faulty) = (old[same].stamp, old[same].is_faulty);
+                (entry.stamp, entry.is_faulty, entry.subjects) =
+                    (old[same].stamp, old[same].is_faulty, old[same].subjects);
             }
         }
         dirs.insert(path.into(), dir);
@@ -147,7 +152,7 @@ impl Index {
     }
 
     /// A file that is edited in place leaves its folder's time as it was.
-    fn check_sidecars(&self, root: &Path, path: &str, learn: &mut impl FnMut(&str)) {
+    fn check_sidecars(&self, root: &Path, path: &str, bits: &mut SubjectBits) {
         let is_checked = |entry: &Entry| match entry.kind {
             FileKind::Film | FileKind::Zip => false,
             kind => kind != FileKind::Text || !entry.is_loose,
@@ -163,9 +168,10 @@ impl Index {
             let stamp = Stamp::of(&file);
             if stamp != known && file.canonicalize().is_ok_and(|real| real.starts_with(root)) {
                 let reading = read::alone(&file, kind);
-                reading.film.sheet.cues.iter().filter(|cue| cue.at.is_some()).for_each(|cue| learn(cue.event()));
+                let timed = reading.film.sheet.cues.iter().filter(|cue| cue.at.is_some());
+                let subjects = timed.fold(0, |own, cue| own | bits.bit(cue.event()));
                 if let Some(entry) = self.dirs().get_mut(path).and_then(|dir| dir.entries.get_mut(at)) {
-                    (entry.stamp, entry.is_faulty) = (stamp, !reading.faults.is_empty());
+                    (entry.stamp, entry.is_faulty, entry.subjects) = (stamp, !reading.faults.is_empty(), subjects);
                 }
             }
         }
@@ -216,6 +222,7 @@ impl Entry {
             episode: own.episode,
             is_loose: false,
             is_faulty: false,
+            subjects: 0,
             stamp: Stamp::default(),
             name: name.into(),
         })

@@ -7,6 +7,7 @@ mod folder;
 mod index;
 mod problems;
 mod read;
+mod subjects;
 #[cfg(test)]
 mod tests;
 
@@ -21,6 +22,7 @@ pub use problems::misnamed_in;
 pub use read::Reading;
 use semcast_io::locked;
 use semcast_sdk::LibraryInfo;
+use subjects::Subjects;
 use tokio::sync::watch;
 
 /// Of the gateway, or of one source. Each has a thread.
@@ -32,7 +34,7 @@ pub struct Libraries {
     folders: Arc<Mutex<BTreeMap<PathBuf, Weak<Folder>>>>,
     /// That of sources which name none.
     common: Arc<Mutex<Library>>,
-    subjects: watch::Sender<BTreeSet<String>>,
+    subjects: Subjects,
 }
 
 /// The folders in which one source's items are looked for. They are indexed for as long as it is held.
@@ -57,7 +59,7 @@ impl Libraries {
 
     /// The events that the library's sheets name.
     pub fn subjects(&self) -> watch::Receiver<BTreeSet<String>> {
-        self.subjects.subscribe()
+        self.subjects.changes()
     }
 
     /// It reads the faulty files again, to say what is wrong with them.

@@ -108,7 +108,7 @@ async fn a_sheet_in_another_folder_serves_a_film_that_has_none() {
 }
 
 #[tokio::test]
-async fn new_and_edited_files_are_noticed_and_their_subjects_learnt() {
+async fn new_and_edited_files_are_noticed_and_their_subjects_kept_up() {
     let shelf = Shelf::of(&["Up.mkv", "Up.csv"]).await;
     let files = shelf.library().find(&path("Up.mkv"));
     shelf.write("Up.csv", "time,event\n1,thunder\nsoon,rain\n");
@@ -118,7 +118,7 @@ async fn new_and_edited_files_are_noticed_and_their_subjects_learnt() {
     shelf.write("new/Heat.mkv", "");
     shelf.library().refresh().await;
     assert_eq!(shelf.found(title("Heat", None)), ["new/Heat.mkv"]);
-    assert_eq!(*shelf.libraries.subjects().borrow(), ["bang".into(), "thunder".into()].into());
+    assert_eq!(*shelf.libraries.subjects().borrow(), ["thunder".into()].into());
     fs::remove_dir_all(shelf.path("new")).unwrap();
     shelf.library().refresh().await;
     assert_eq!(shelf.libraries.describe()[0].films, 1);
