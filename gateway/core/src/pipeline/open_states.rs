@@ -88,14 +88,7 @@ mod tests {
                         let what = semcast_film::Happening::Wind(if is_on { "LOW" } else { "OFF" }.into());
                         events::moment("居間", semcast_film::Due { at: Default::default(), what })
                     }
-                    kind::PLAYBACK => {
-                    let mut last: Playback = data(&event)?;
-                    last.state = PlaybackState::Stopped;
-                    last.position = None;
-                    events::playback(&source, &last)
-                }
-                kind::SEM => events::wind_end(&source),
-                _ => events::content("居間", &content),
+                    _ => events::content("居間", &content),
                 };
                 prop_assert!(states.note(&event));
                 last.insert(events::state_key(&event), is_on);

@@ -20,7 +20,7 @@ const INDEX_TIMEOUT: Duration = Duration::from_millis(500);
 /// Two copies of one cut differ by less than this.
 const SAME_LENGTH: SignedDuration = SignedDuration::from_secs(2);
 /// A player that skips a break gives positions up to this far inside it.
-const SKIP_MARGIN: SignedDuration = SignedDuration::from_millis(500);
+const SKIP_MARGIN: SignedDuration = SignedDuration::from_secs(1);
 
 /// What the library has for an item.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -136,6 +136,13 @@ impl Edits {
     /// From the player's time to the film's.
     pub fn film_time(&self, time: SignedDuration) -> SignedDuration {
         self.cuts.iter().fold(time, |time, cut| if cut.start <= time { time + (cut.end - cut.start) } else { time })
+    }
+
+    /// The same for where a seek has landed. Just after it skips a break, a player's time steps back into that.
+    pub fn landing(&self, time: SignedDuration) -> SignedDuration {
+        let time = self.film_time(time);
+        let left = self.skipped.iter().find(|span| span.contains(&time) && span.end - time < SKIP_MARGIN);
+        left.map_or(time, |span| span.end)
     }
 
     /// Where the last cut before `time` lies, both in the player's time.

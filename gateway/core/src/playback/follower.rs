@@ -10,33 +10,28 @@ use semcast_io::locked;
 use semcast_sdk::ReportedState;
 use semcast_sdk::data::{Playback, PlaybackState, SourceState};
 use semcast_signal::MediaTime;
-use semcast_timeline::Playhead;
 use tokio::sync::mpsc;
 use tokio::time::Instant;
 
+use super::current::Current;
 use super::debounce::Debounce;
-use super::film::{Edits, Lookup, combine};
+use super::film::{Edits, combine};
 use super::handle::Status;
 use super::item::{Item, LiveProgramme};
 use super::report::{Report, Traits};
 use crate::clock::{Clock, sleep_for};
-use crate::cues::{MAX_RATE, MomentPlayer};
+use crate::cues::MomentPlayer;
 use crate::events::{self, seconds};
 use crate::library::SourceLibrary;
 use crate::pipeline::{Lane, SourceHealth};
 
-/// An item whose first position is before this is watched from its start.
-const NEAR_START: SignedDuration = SignedDuration::from_secs(1);
-/// Some players pause on the last picture before they go on to the next item.
-const NEAR_END: SignedDuration = SignedDuration::from_millis(500);
 /// An app's preview is shorter than this, and is left within `PREVIEW_TIME`.
 const LONGEST_PREVIEW: SignedDuration = SignedDuration::from_mins(5);
 const PREVIEW_TIME: Duration = Duration::from_secs(4);
 /// A slow disk holds back the player's own chapters for no longer than this.
 const LOOKUP_TIMEOUT: Duration = Duration::from_secs(3);
-/// For a player that may fall silent: how long it is believed without a report, and how far past its item's end.
+/// How long a player that may fall silent is believed without a report.
 const LONGEST_SILENCE: Duration = Duration::from_hours(12);
-const PAST_END: SignedDuration = SignedDuration::from_secs(1);
 const NO_POSITION: &str = "no_position";
 
 pub struct Follower {
@@ -56,25 +51,6 @@ pub struct Follower {
     told_programme: Option<LiveProgramme>,
     moments: MomentPlayer,
     advert_since: Option<Instant>,
-}
-
-/// The item that the player last had. It outlasts a short stop, so that its parts are not entered twice.
-struct Current {
-    item: Item,
-    /// As it was last reported, to know the same again at no cost.
-    reported: Option<Arc<Item>>,
-    began: Instant,
-    /// In the film's own time.
-    playhead: Option<Playhead>,
-    rate: Option<f64>,
-    lookup: Option<Lookup>,
-    /// Whether the library has answered.
-    is_loaded: bool,
-    edits: Edits,
-    /// The report that the playhead was last set by, in the player's own time.
-    anchor: Option<Playhead>,
-    /// Where a seek has landed that the moments have yet to follow, in the player's own time.
-    landing: Option<SignedDuration>,
 }
 
 impl Follower {
@@ -123,51 +99,30 @@ impl Follower {
     }
 
     async fn take(&mut self, mut report: Report, traits: Traits) {
+        // What a seek leaves, and how long a break has lasted, depend on how far the picture had come.
+        if self.is_following(report.at) {
+            self.moments.fire_due(self.clock.reading_at(report.at)).await;
+        }
         (self.traits, self.state, self.heard_at) = (traits, report.state, report.at);
         let is_stopped = report.state == ReportedState::Stopped;
         if !is_stopped {
             self.take_item(report.item.take(), report.at).await;
         }
         self.set_advert(report.is_advert && !is_stopped).await;
-        let (at, Some(current)) = (self.clock.reading_at(report.at), &mut self.current) else { return };
-        current.rate = report.rate.or(current.rate);
-        let is_moving = report.state == ReportedState::Playing && !report.is_advert;
-        let rate = if is_moving { current.rate.unwrap_or(1.0).clamp(0.0, MAX_RATE) } else { 0.0 };
-        let told = report.position.filter(|_| !is_stopped).map(|position| position.max(SignedDuration::ZERO));
-        let expected = current.anchor.map(|anchor| anchor.position_at(at));
-        let Some(place) = told.map(|told| MediaTime::default() + told).or(expected) else { return };
-        let position = place - MediaTime::default();
-        match current.anchor {
-            None => current.landing = Some(if position < NEAR_START { SignedDuration::ZERO } else { position }),
-            Some(anchor) if report.is_seek || anchor.seek_to(place, at).is_some() => current.landing = Some(position),
-            // The player has jumped over a cut, of which its own time shows nothing.
-            Some(anchor) => {
-                let removed = |time: SignedDuration| current.edits.film_time(time) - time;
-                if removed(position) > removed(anchor.start() - MediaTime::default()) {
-                    current.landing = Some(current.edits.last_cut_before(position));
-                }
-            }
+        if let Some(current) = &mut self.current {
+            current.take(&report, self.clock.reading_at(report.at));
         }
-        current.anchor = Some(Playhead::at(place, at, rate));
     }
 
     async fn take_item(&mut self, reported: Option<Arc<Item>>, at: Instant) {
-        let known = self.current.as_ref().map(|current| (&current.item, &current.reported));
-        if known.is_some_and(|(_, last)| reported.is_none() || reported == *last) {
+        if self.current.as_ref().is_some_and(|current| reported.is_none() || reported == current.reported) {
             return;
         }
         let item = reported.as_deref().cloned().unwrap_or_default().tidied();
-        let current = match self.current.take().filter(|current| current.item.is_same(&item)) {
-            Some(current) => Current { item: item.filled_from(&current.item), reported, ..current },
-            None => {
-                self.leave().await;
-                Current::new(item, reported, at)
-            }
-        };
-        let (query, current) = (current.item.query(), self.current.insert(current));
-        if query.as_ref() != current.lookup.as_ref().map(|lookup| &lookup.query) {
-            current.lookup = query.map(|query| Lookup::start(query, self.library.clone()));
+        if self.current.as_ref().is_some_and(|current| !current.item.is_same(&item)) {
+            self.leave().await;
         }
+        self.current.get_or_insert_with(|| Current::new(at)).describe(item, reported, &self.library);
         self.load();
     }
 
@@ -207,7 +162,6 @@ impl Follower {
         if let Some(gone) = self.gone_at().filter(|&gone| gone <= now) {
             self.take(Report { at: gone, ..Report::of(ReportedState::Stopped) }, self.traits).await;
         }
-        self.current.iter_mut().for_each(Current::place);
         let (state, since) = self.real_state(now);
         self.debounce.observe(state, !self.is_told(), self.traits.pause_after, since);
         match self.debounce.poll(now) {
@@ -230,10 +184,8 @@ impl Follower {
         }
         if self.is_following(now)
             && let Some(current) = &mut self.current
-            && let Some(playhead) = current.playhead
         {
-            current.landing.take().inspect(|&landing| self.moments.seek(current.edits.film_time(landing)));
-            self.moments.follow(playhead, current.edits.limit(playhead.start() - MediaTime::default()));
+            current.lead(&mut self.moments);
             self.moments.fire_due(self.clock.now()).await;
         }
     }
@@ -246,18 +198,10 @@ impl Follower {
         let (item, has_moments) = (&current.item, !self.moments.moments().is_empty());
         let is_short =
             item.duration.is_some_and(|length| length.unsigned_abs() <= self.traits.min_duration) && !item.is_live();
-        let position = current.anchor.map(|anchor| anchor.start() - MediaTime::default());
-        let is_at_end = position.zip(item.duration).is_some_and(|(at, end)| at + NEAR_END >= end) && !item.is_live();
         let is_preview = self.preview_ends().is_some_and(|end| now < end) && self.state == ReportedState::Playing;
         let is_trailer = !self.is_told() && (item.is_trailer || (!has_moments && (is_short || is_preview)));
-        (
-            if is_trailer || (is_at_end && self.state == ReportedState::Paused) {
-                ReportedState::Stopped
-            } else {
-                self.state
-            },
-            self.heard_at,
-        )
+        let is_over = self.state == ReportedState::Paused && current.is_at_end();
+        (if is_trailer || is_over { ReportedState::Stopped } else { self.state }, self.heard_at)
     }
 
     /// When an item that may be an app's preview has played for too long to be one.
@@ -266,7 +210,8 @@ impl Follower {
         let is_long = |item: &Item| item.duration.map(|length| length >= LONGEST_PREVIEW);
         // The next track or episode follows at once.
         let is_doubtful = match &self.told {
-            None => is_long(&current.item) != Some(true),
+            // A title may come after the rest.
+            None => is_long(&current.item) != Some(true) || current.item.shown_title().is_none(),
             Some(told) => is_long(told) == Some(true) && is_long(&current.item) == Some(false),
         };
         is_doubtful.then_some(current.began + PREVIEW_TIME)
@@ -276,11 +221,7 @@ impl Follower {
     fn gone_at(&self) -> Option<Instant> {
         let current =
             self.current.as_ref().filter(|_| self.traits.may_fall_silent && self.state != ReportedState::Stopped)?;
-        let end =
-            current.item.duration.filter(|_| !current.item.is_live()).map(|end| MediaTime::default() + end + PAST_END);
-        let rest = current.anchor.zip(end).and_then(|(anchor, end)| {
-            anchor.time_until(end, self.clock.reading_at(self.heard_at)).filter(|rest| !rest.is_zero())
-        });
+        let rest = current.time_to_end(self.clock.reading_at(self.heard_at));
         Some(self.heard_at + rest.unwrap_or(LONGEST_SILENCE).min(LONGEST_SILENCE))
     }
 
@@ -306,7 +247,8 @@ impl Follower {
 
     /// Only for the item that was told.
     fn update_status(&mut self) {
-        let Some(Current { item, playhead, rate, edits, .. }) = &self.current else { return };
+        let Some(current) = &self.current else { return };
+        let (Current { item, rate, edits, .. }, playhead) = (current, current.playhead());
         if self.told.as_ref() != Some(item) {
             self.told = Some(item.clone());
         }
@@ -322,7 +264,7 @@ impl Follower {
             playhead.map(|playhead| seconds(playhead.position_at(self.clock.now()) - MediaTime::default()));
         let mut status = locked(&self.status);
         status.info.playback = Some(playback);
-        status.playhead = *playhead;
+        status.playhead = playhead;
     }
 
     async fn announce(&self, state: PlaybackState) {
@@ -365,9 +307,9 @@ impl Follower {
     async fn tell_of_position(&self) {
         let Some(current) = self.current.as_ref().filter(|_| !self.traits.may_fall_silent) else { return };
         let Some(health) = self.health.state().filter(|now| now.state == SourceState::Up) else { return };
-        if current.playhead.is_some() && health.reason == NO_POSITION {
+        if current.playhead().is_some() && health.reason == NO_POSITION {
             self.health.up().await;
-        } else if current.playhead.is_none() && !current.item.is_live() && self.advert_since.is_none() {
+        } else if current.playhead().is_none() && !current.item.is_live() && self.advert_since.is_none() {
             let detail = "its player gives no position, so it gives states and no moments";
             self.health.up_as(NO_POSITION, Some(detail.into())).await;
         }
@@ -384,31 +326,5 @@ impl Follower {
         let mut event = events::moment(self.lane.source(), Due { at: SignedDuration::ZERO, what });
         event.mediatime = None;
         self.lane.announce(event).await;
-    }
-}
-
-impl Current {
-    fn new(item: Item, reported: Option<Arc<Item>>, began: Instant) -> Self {
-        let (edits, lookup) = (Edits::default(), None);
-        Self {
-            item,
-            reported,
-            began,
-            playhead: None,
-            rate: None,
-            lookup,
-            is_loaded: false,
-            edits,
-            anchor: None,
-            landing: None,
-        }
-    }
-
-    /// Puts the last report on the film's own timeline.
-    fn place(&mut self) {
-        self.playhead = self.anchor.map(|anchor| {
-            let position = anchor.start() - MediaTime::default();
-            anchor.moved(self.edits.film_time(position) - position)
-        });
     }
 }

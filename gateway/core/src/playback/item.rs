@@ -73,7 +73,13 @@ impl Item {
             one.is_none() || other.is_none() || one == other
         }
         let are_ids_same = self.ids.iter().all(|(provider, id)| other.ids.get(provider).is_none_or(|own| own == id));
-        agree(&self.key, &other.key)
+        // One that is named only by its file and one that is named only by its title need have nothing in common.
+        let has_common = (self.key.is_some() && other.key.is_some())
+            || (self.file.is_some() && other.file.is_some())
+            || self.ids.keys().any(|provider| other.ids.contains_key(provider))
+            || self.shown_title().zip(other.shown_title()).is_none_or(|(own, other)| own == other);
+        has_common
+            && agree(&self.key, &other.key)
             && agree(&self.file, &other.file)
             && agree(&self.title, &other.title)
             && agree(&self.episode, &other.episode)
@@ -166,6 +172,13 @@ mod tests {
         let title = |path| file(path).shown_title();
         assert_eq!(title("smb://me:secret@nas/Films/Am%C3%A9lie.mkv?key=secret").as_deref(), Some("Amélie"));
         assert_eq!((title("rtsp://me:secret@camera"), title(r"D:\Films\Up.avi")), (None, Some("Up".into())));
+    }
+
+    #[test]
+    fn a_title_is_the_same_item_as_a_file_only_if_that_is_its_name() {
+        let titled = |title: &str| Item { title: Some(title.into()), ..Item::default() };
+        assert!(file("a/Up.mkv").is_same(&titled("Up")) && file("a/Up.mkv").is_same(&Item::default()));
+        assert!(!file("a/Up.mkv").is_same(&titled("Heat")) && !file("a/Up.mkv").is_same(&file("b/Up.mkv")));
     }
 
     #[test]

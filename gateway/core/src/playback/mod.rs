@@ -2,6 +2,7 @@
 //!
 //! Every kind of player, and every report through the API, comes this way.
 
+mod current;
 mod debounce;
 mod film;
 mod follower;

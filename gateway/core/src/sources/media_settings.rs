@@ -84,6 +84,12 @@ impl MediaSettings {
         if !settings.headers.is_empty() && !is_http && keys.are_stored() {
             keys.warn("headers", "headers have no effect, since the input is no http or https URL");
         }
+        if matches!(settings.input, Input::Udp { .. })
+            && !settings.is_recognised()
+            && keys.folders("library")?.is_some()
+        {
+            return Err(KeyError::new("library", "library has no effect on a live broadcast that is not recognised"));
+        }
         if settings.wait_for_player && (settings.is_recognised() || matches!(settings.input, Input::Udp { .. })) {
             keys.warn("wait_for_player", IGNORED_WAIT);
             settings.wait_for_player = false;

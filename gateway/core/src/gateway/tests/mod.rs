@@ -1,6 +1,7 @@
 //! Whole gateways on a virtual clock, with a kind of source and a kind of outlet that the test steers.
 
 mod outlets;
+mod playback;
 mod registry;
 mod states;
 
@@ -16,6 +17,7 @@ use tokio::sync::{broadcast, mpsc};
 use tokio::time::{Instant, sleep, timeout};
 
 use crate::pipeline::testing::{em, no_worker};
+use crate::playback::{Report, Traits};
 use crate::*;
 
 #[derive(Clone)]
@@ -26,6 +28,7 @@ enum Step {
     EndBreak,
     /// A locator, a position in seconds, and a rate.
     Playing(&'static str, u64, f64),
+    Report(Box<Report>, Traits),
     /// It is down for this many seconds.
     Fail(u64),
 }
@@ -61,6 +64,7 @@ impl Source for Puppet {
                 }
                 Step::EndBreak => signal(Span::Close { kind: SpanKind::Splice, id: 1 }).await,
                 Step::Playing(locator, at, rate) => context.content().playing(locator, seconds(at), rate).await,
+                Step::Report(report, traits) => context.parts.player.report(*report, traits).await,
                 Step::Fail(length) => {
                     self.back_at = Instant::now() + seconds(length);
                     return Err(Interruption::new("stalled", "the test says so"));
