@@ -95,17 +95,18 @@ impl Scan {
             return self.source.read(&mut self.context).await;
         };
         if FilmScan::is_film(&path).await && !self.source.is_for_recognition().await {
-            self.film = Some(FilmScan::read(&path, &self.context).await);
+            self.film = Some(FilmScan::read(&path, true, &self.context).await);
             return Ok(());
         }
-        self.source.read(&mut self.context).await?;
+        let read = self.source.read(&mut self.context).await;
         // A recording that carries cues may well lie beside the sheet that they were made from.
-        if self.summary().is_some_and(|found| found.messages == 0) && !self.is_recognised() && path.is_file() {
+        let has_messages = self.summary().map_or(!self.context.parts.recent.is_empty(), |found| found.messages > 0);
+        if !has_messages && !self.is_recognised() && FilmScan::has_film_name(&path) {
             self.source.finish(&mut self.context).await;
-            self.film =
-                Some(FilmScan::read(&path, &self.context).await).filter(|film| film.moments + film.faults.len() > 0);
+            self.film = Some(FilmScan::read(&path, false, &self.context).await)
+                .filter(|film| film.moments > 0 || film.files.len() > 1);
         }
-        Ok(())
+        read.or_else(|why| if self.film.is_some() && why.reason == "unrecognised" { Ok(()) } else { Err(why) })
     }
 
     /// `None` unless the input was read as a film.

@@ -54,6 +54,10 @@ impl RecentMessages {
         state.last = seconds.map(|seconds| (stamp(seconds), Moment::now(), Duration::ZERO));
     }
 
+    pub fn is_empty(&self) -> bool {
+        locked(&self.0).signal_ids.is_empty()
+    }
+
     /// The source is about to connect, and knows nothing of what it gave before.
     pub fn expect_repeats(&self) {
         let mut state = locked(&self.0);

@@ -85,8 +85,13 @@ pub async fn run(Options { input, report, reading, fetch }: Options) -> anyhow::
         if let Some(report) = report {
             let cut_short = played.as_ref().err().map(|why| format!("The input broke off: {why}."));
             let cut_short = cut_short.or((!is_whole).then(|| "The scan was stopped before the input's end.".into()));
-            let ending =
-                Ending { input: &input, found: found.as_ref(), played: tracker.played(), summary: &summary, cut_short };
+            let ending = Ending {
+                input: &input,
+                found: found.as_ref(),
+                played: tracker.played().or(film.and_then(|film| film.duration)),
+                summary: &summary,
+                cut_short,
+            };
             let _ = writeln!(io::stderr(), "{}", plain(&report.finish(ending)?));
         }
     }
