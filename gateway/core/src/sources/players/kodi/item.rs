@@ -26,8 +26,14 @@ pub const FIELDS: [&str; 13] = [
     "channel",
     "channelnumber",
 ];
-pub const LABELS: [&str; 5] =
-    ["Player.Chapters", "Player.Chapter", "Player.ChapterCount", "Player.ChapterName", "Player.Cuts"];
+pub const LABELS: [&str; 6] = [
+    "Player.Chapters",
+    "Player.Chapter",
+    "Player.ChapterCount",
+    "Player.ChapterName",
+    "Player.Cuts",
+    "Player.PlaySpeed",
+];
 /// A chapter whose name is learnt within this of its listed start has just begun. The list has whole seconds.
 const JUST_BEGUN: SignedDuration = SignedDuration::from_secs(2);
 /// For it to lie ahead of the playhead, and so to fire.
@@ -44,6 +50,20 @@ pub fn time(value: &Value) -> Option<SignedDuration> {
             .sum::<f64>()
             .max(0.0),
     )
+}
+
+/// The rate at which it plays with sound. Kodi's `speed` is 1 at any such rate, and 2 or more in fast-forward.
+pub fn tempo(labels: &Value) -> f64 {
+    json::number(&labels["Player.PlaySpeed"]).filter(|&tempo| tempo > 0.0 && tempo < 2.0).unwrap_or(1.0)
+}
+
+/// A skip to a chapter lands on its exact start, of which the list has only the whole seconds. `None` for a seek that
+/// lands elsewhere.
+pub fn with_chapter_at(item: &Item, landing: SignedDuration) -> Option<Item> {
+    let index = item.chapters.iter().position(|chapter| chapter.start.as_secs() == landing.as_secs())?;
+    let mut item = item.clone();
+    item.chapters[index].start = landing;
+    Some(item)
 }
 
 /// `before` is what was read of the same file a moment ago.
@@ -94,8 +114,8 @@ fn programme(told: &Value, channel: String) -> LiveProgramme {
     LiveProgramme { channel: Some(channel), programme }
 }
 
-/// Kodi names only the chapter that is playing, so the others wait for their names. With an EDL's cuts it names the
-/// wrong one, and then none is taken.
+/// Kodi names only the chapter that it is reading, which is up to 8 s ahead of the picture, so the others wait for their
+/// names. With an EDL's cuts none is taken: the list keeps the film's own time, and Kodi does not say how long a cut is.
 fn chapters(labels: &Value, length: SignedDuration, now: SignedDuration, known: &[Chapter]) -> Vec<Chapter> {
     if json::text(&labels["Player.Cuts"]).is_some() {
         return Vec::new();
@@ -118,4 +138,104 @@ fn chapters(labels: &Value, length: SignedDuration, now: SignedDuration, known: 
         *chapter = Chapter::new(start, labels["Player.ChapterName"].as_str().unwrap_or_default());
     }
     chapters
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use serde_json::json;
+
+    use super::*;
+
+    fn ms(count: i64) -> SignedDuration {
+        SignedDuration::from_millis(count)
+    }
+
+    /// As Kodi 20 lists chapters at 0, 10.6 and 25 s.
+    fn look(number: &str, name: &str, now: u8, before: Option<&Item>) -> Item {
+        let told =
+            json!({"file": "/films/a.mkv", "title": "", "type": "unknown", "season": -1, "episode": -1, "year": 0});
+        let properties =
+            json!({"time": {"seconds": now}, "totaltime": {"minutes": 1, "seconds": 40, "milliseconds": 10}});
+        let labels = json!({
+            "Player.Chapters": "0.00000,9.99900,9.99900,24.99750",
+            "Player.ChapterCount": "03",
+            "Player.Chapter": number,
+            "Player.ChapterName": name,
+            "Player.Cuts": "",
+        });
+        read(&told, &properties, &labels, before)
+    }
+
+    fn named(item: &Item) -> Vec<(SignedDuration, &str)> {
+        item.chapters.iter().filter(|one| !one.is_pending).map(|one| (one.start, &*one.name)).collect()
+    }
+
+    #[test]
+    fn a_time_before_the_start_is_the_start() {
+        assert_eq!(time(&json!({"hours": 0, "minutes": 0, "seconds": 0, "milliseconds": -89})), Some(ms(0)));
+        assert_eq!(time(&json!({"hours": 1, "minutes": 2, "seconds": 3, "milliseconds": 500})), Some(ms(3_723_500)));
+        assert_eq!(time(&Value::Null), None);
+    }
+
+    #[test]
+    fn blanks_of_a_plain_file_are_unknown() {
+        let item = look("01", "Opening", 0, None);
+        assert_eq!((item.title, item.kind, item.year, item.episode), (None, None, None, None));
+    }
+
+    #[test]
+    fn chapters_get_their_names_one_by_one() {
+        let first = look("01", "Opening", 0, None);
+        assert_eq!((first.chapters.len(), named(&first)), (3, vec![(ms(0), "Opening")]));
+        assert_eq!(named(&look("02", "One", 3, Some(&first))), [(ms(0), "Opening"), (ms(10_000), "One")]);
+    }
+
+    #[test]
+    fn a_chapter_that_is_named_just_after_its_start_still_lies_ahead() {
+        let first = look("01", "Opening", 0, None);
+        assert_eq!(named(&look("03", "Two", 26, Some(&first)))[1].0, ms(26_000) + SOON);
+        assert_eq!(named(&look("03", "Two", 60, Some(&first)))[1].0, ms(25_000));
+    }
+
+    #[test]
+    fn a_skip_to_a_chapter_shows_its_exact_start() {
+        let item = look("02", "One", 3, None);
+        assert_eq!(named(&with_chapter_at(&item, ms(10_600)).unwrap()), [(ms(10_600), "One")]);
+        assert_eq!(with_chapter_at(&item, ms(11_000)), None);
+    }
+
+    #[test]
+    fn a_channel_has_its_programme() {
+        let told = json!({
+            "type": "channel", "channel": "One", "channelnumber": 7, "title": "The News", "uniqueid": 1_978_776_082,
+            "starttime": "2026-12-25 01:08:00", "endtime": "2026-12-25 02:08:00", "genre": ["News"],
+        });
+        let item = read(&told, &json!({"live": true}), &Value::Null, None);
+        assert_eq!((item.kind, item.ids.len()), (Some(MediaKind::Live), 0));
+        let LiveProgramme { channel, programme } = item.programme.unwrap();
+        assert_eq!((channel.as_deref(), programme.service_id), (Some("One"), 7));
+        assert_eq!((programme.start.as_deref(), programme.duration), (Some("2026-12-25T01:08:00Z"), Some(3600)));
+    }
+
+    #[test]
+    fn only_a_rate_with_sound_is_a_tempo() {
+        let tempos =
+            ["1.20", "0.80", "2.00", "0.00", "-4.00", ""].map(|label| tempo(&json!({"Player.PlaySpeed": label})));
+        assert_eq!(tempos, [1.2, 0.8, 1.0, 1.0, 1.0, 1.0]);
+    }
+
+    proptest! {
+        #[test]
+        fn any_labels_name_at_most_one_chapter(
+            marks in "((-?[0-9]{1,12}(e[0-9]{1,3})?|NaN|),){0,12}",
+            number in "-?[0-9]{0,2}",
+            count in "-?[0-9]{0,6}",
+            hours in any::<i32>(),
+        ) {
+            let labels = json!({"Player.Chapters": marks, "Player.Chapter": number, "Player.ChapterCount": count});
+            let item = read(&Value::Null, &json!({"time": {}, "totaltime": {"hours": hours % 40}}), &labels, None);
+            prop_assert!(named(&item).len() <= 1 && item.chapters.iter().all(|one| !one.start.is_negative()));
+        }
+    }
 }

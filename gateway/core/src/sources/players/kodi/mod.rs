@@ -40,14 +40,15 @@ pub struct Kodi {
 /// What one connection knows.
 #[derive(Default)]
 struct Session {
-    /// Since `OnPlay`. Until `OnAVStart`, times are zero or those of the film before.
-    opening_since: Option<Instant>,
+    /// From `OnPlay` to `OnAVStart`, times are zero or those of the film before. This is when it stops waiting.
+    opening_until: Option<Instant>,
     playing: Option<Playing>,
 }
 
 struct Playing {
     player: Value,
     item: Arc<Item>,
+    tempo: f64,
     looked_at: Instant,
     clock: SteppedClock,
 }
@@ -61,6 +62,16 @@ impl Player for Kodi {
 
     async fn follow(&mut self, link: &mut Link<'_>) -> Result<Infallible, Interruption> {
         let mut rpc = Rpc::new(self.address.dial(PORT).await.map_err(|error| self.unreached(&error))?);
+        let Err(why) = self.converse(&mut rpc, link).await;
+        if link.silent_since.is_some() {
+            tokio::spawn(rpc.close_once_answered());
+        }
+        Err(why)
+    }
+}
+
+impl Kodi {
+    async fn converse(&mut self, rpc: &mut Rpc, link: &mut Link<'_>) -> Result<Infallible, Interruption> {
         rpc.call(link, "Player.GetActivePlayers", json!({})).await?;
         self.has_answered = true;
         link.up().await;
@@ -69,13 +80,11 @@ impl Player for Kodi {
             while let Some(notification) = rpc.take_notification() {
                 session.notice(&notification, link).await;
             }
-            let is_moving = session.poll(&mut rpc, link).await?;
+            let is_moving = session.poll(rpc, link).await?;
             rpc.wait(link, if is_moving { POLL_PLAYING } else { POLL_OTHERWISE }).await?;
         }
     }
-}
 
-impl Kodi {
     /// With remote control left off, Kodi listens only on its own machine's usual loopback address.
     fn unreached(&self, error: &std::io::Error) -> Interruption {
         let is_here = ["localhost", "127.0.0.1", "[::1]"].contains(&&*self.address.host);
@@ -95,14 +104,14 @@ impl Session {
     async fn notice(&mut self, notification: &Value, link: &Link<'_>) {
         let state = match notification["method"].as_str().unwrap_or_default() {
             "Player.OnPlay" => {
-                *self = Self { opening_since: Some(Instant::now()), playing: None };
+                *self = Self { opening_until: Some(Instant::now() + LONGEST_OPENING), playing: None };
                 ReportedState::Buffering
             }
             "Player.OnStop" => {
                 *self = Self::default();
                 ReportedState::Stopped
             }
-            "Player.OnAVStart" => return self.opening_since = None,
+            "Player.OnAVStart" => return self.opening_until = None,
             "Player.OnSeek" => {
                 let target = item::time(&notification["params"]["data"]["player"]["time"]);
                 self.playing.iter_mut().zip(target).for_each(|(playing, target)| playing.clock.expect_seek(target));
@@ -115,7 +124,7 @@ impl Session {
 
     /// Says whether the picture is moving, or about to.
     async fn poll(&mut self, rpc: &mut Rpc, link: &mut Link<'_>) -> Result<bool, Interruption> {
-        if self.opening_since.is_some_and(|since| since.elapsed() < LONGEST_OPENING) {
+        if self.opening_until.is_some_and(|until| Instant::now() < until) {
             rpc.call(link, "JSONRPC.Ping", json!({})).await?;
             return Ok(false);
         }
@@ -152,19 +161,30 @@ impl Session {
             .playing
             .as_ref()
             .is_some_and(|playing| playing.item.duration.is_some_and(|length| length.is_positive()));
-        if rpc.has_notification()
-            || (had_length && item::time(&properties["totaltime"]).is_none_or(|length| length.is_zero()))
-        {
+        let has_length = item::time(&properties["totaltime"]).is_some_and(|length| length.is_positive());
+        if rpc.has_notification() || (had_length && !has_length) {
             return Ok(true);
         }
         if let Some((told, labels)) = look {
             let before = self.playing.take();
             let item = item::read(&told["item"], &properties, &labels, before.as_ref().map(|playing| &*playing.item));
+            // The next file can be named before its `OnPlay`, while the time is still that of the last.
+            if before.as_ref().is_some_and(|playing| playing.item.file != item.file) {
+                self.opening_until = Some(at + LOOK_EVERY);
+                link.report(Report::of(ReportedState::Buffering)).await;
+                return Ok(false);
+            }
             let clock = before.map(|playing| playing.clock).unwrap_or_default();
-            self.playing = Some(Playing { player, item: item.into(), looked_at: at, clock });
+            self.playing =
+                Some(Playing { player, item: item.into(), tempo: item::tempo(&labels), looked_at: at, clock });
         }
         let Some(playing) = &mut self.playing else { return Ok(false) };
+        let speed = if speed == 1.0 { playing.tempo } else { speed };
         let Tick { position, is_seek, is_moving } = playing.clock.sample(time, speed, at);
+        let landing = position.filter(|_| is_seek && speed >= 0.0);
+        if let Some(item) = landing.and_then(|landing| item::with_chapter_at(&playing.item, landing)) {
+            playing.item = item.into();
+        }
         let is_live = properties["live"] == true;
         let state = match speed {
             0.0 => ReportedState::Paused,

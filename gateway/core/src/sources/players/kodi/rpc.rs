@@ -15,6 +15,8 @@ use super::HOW_TO_ALLOW;
 
 /// One thread serves all of Kodi's clients, so another's call can hold ours up.
 const SILENCE: Duration = Duration::from_secs(4);
+/// How long a connection that was given up stays open for its answer.
+const LINGER: Duration = Duration::from_secs(60);
 const MAX_NOTIFICATIONS: usize = 64;
 const BAD_PERMISSION: i64 = -32099;
 
@@ -73,6 +75,16 @@ impl Rpc {
         Ok(())
     }
 
+    /// Kodi 20 dies of `SIGPIPE` if it writes twice to a closed connection, as it can while it is too busy to notice.
+    pub async fn close_once_answered(mut self) {
+        let answered = async {
+            while let Ok(message) = self.stream.next().await
+                && !message.is_ok_and(|message| message["id"] == self.last_id)
+            {}
+        };
+        let _ = timeout(LINGER, answered).await;
+    }
+
     pub fn has_notification(&self) -> bool {
         !self.notifications.is_empty()
     }
@@ -107,5 +119,27 @@ impl Rpc {
             );
         }
         is_off("Kodi", cause)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tokio::io::{AsyncReadExt, AsyncWriteExt};
+    use tokio::net::TcpListener;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_connection_that_was_given_up_takes_what_comes_until_its_answer() {
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let rpc = Rpc { last_id: 7, ..Rpc::new(TcpStream::connect(listener.local_addr().unwrap()).await.unwrap()) };
+        let (mut kodi, _) = listener.accept().await.unwrap();
+        let closing = tokio::spawn(rpc.close_once_answered());
+        // This is more than the sockets hold, so it is written only if it is read.
+        let notification = json!({"method": "Player.OnAVChange", "params": " ".repeat(1 << 16)}).to_string();
+        kodi.write_all(notification.repeat(128).as_bytes()).await.unwrap();
+        assert!(!closing.is_finished());
+        kodi.write_all(br#"{"id":7,"result":[]}"#).await.unwrap();
+        assert_eq!(timeout(LINGER / 2, kodi.read(&mut [0])).await.unwrap().unwrap(), 0);
     }
 }
