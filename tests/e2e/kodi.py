@@ -16,6 +16,8 @@ HOME_WINDOW = 10000
 YES_NO_WINDOW = 10100
 # The `kodi` command is a script that stays as this program's parent, so a signal to it would miss Kodi.
 PROGRAMS = "lib/*/kodi/kodi.bin"
+# JSON-RPC has no method for this.
+KEYMAP = "<keymap><global><keyboard><f7>PlayerControl(tempoup)</f7></keyboard></global></keymap>"
 
 
 def clock_time(seconds: float) -> dict[str, int]:
@@ -44,6 +46,8 @@ class Kodi:
         self.bus = folder / "bus"
         self.env["DBUS_SYSTEM_BUS_ADDRESS"] = f"unix:path={self.bus}"
         self.process: subprocess.Popen[bytes] | None = None
+        self.connection: socket.socket | None = None
+        self.unread = ""
 
     def start(self, remote_control: bool = True) -> None:
         """Without `remote_control`, as it is installed, Kodi takes commands only from its own machine."""
@@ -56,6 +60,8 @@ class Kodi:
             "audiooutput.guisoundmode": 0,
         }
         write_settings(self.profile / "guisettings.xml", settings)
+        (self.profile / "keymaps").mkdir(exist_ok=True)
+        (self.profile / "keymaps/tempo.xml").write_text(KEYMAP)
         log_path = self.folder / ".kodi/temp/kodi.log"
         log_path.unlink(missing_ok=True)
         with (self.folder / "output.log").open("ab") as log:
@@ -89,20 +95,24 @@ class Kodi:
         if self.process:
             self.process.kill()
             self.process.wait()
+        if self.connection:
+            self.connection.close()
+        self.connection, self.unread = None, ""
 
     def call(self, method: str, **params: object) -> Any:
-        with socket.create_connection((self.host, PORT), PATIENCE) as connection:
-            connection.sendall(json.dumps({"jsonrpc": "2.0", "id": 1, "method": method, "params": params}).encode())
-            # Values follow each other with nothing between them, and notifications may come before the answer.
-            text, message = "", dict[str, Any]()
-            while "id" not in message:
-                with contextlib.suppress(ValueError):
-                    message, end = json.JSONDecoder().raw_decode(text)
-                    text = text[end:]
-                    continue
-                received = connection.recv(1 << 16)
+        # Kodi dies of SIGPIPE if it writes twice to a connection that has closed, so there is one for its whole run.
+        self.connection = self.connection or socket.create_connection((self.host, PORT), PATIENCE)
+        self.connection.sendall(json.dumps({"jsonrpc": "2.0", "id": 1, "method": method, "params": params}).encode())
+        # Values follow each other with nothing between them, and notifications come between the answers.
+        message: dict[str, Any] = {}
+        while "id" not in message:
+            try:
+                message, end = json.JSONDecoder().raw_decode(self.unread)
+                self.unread = self.unread[end:]
+            except ValueError:
+                received = self.connection.recv(1 << 16)
                 assert received, "Kodi closed the connection"
-                text += received.decode("latin-1")
+                self.unread += received.decode("latin-1")
         assert "result" in message, (method, message)
         return message["result"]
 
@@ -123,6 +133,10 @@ class Kodi:
 
     def set_rate(self, rate: int) -> None:
         self.call("Player.SetSpeed", playerid=1, speed=rate)
+
+    def speed_up(self) -> None:
+        """Plays a tenth faster, with sound. It needs the setting `videoplayer.usedisplayasclock`."""
+        self.call("Input.ButtonEvent", button="f7", keymap="KB")
 
     def stop(self) -> None:
         self.call("Player.Stop", playerid=1)
