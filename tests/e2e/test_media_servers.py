@@ -166,7 +166,15 @@ def test_what_counts_as_stopped(gateway, running):
         lounge.play(product.film("Aliens"))
         source.expect("playing Aliens")
 
-    on_both(trailers, off, brief_outage, slow_details)
+    def unplugged(product):
+        server = running(product.server())
+        source = follow(gateway, product, server, "unplugged")
+        server.client("Lounge").play(product.film("Alien"))
+        source.expect("playing Alien")
+        server.unplugged = True
+        source.expect("stopped Alien")
+
+    on_both(trailers, off, brief_outage, slow_details, unplugged)
 
 
 def test_the_library_is_searched_by_the_servers_path_and_by_id(serve, running, tmp_path):
