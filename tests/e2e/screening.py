@@ -139,6 +139,8 @@ def hurry_through(player, audience, library):
 def freeze_and_thaw(player, audience, library):
     player.open(library / "Brazil.mp4", at=20)
     audience.hears("playing Brazil", "dream")
+    # It starts anew where it froze, and a row at that very place would fire again.
+    until(lambda: audience.playback()["position"] > 22.3)
     player.process.send_signal(signal.SIGSTOP)
     audience.hears("stopped Brazil")
     player.process.send_signal(signal.SIGCONT)

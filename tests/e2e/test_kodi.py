@@ -122,18 +122,16 @@ def test_the_playhead_follows_rates_and_chapter_buttons(serve, kodi, library):
     hurry_through(kodi, follow(serve, kodi, "--library", library), library)
 
 
-def test_a_rewound_passage_fires_again_and_a_tempo_is_a_rate(serve, kodi, library):
+def test_a_tempo_is_a_rate_and_a_rewind_is_a_seek(serve, kodi, library):
     kodi.start()
     kodi.call("Settings.SetSettingValue", setting="videoplayer.usedisplayasclock", value=True)
     audience = follow(serve, kodi, "--library", library)
-    kodi.open(library / "Brazil.mp4", at=20)
-    audience.hears("playing Brazil", "dream")
-    kodi.set_rate(-2)
-    until(lambda: audience.playback()["position"] < 20)
-    kodi.set_rate(1)
-    audience.hears("dream")
+    kodi.open(library / "Alien.mkv", at=22)
+    audience.hears("playing Alien")
     kodi.speed_up()
     until(lambda: audience.playback()["rate"] == 1.1)
+    kodi.set_rate(-2)
+    audience.hears("intro")
     audience.hears_no_more()
 
 
