@@ -7,13 +7,15 @@ const FILMS: [&str; 17] = [
     "iso",
 ];
 /// What follows a title in the name of a release.
-const TAGS: [&str; 20] = [
-    "480p", "576p", "720p", "1080p", "1080i", "2160p", "4k", "uhd", "hdr", "bluray", "bdrip", "brrip", "dvdrip",
-    "hdtv", "webdl", "webrip", "remux", "x264", "x265", "hevc",
+const TAGS: [&str; 23] = [
+    "web", "dvd", "blu", "480p", "576p", "720p", "1080p", "1080i", "2160p", "4k", "uhd", "hdr", "bluray", "bdrip",
+    "brrip", "dvdrip", "hdtv", "webdl", "webrip", "remux", "x264", "x265", "hevc",
 ];
 /// A name of only these and numbers could be that of any film.
 const GENERIC: [&str; 14] =
     ["movie", "film", "video", "main", "feature", "title", "t", "episode", "ep", "e", "part", "disc", "vts", "trailer"];
+const EXTRAS: [&str; 8] =
+    ["trailer", "teaser", "sample", "featurette", "interview", "behindthescenes", "deleted", "clip"];
 const YEARS: std::ops::RangeInclusive<u16> = 1888..=2039;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -36,6 +38,8 @@ pub struct Title {
     pub year: Option<u16>,
     /// The season and the episode.
     pub episode: Option<(u16, u16)>,
+    /// What follows a film's year and is no tag of a release, such as `extended`.
+    pub edition: String,
 }
 
 /// A file's name without its extension, and its kind. `Alien.mkv.csv` has the stem `Alien`.
@@ -70,13 +74,15 @@ pub(crate) fn words(text: &str) -> Vec<String> {
     plain.split(|one| !is_letter(one)).filter(|word| !word.is_empty()).map(String::from).collect()
 }
 
-/// Whether a stem such as `01`, `movie` or `S01E02` says nothing without its folders.
+/// Whether a stem such as `01`, `movie` or `S01E02 - Pilot` says nothing without its folders.
 pub fn is_generic(stem: &str) -> bool {
-    words(stem).iter().all(|word| {
-        let letters = word.trim_matches(|one: char| one.is_ascii_digit());
-        let is_number = letters.is_empty() && !word.parse().is_ok_and(|year| YEARS.contains(&year));
-        is_number || GENERIC.contains(&letters) || episode(word).is_some()
-    })
+    let words = words(stem);
+    words.first().is_some_and(|first| episode(first).is_some())
+        || words.iter().all(|word| {
+            let letters = word.trim_matches(|one: char| one.is_ascii_digit());
+            let is_number = letters.is_empty() && !word.parse().is_ok_and(|year| YEARS.contains(&year));
+            is_number || GENERIC.contains(&letters) || episode(word).is_some()
+        })
 }
 
 /// Whether a folder's name is like `Season 2`, so that the series' name is one further up.
@@ -104,12 +110,39 @@ impl Title {
     pub fn of_name(name: &str) -> Self {
         let mut words = words(&without_brackets(name).replace('&', " and "));
         let numbered = words.iter().enumerate().find_map(|(at, word)| Some((at, episode(word)?)));
-        let tagged = words.iter().skip(1).position(|word| TAGS.contains(&word.as_str())).map(|at| at + 1);
-        words.truncate(numbered.map(|(at, _)| at).or(tagged).unwrap_or(words.len()));
+        words.truncate(numbered.map_or(words.len(), |(at, _)| at));
         let year_of = |(at, word): (usize, &String)| Some((at, word.parse().ok().filter(|year| YEARS.contains(year))?));
         let year = words.iter().enumerate().skip(1).rev().find_map(year_of);
-        words.truncate(year.map_or(words.len(), |(at, _)| at));
-        Self { key: words.concat(), year: year.map(|(_, year)| year), episode: numbered.map(|(_, episode)| episode) }
+        // A tag can be a word of the title too, but not after the year.
+        let from = year.map_or(1, |(at, _)| at);
+        let is_tag = |word: &String| TAGS.contains(&word.as_str()) && (year.is_some() || word != "web");
+        words.truncate(words.iter().skip(from).position(is_tag).map_or(words.len(), |at| from + at));
+        let rest = words.split_off(year.map_or(words.len(), |(at, _)| at));
+        // An extra is no edition of its film, so it must not have its title.
+        words.extend(rest.iter().filter(|word| EXTRAS.contains(&word.as_str())).cloned());
+        let edition = rest.get(1..).filter(|_| numbered.is_none()).unwrap_or_default().concat();
+        Self {
+            key: words.concat(),
+            year: year.map(|(_, year)| year),
+            episode: numbered.map(|(_, episode)| episode),
+            edition,
+        }
+    }
+
+    /// Reads the last of these folders that is no season.
+    pub fn of_folders<'a>(mut folders: impl DoubleEndedIterator<Item = &'a str>) -> Self {
+        folders.rfind(|folder| !is_season(folder)).map(Self::of_name).unwrap_or_default()
+    }
+
+    /// Reads a file's stem, and takes from its `folder` what that leaves out.
+    pub fn of_file(stem: &str, folder: &Self) -> Self {
+        let own = Self::of_name(stem);
+        // "300" is a film, and "03" an episode.
+        let is_number = stem.len() >= 3 && !stem.starts_with('0') && stem.bytes().all(|one| one.is_ascii_digit());
+        if (own.key.is_empty() || (is_generic(stem) && !is_number)) && !folder.key.is_empty() {
+            return Self { episode: own.episode, ..folder.clone() };
+        }
+        Self { year: own.year.or(folder.year.filter(|_| folder.key == own.key)), ..own }
     }
 
     /// The key of a title that is known to be nothing but a title, such as "Wonder Woman 1984".
@@ -152,12 +185,15 @@ mod tests {
     #[test]
     fn a_title_is_found_among_what_people_add() {
         let read = |name| {
-            let Title { key, year, episode } = Title::of_name(name);
+            let Title { key, year, episode, .. } = Title::of_name(name);
             format!("{key} {} {:?}", year.unwrap_or(0), episode.unwrap_or((0, 0)))
         };
         assert_eq!(read("Alien (1979) {tmdb-348} - Director's Cut"), "alien 1979 (0, 0)");
         assert_eq!(read("Alien.1979.1080p.BluRay.x264-GROUP"), "alien 1979 (0, 0)");
         assert_eq!(read("Blade Runner 2049 (2017)"), "bladerunner2049 2017 (0, 0)");
+        assert_eq!(read("Heat (1995)-trailer"), "heattrailer 1995 (0, 0)");
+        assert_eq!(Title::of_name("Up (2009) - Extended Cut 1080p").edition, "extendedcut");
+        assert_eq!(read("Charlotte's Web (1973) WEB-DL"), "charlottesweb 1973 (0, 0)");
         assert_eq!(read("1917"), "1917 0 (0, 0)");
         assert_eq!(read("Amélie"), "amelie 0 (0, 0)");
         assert_eq!(read("[Group] Dark (2017) - S01E02E03 - Lies"), "dark 2017 (1, 2)");
@@ -186,7 +222,7 @@ mod tests {
         #[test]
         fn the_separator_and_the_case_change_no_title(title in prop::collection::vec("[a-dé]{1,6}", 1..4), year in 1900..2030u16, gap in "[ ._]") {
             let name = format!("{}{gap}{year}{gap}1080p", title.join(&gap)).to_uppercase();
-            prop_assert_eq!(Title::of_name(&name), Title { key: Title::key_of(&title.join(" ")), year: Some(year), episode: None });
+            prop_assert_eq!(Title::of_name(&name), Title { key: Title::key_of(&title.join(" ")), year: Some(year), ..Title::default() });
         }
     }
 }

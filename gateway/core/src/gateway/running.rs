@@ -79,7 +79,7 @@ impl Gateway {
         let Setup { settings, worker, owner_token, source_kinds, outlet_kinds } = setup;
         let source_plans = checked(&source_kinds, &settings.sources).map_err(|error| settings.locate(error))?;
         let outlet_plans = checked(&outlet_kinds, &settings.outlets).map_err(|error| settings.locate(error))?;
-        library::check(&settings.library)?;
+        library::check_count(&settings.library)?;
         let folder = settings.data_dir.clone().map(|path| DataDir::new(Some(path))).transpose()?;
         let claim = folder.as_ref().map(DataDir::claim).transpose()?;
         let owner_token = match (owner_token, &folder) {
@@ -317,7 +317,7 @@ impl Gateway {
         let sources = self.api.sources.plan(&settings.sources).map_err(|error| settings.locate(error))?;
         let outlets = self.api.outlets.plan(&settings.outlets).map_err(|error| settings.locate(error))?;
         let tls = tls::Acceptor::read(settings.tls.as_ref())?;
-        library::check(&settings.library)?;
+        library::check_count(&settings.library)?;
         converter.bind(converter.load_bindings(&settings.bindings).await?);
         self.services.libraries.set_common(&settings.library);
         self.tls.replace(&tls);

@@ -1,31 +1,19 @@
 //! Finds a playing item's files. What a player says is only ever compared with what the library holds.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
 use percent_encoding::percent_decode_str;
-use semcast_film::name::{self, FileKind, Title};
+use semcast_film::name::{self, FileKind};
 
 use super::Library;
-use super::index::{Dir, Entry, MAX_DEPTH, Stamp, digest};
+use super::folder::Folder;
+use super::index::{Entry, MAX_DEPTH, Stamp};
+use super::wanted::{Fit, Query, Wanted, is_told_apart, stem_of};
 
 /// Of those that fit equally well, no more than this are looked at.
 const MAX_CANDIDATES: usize = 64;
-
-/// What is known of an item that could lead to its files.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Query {
-    /// A path or a URL, as the player knows it.
-    pub path: Option<String>,
-    /// For an episode, that of its series.
-    pub title: Option<String>,
-    pub year: Option<u16>,
-    pub episode: Option<(u16, u16)>,
-    /// An episode's ids are numbered apart from those of films.
-    pub is_episode: bool,
-    pub ids: BTreeMap<String, String>,
-}
 
 /// An item's files. The default is none.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -48,26 +36,6 @@ struct Group {
     stem: String,
 }
 
-/// How an entry fits. A greater one is better.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Fit {
-    Title {
-        has_year: bool,
-    },
-    Id,
-    /// With this many of the folders above it.
-    Name(usize),
-}
-
-/// A query, in the forms that entries are compared with.
-struct Wanted<'a> {
-    query: &'a Query,
-    folders: Vec<String>,
-    stem: Option<(u64, bool)>,
-    /// Each with the digest of its key.
-    titles: Vec<(u64, Title)>,
-}
-
 impl Library {
     pub fn find(&self, query: &Query) -> Files {
         let mut files = Files { versions: self.versions(), ..Files::default() };
@@ -75,15 +43,24 @@ impl Library {
         let spellings = query.path.as_deref().map(spellings).unwrap_or_default();
         let mut wanted = Wanted::new(query, spellings.last().map_or(&[][..], Vec::as_slice));
         let is_at_path = spellings.iter().any(|parts| find_by_path(parts, &roots, &mut files));
-        if files.of_kind(FileKind::Film).next().is_none() {
-            match &self.best(&wanted, |entry| entry.kind == FileKind::Film) {
-                Some((fit, groups)) if groups.len() == 1 => {
-                    files.is_guess = !is_at_path && !matches!(fit, Fit::Name(_));
-                    files.add(&groups[0].folder, &groups[0].stem, Some(&roots));
-                    wanted.stem = Some((digest(&groups[0].stem), name::is_generic(&groups[0].stem)));
-                }
-                Some((_, groups)) => files.problems.push(too_many(groups)),
-                None => {}
+        if query.is_music {
+            // A film's soundtrack has the film's name.
+            let is_other =
+                |film: &Path| query.path.as_deref().map(Path::new).and_then(Path::extension) != film.extension();
+            if files.of_kind(FileKind::Film).any(is_other) {
+                files.all.clear();
+            }
+            return files;
+        }
+        if files.of_kind(FileKind::Film).next().is_none()
+            && let Some((fit, groups)) = self.best(&wanted, |entry| entry.kind == FileKind::Film)
+        {
+            if are_one_film(&groups, &roots) {
+                files.is_guess = !is_at_path && !matches!(fit, Fit::Name(_));
+                groups.iter().for_each(|group| files.add(&group.folder, &group.stem, Some(&roots)));
+                wanted.take_stem(&groups[0].stem);
+            } else {
+                files.problems.push(too_many(&groups));
             }
         }
         self.add_loose(&wanted, &roots, &mut files);
@@ -96,7 +73,15 @@ impl Library {
         let folder = film.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
         let mut files = Files { all: vec![(FileKind::Film, film.into())], ..Files::default() };
         files.add(folder, &name::caseless(stem_of(&name)), None);
-        self.add_loose(&Wanted::new(&Query::default(), &[name]), &self.roots(), &mut files);
+        let mut library = self.clone();
+        if !folder.canonicalize().is_ok_and(|real| is_inside(&real, &self.roots())) {
+            library.0.push(Folder::listed(folder.into()));
+        }
+        let above = std::path::absolute(film)
+            .ok()
+            .and_then(|whole| Some(whole.parent()?.file_name()?.to_string_lossy().into_owned()));
+        let path: Vec<_> = above.into_iter().chain([name]).collect();
+        library.add_loose(&Wanted::new(&Query::default(), &path), &library.roots(), &mut files);
         files
     }
 
@@ -179,68 +164,14 @@ impl Files {
     }
 }
 
-impl<'a> Wanted<'a> {
-    fn new(query: &'a Query, path: &[String]) -> Self {
-        let (stem, folders) = path.split_last().map(|(name, folders)| (stem_of(name), folders)).unzip();
-        let mut titles = Vec::new();
-        if let Some(title) = &query.title {
-            titles.push(Title { key: Title::key_of(title), year: query.year, episode: query.episode });
-            // Some players give a file's name as the title.
-            let named = Title::of_name(stem_of(title));
-            titles.push(Title { year: named.year.or(query.year), episode: named.episode.or(query.episode), ..named });
-        }
-        titles.extend(
-            stem.filter(|stem| !name::is_generic(stem))
-                .map(Title::of_name)
-                .map(|named| Title { year: named.year.or(query.year), ..named }),
-        );
-        titles.retain(|title| !title.key.is_empty() && (title.episode.is_some() || !query.is_episode));
-        Self {
-            query,
-            folders: folders.unwrap_or_default().iter().map(|folder| name::caseless(folder)).collect(),
-            stem: stem.map(|stem| (digest(name::caseless(stem)), name::is_generic(stem))),
-            titles: titles.into_iter().map(|title| (digest(&title.key), title)).collect(),
-        }
-    }
-
-    fn fit(&self, path: &str, dir: &Dir, entry: &Entry) -> Option<Fit> {
-        if let Some((_, is_generic)) = self.stem.filter(|(stem, _)| *stem == entry.stem) {
-            let own: Vec<_> = path.split_terminator('/').collect();
-            let shared =
-                own.iter().rev().zip(self.folders.iter().rev()).take_while(|(own, told)| name::caseless(own) == **told);
-            let shared: Vec<_> = shared.map(|(own, _)| own).collect();
-            if !is_generic || shared.iter().any(|folder| !name::is_season(folder)) {
-                return Some(Fit::Name(shared.len()));
-            }
-        }
-        let has_id = |(provider, id): (&String, &String)| {
-            let in_folder = || path.rsplit('/').nth(1).is_some_and(|own| name::has_id(own, provider, id));
-            name::has_id(&entry.name, provider, id)
-                || (in_folder() && dir.films().nth(1).is_none() && entry.episode.is_none())
-        };
-        let counts = |(provider, _): &(&String, &String)| {
-            self.query.is_episode == entry.episode.is_some() || *provider == "imdb"
-        };
-        if self.query.ids.iter().filter(counts).any(has_id) {
-            return Some(Fit::Id);
-        }
-        let by_title = self.titles.iter().filter(|(key, title)| (*key, title.episode) == (entry.title, entry.episode));
-        let with_year = |(_, title): &(_, Title)| match title.year.zip(entry.year) {
-            // An episode's year is its own, and a file's is that of the series.
-            Some((wanted, own)) if title.episode.is_none() => {
-                (wanted.abs_diff(own) <= 1).then_some(Fit::Title { has_year: true })
-            }
-            _ => Some(Fit::Title { has_year: false }),
-        };
-        by_title.filter_map(with_year).max()
-    }
-}
-
 /// Tries ever shorter ends of the path under each root. This needs no index.
 fn find_by_path(parts: &[String], roots: &[PathBuf], files: &mut Files) -> bool {
     let Some((name, folders)) = parts.split_last() else { return false };
     let stem = name::caseless(stem_of(name));
-    let ends = (0..=folders.len()).flat_map(|skip| roots.iter().map(move |root| root.join(folders[skip..].join("/"))));
+    let ends = (0..=folders.len()).flat_map(|skip| {
+        let fitting = roots.iter().filter(move |root| is_told_apart(name, folders, skip, root));
+        fitting.map(move |root| root.join(folders[skip..].join("/")))
+    });
     ends.filter(|folder| folder.canonicalize().is_ok_and(|real| is_inside(&real, roots))).any(|folder| {
         files.add(&folder, &stem, Some(roots));
         !files.all.is_empty()
@@ -266,15 +197,15 @@ fn spellings(path: &str) -> Vec<Vec<String>> {
     all
 }
 
-/// A player may play a kind of file that the library does not index, such as `.strm` or `.flac`.
-fn stem_of(name: &str) -> &str {
-    let is_extension = |end: &str| {
-        (3..=4).contains(&end.len())
-            && end.starts_with(|one: char| one.is_ascii_lowercase())
-            && end.bytes().all(|one| one.is_ascii_alphanumeric())
+/// A link and the film that it leads to are one.
+fn are_one_film(groups: &[Group], roots: &[PathBuf]) -> bool {
+    let real = |group: &Group| {
+        let mut files = Files::default();
+        files.add(&group.folder, &group.stem, Some(roots));
+        files.of_kind(FileKind::Film).next()?.canonicalize().ok()
     };
-    let other = || name.rsplit_once('.').filter(|(_, end)| is_extension(end)).map(|(stem, _)| stem);
-    name::split(name).map(|(stem, _)| stem).or_else(other).unwrap_or(name)
+    groups.len() == 1
+        || real(&groups[0]).is_some_and(|first| groups[1..].iter().all(|other| real(other).as_ref() == Some(&first)))
 }
 
 fn is_inside(real: &Path, roots: &[PathBuf]) -> bool {

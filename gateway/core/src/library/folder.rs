@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
 use std::time::{Duration, Instant};
 
+use semcast_io::locked;
 use tokio::sync::watch;
 use tracing::{info, warn};
 
@@ -57,6 +58,13 @@ impl Folder {
         })
     }
 
+    /// One of which only the files at its top are indexed, once. It reads the disk.
+    pub fn listed(root: PathBuf) -> Arc<Self> {
+        let folder = Self::unindexed(root.clone());
+        let _ = folder.index.list_if_changed(&root, "");
+        folder
+    }
+
     pub fn is_indexed(&self) -> bool {
         self.passes.borrow().done > 0
     }
@@ -91,6 +99,7 @@ fn keep_up(index: &Index, passes: &watch::Sender<Passes>, woken: &Receiver<()>, 
         // The first pass reads every sheet, and says little of how long the others take.
         let took = if number == 1 { Duration::ZERO } else { started.elapsed() };
         if number == 1 {
+            locked(&index.trouble).iter().for_each(|trouble| warn!(?trouble, "the library is not whole"));
             info!(folder = ?index.root, files = index.len(), seconds = started.elapsed().as_secs(), "the library is indexed");
         }
         passes.send_modify(|passes| (passes.done, passes.is_slow) = (number, took > QUICK));

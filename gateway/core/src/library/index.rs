@@ -51,6 +51,7 @@ pub struct Entry {
     pub stem: u64,
     /// Of its title's key, or of its folder's where its own name says nothing.
     pub title: u64,
+    pub edition: u64,
     pub year: Option<u16>,
     pub episode: Option<(u16, u16)>,
     /// It is a sidecar with no film of its name beside it.
@@ -132,7 +133,7 @@ impl Index {
         dirs.values().flat_map(|dir| &dir.entries).fold(0, |used, entry| used | entry.subjects)
     }
 
-    fn list_if_changed(&self, root: &Path, path: &str) -> std::io::Result<()> {
+    pub fn list_if_changed(&self, root: &Path, path: &str) -> std::io::Result<()> {
         let stamp = Stamp::of(&root.join(path));
         if self.dirs().get(path).is_some_and(|dir| dir.stamp == stamp) {
             return Ok(());
@@ -154,8 +155,9 @@ impl Index {
     /// A file that is edited in place leaves its folder's time as it was.
     fn check_sidecars(&self, root: &Path, path: &str, bits: &mut SubjectBits) {
         let is_checked = |entry: &Entry| match entry.kind {
-            FileKind::Film | FileKind::Zip => false,
-            kind => kind != FileKind::Text || !entry.is_loose,
+            FileKind::Film => false,
+            FileKind::Text | FileKind::Zip => !entry.is_loose,
+            FileKind::Sheet | FileKind::Edl | FileKind::Offset => true,
         };
         let mut next = 0;
         loop {
@@ -166,8 +168,8 @@ impl Index {
             let Some((at, file, kind, known)) = found else { return };
             next = at + 1;
             let stamp = Stamp::of(&file);
-            if stamp != known && file.canonicalize().is_ok_and(|real| real.starts_with(root)) {
-                let reading = read::alone(&file, kind);
+            if stamp != known {
+                let reading = read::alone(&file, kind, root);
                 let timed = reading.film.sheet.cues.iter().filter(|cue| cue.at.is_some());
                 let subjects = timed.fold(0, |own, cue| own | bits.bit(cue.event()));
                 if let Some(entry) = self.dirs().get_mut(path).and_then(|dir| dir.entries.get_mut(at)) {
@@ -182,7 +184,7 @@ impl Dir {
     /// A link to a folder is not followed: it leads to what is indexed anyway, or out of the library.
     pub fn list(folder: &Path, path: &str) -> std::io::Result<Self> {
         let (mut entries, mut subdirs, mut strays) = (Vec::new(), Vec::new(), Vec::new());
-        let folder_title = path.rsplit('/').find(|part| !name::is_season(part)).map(Title::of_name).unwrap_or_default();
+        let folder_title = Title::of_folders(path.split('/'));
         for file in fs::read_dir(folder)?.flatten().take(MAX_ENTRIES) {
             let Some(name) = file.file_name().into_string().ok().filter(|name| !name.starts_with('.')) else {
                 continue;
@@ -211,15 +213,14 @@ impl Dir {
 impl Entry {
     fn new(name: String, folder_title: &Title) -> Option<Self> {
         let (stem, kind) = name::split(&name)?;
-        let own = Title::of_name(stem);
-        let is_unnamed = (own.key.is_empty() || name::is_generic(stem)) && !folder_title.key.is_empty();
-        let title = if is_unnamed { folder_title } else { &own };
+        let title = Title::of_file(stem, folder_title);
         Some(Self {
             kind,
             stem: digest(name::caseless(stem)),
             title: digest(&title.key),
-            year: title.year.or(folder_title.year.filter(|_| folder_title.key == title.key)),
-            episode: own.episode,
+            year: title.year,
+            episode: title.episode,
+            edition: digest(&title.edition),
             is_loose: false,
             is_faulty: false,
             subjects: 0,

@@ -10,12 +10,13 @@ mod read;
 mod subjects;
 #[cfg(test)]
 mod tests;
+mod wanted;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, Weak};
 
-pub use find::{Files, Query};
+pub use find::Files;
 use folder::Folder;
 use futures_util::future::join_all;
 pub use problems::misnamed_in;
@@ -24,6 +25,7 @@ use semcast_io::locked;
 use semcast_sdk::LibraryInfo;
 use subjects::Subjects;
 use tokio::sync::watch;
+pub use wanted::Query;
 
 /// Of the gateway, or of one source. Each has a thread.
 const MAX_FOLDERS: usize = 32;
@@ -112,9 +114,15 @@ impl Library {
     }
 }
 
-/// Whether these can be the folders of a library.
-pub fn check(folders: &[PathBuf]) -> anyhow::Result<()> {
+/// A gateway starts without a folder that is missing, since a share may be mounted later.
+pub fn check_count(folders: &[PathBuf]) -> anyhow::Result<()> {
     anyhow::ensure!(folders.len() <= MAX_FOLDERS, "the library has more than the limit of {MAX_FOLDERS} folders");
+    Ok(())
+}
+
+/// Whether these can be the folders of a library, and are there.
+pub fn check(folders: &[PathBuf]) -> anyhow::Result<()> {
+    check_count(folders)?;
     let missing = folders.iter().find(|folder| !folder.is_dir());
     missing.map_or(Ok(()), |folder| Err(anyhow::anyhow!("the library {} is not a folder", folder.display())))
 }

@@ -36,10 +36,12 @@ impl Files {
     }
 }
 
-/// One file, without its film.
-pub fn alone(path: &Path, kind: FileKind) -> Reading {
+/// One file, without its film. It is left unread unless it is a plain file under `root`.
+pub fn alone(path: &Path, kind: FileKind, root: &Path) -> Reading {
     let mut reading = Reading { frame_rate: Some(ANY_RATE), ..Reading::default() };
-    reading.add(path, kind);
+    if path.canonicalize().is_ok_and(|real| real.starts_with(root) && real.is_file()) {
+        reading.add(path, kind);
+    }
     reading
 }
 

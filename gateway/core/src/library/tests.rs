@@ -101,6 +101,55 @@ async fn an_id_or_a_title_finds_the_one_film_that_fits() {
 }
 
 #[tokio::test]
+async fn another_film_of_the_same_name_an_extra_and_another_edition_are_not_taken() {
+    let names = [
+        "Dune (1984)/Dune.mkv",
+        "sheets/Dune (1984).csv",
+        "Fringe/Season 1/S01E01 - Pilot.mkv",
+        "Jaws.mkv",
+        "01.mkv",
+        "Season 1/02.mkv",
+        "movie.mkv",
+        "Heat/Heat (1995).mkv",
+        "Heat/Heat (1995)-trailer.mkv",
+        "Heat/Heat (1995) - Extended.edl",
+        "Action/300.mkv",
+    ];
+    let shelf = Shelf::of(&names).await;
+    let others = [
+        "Dune (2021)/Dune.mkv",
+        "Lost/Season 1/S01E01 - Pilot.mkv",
+        "Lost/Season 1/01.mkv",
+        "Lost/Season 1/02.mkv",
+        "Tenet (2020)/movie.mkv",
+    ];
+    let paths = others.map(|other| path(&format!("smb://nas/{other}")));
+    for miss in paths
+        .into_iter()
+        .chain([Query { is_music: true, ..path("Jaws.flac") }, title("Dune (1984) Official Trailer", None)])
+    {
+        assert_eq!(shelf.found(miss.clone()), [""; 0], "{miss:?}");
+    }
+    assert_eq!([shelf.found(title("Heat", None)), shelf.found(title("300", None))], [[names[7]], [names[10]]]);
+    assert_eq!(shelf.found(path("smb://nas/Movies/movie.mkv")), ["movie.mkv"]);
+    assert!(shelf.libraries.describe()[0].problems[0].contains("Extended.edl"));
+}
+
+#[tokio::test]
+async fn a_link_and_its_film_are_one_and_a_link_out_is_not_read_for_its_faults() {
+    let shelf = Shelf::of(&["a/Up (2009).mkv", "b/Up (2009).csv"]).await;
+    shelf.write("a/Up (2009).edl", "bad");
+    shelf.write("../outside", "private 1 3");
+    std::os::unix::fs::symlink(shelf.path("a/Up (2009).mkv"), shelf.path("b/Up (2009).mkv")).unwrap();
+    shelf.library().refresh().await;
+    assert_eq!(shelf.found(title("Up", None)), ["a/Up (2009).mkv", "b/Up (2009).csv", "a/Up (2009).edl"]);
+    assert_eq!(shelf.libraries.describe()[0].problems.len(), 1);
+    fs::remove_file(shelf.path("a/Up (2009).edl")).unwrap();
+    std::os::unix::fs::symlink(shelf.path("../outside"), shelf.path("a/Up (2009).edl")).unwrap();
+    assert_eq!(shelf.libraries.describe()[0].problems, [""; 0]);
+}
+
+#[tokio::test]
 async fn a_sheet_in_another_folder_serves_a_film_that_has_none() {
     let shelf = Shelf::of(&["nas/Heat (1995).mkv", "mine/Heat.csv", "nas/Up.mkv", "nas/Up.csv", "mine/Up.csv"]).await;
     assert_eq!(shelf.found(path("/x/nas/Heat (1995).mkv")), ["nas/Heat (1995).mkv", "mine/Heat.csv"]);

@@ -140,10 +140,11 @@ impl Item {
         let title = if is_episode { self.series.as_ref().or(self.title.as_ref()) } else { self.title.as_ref() };
         (self.is_named() && !self.is_barred && !self.is_live()).then(|| Query {
             path: self.file.clone(),
-            title: title.filter(|_| self.kind != Some(MediaKind::Music)).cloned(),
+            title: title.cloned(),
             year: self.year,
             episode: self.episode,
             is_episode,
+            is_music: self.kind == Some(MediaKind::Music),
             ids: self.ids.clone(),
         })
     }

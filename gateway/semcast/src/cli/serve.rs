@@ -5,7 +5,7 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 use std::pin::pin;
 
-use anyhow::ensure;
+use anyhow::{bail, ensure};
 use clap::Args;
 use semcast_gateway::data_dir::DataDir;
 use semcast_gateway::{Gateway, PageOrigin, ScriptWorker, Settings, Spec, TlsFiles, split_named_input};
@@ -78,6 +78,9 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
     let mut stop_request = pin!(stop_request()?);
     let mut hangups = signal(SignalKind::hangup())?;
     let mut settings = options.settings()?;
+    if let Some(missing) = options.reading.library()?.iter().find(|folder| !folder.is_dir()) {
+        bail!(WrongUsage(format!("--library: {} is not a folder", missing.display())));
+    }
     settings.max_connections = open_files::connection_limit();
     let folder = settings.data_dir.clone().unwrap_or_default();
     let given = given_token()?;

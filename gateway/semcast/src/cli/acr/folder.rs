@@ -21,7 +21,10 @@ const MAX_DEPTH: usize = 32;
 pub async fn add(db: &Path, media: &Path) -> anyhow::Result<()> {
     let media = if media.is_dir() { media.canonicalize() } else { std::path::absolute(media) }
         .with_context(|| format!("cannot read {}", media.display()))?;
-    let top = media.ancestors().nth(if media.is_dir() { 1 } else { 2 }).unwrap_or(Path::new("/"));
+    // A locator starts with the folder that was named, or with the series if that is one of its seasons.
+    let mut folders = media.ancestors().skip(usize::from(!media.is_dir()));
+    let named = folders.find(|folder| !name::is_season(&folder.file_name().unwrap_or_default().to_string_lossy()));
+    let top = named.and_then(Path::parent).unwrap_or(Path::new("/"));
     let known = Known::of(index::open_or_new(db)?.programmes().map(|programme| programme.locator()));
     let (mut stop_request, films) = (pin!(stop_request()?), films(&media));
     ensure!(!films.is_empty(), "{} holds no film", media.display());
@@ -105,7 +108,11 @@ impl Known {
 }
 
 fn ends(path: &str) -> impl Iterator<Item = &str> {
-    std::iter::once(path).chain(path.match_indices('/').map(|(at, _)| &path[at + 1..]).filter(|end| end.contains('/')))
+    std::iter::once(path).chain(
+        path.match_indices('/')
+            .map(|(at, _)| &path[at + 1..])
+            .filter(|end| end.rsplit('/').skip(1).any(|folder| !name::is_season(folder))),
+    )
 }
 
 #[cfg(test)]
@@ -114,12 +121,19 @@ mod tests {
 
     #[test]
     fn a_film_is_known_whichever_folder_above_it_was_added() {
-        let known = Known::of(["library/films/SF/Alien.mkv", "home.example/heat", "tv.example/01"].into_iter());
+        let known = Known::of(
+            ["library/films/SF/Alien.mkv", "home.example/heat", "tv.example/01", "library/Dark/Season 1/01.mkv"]
+                .into_iter(),
+        );
         assert!(
             ["films/SF/Alien.mkv", "SF/Alien.mkv", "mnt/films/SF/Alien.mkv", "films/Heat.mkv"]
                 .iter()
                 .all(|path| known.has(path))
         );
-        assert!(!["films/Remakes/Alien.mkv", "films/Dark/01.mkv"].iter().any(|path| known.has(path)));
+        assert!(
+            !["films/Remakes/Alien.mkv", "films/Dark/01.mkv", "Lost/Season 1/01.mkv"]
+                .iter()
+                .any(|path| known.has(path))
+        );
     }
 }
