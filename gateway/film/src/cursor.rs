@@ -27,6 +27,8 @@ pub struct Cursor {
     is_settled: bool,
     /// Where the break that is on would have begun, had it been played with no seek.
     break_since: Option<SignedDuration>,
+    /// A seek has left that break, even if it has landed in another.
+    has_left_break: bool,
     /// The parts that were told last.
     parts: Vec<(Part, Span)>,
     wind: Wind,
@@ -89,6 +91,9 @@ impl Cursor {
     pub fn seek(&mut self, to: SignedDuration) {
         let from = self.position.unwrap_or(to);
         self.parts.retain(|(_, span)| span.contains(&from) && span.contains(&to));
+        let is_break_end =
+            |(at, what): &(_, What)| *what == What::BreakEnd && from.min(to) < *at && *at <= from.max(to);
+        self.has_left_break |= self.break_since.is_some() && self.moments.0.iter().any(is_break_end);
         self.break_since = self.break_since.map(|since| since + (to - from));
         self.next = self.count_before(to - CHAPTER_MARGIN);
         (self.position, self.landing, self.is_settled) = (Some(to), Some(to), false);
@@ -172,6 +177,9 @@ impl Cursor {
         }
         self.wind.level = level.filter(|level| *level != OFF).cloned();
         in_force.insert(if in_break == What::BreakEnd { 0 } else { in_force.len() }, in_break);
+        if std::mem::take(&mut self.has_left_break) {
+            in_force.insert(0, What::BreakEnd);
+        }
         in_force.into_iter().for_each(|what| self.fire(position, what, due));
     }
 

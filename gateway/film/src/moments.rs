@@ -95,7 +95,8 @@ impl Moments {
         }
         all.extend(breaks.iter().map(|span| (span.start, What::BreakStart { end: span.end })));
         for row in rows.iter().filter(|_| !film.is_sheet_played) {
-            let data = row.cue.data.clone();
+            let mut data = row.cue.data.clone();
+            data.extend(row.part().map(|part| ("event".into(), part.name().into())));
             match row.part() {
                 Some(part) => all.push((row.at, What::Part { part, end: row.end, data })),
                 None if !row.at.is_negative() => all.push((row.at, What::Row(data))),
@@ -130,7 +131,7 @@ struct Row<'a> {
 
 impl Row<'_> {
     fn part(&self) -> Option<Part> {
-        Part::ALL.into_iter().find(|part| part.name() == self.cue.event())
+        Part::ALL.into_iter().find(|part| part.name().eq_ignore_ascii_case(self.cue.event()))
     }
 
     /// Whether it starts a break or ends one. `None` for any other row.

@@ -65,7 +65,7 @@ const PHRASES: [(Option<Part>, Place, &str); 11] = [
     (
         Some(Part::Recap),
         Place::Alone,
-        "recap|previously|last time|story so far|rückblick|zusammenfassung|précédemment|résumé|récap|resumen|\
+        "recap|previously|last time|story so far|the story so far|rückblick|zusammenfassung|précédemment|résumé|récap|resumen|\
          anteriormente|resumo|recapitulação|riassunto|wat voorafging|poprzednio|ранее|tidigare|tidligere|aiemmin|\
          あらすじ|前回のあらすじ|前回までのあらすじ|これまでのあらすじ|前情提要|前情回顾|前情回顧|上集回顾|지난 이야기",
     ),
@@ -77,13 +77,13 @@ const PHRASES: [(Option<Part>, Place, &str); 11] = [
          анонс|превью|nästa avsnitt|neste episode|næste afsnit|ensi jaksossa",
     ),
     (Some(Part::Preview), Place::Alone, "予告|次回予告|预告|預告|下集预告|下集預告|예고|예고편|다음 화 예고"),
-    (None, Place::Alone, "credits|credit|titles|générique|créditos|crediti|titoli|sigla|napisy|титры"),
+    (None, Place::Alone, "credits|the credits|credit|titles|générique|créditos|crediti|titoli|sigla|napisy|титры"),
     (None, Place::Alone, "クレジット|演职员表|演職員表|크레딧"),
 ];
 /// Words that say nothing of what a chapter is, as in "Chapter 12" or "Opening theme".
-const FILLER: [&str; 14] = [
-    "chapter", "kapitel", "chapitre", "capitulo", "capitolo", "the", "song", "theme", "music", "start", "begin",
-    "roll", "part", "sequence",
+const FILLER: [&str; 13] = [
+    "chapter", "kapitel", "chapitre", "capitulo", "capitolo", "song", "theme", "music", "start", "begin", "roll",
+    "part", "sequence",
 ];
 /// A scene after the credits is the one part of them that people stay for.
 const BESIDE: [&str; 7] = ["post", "mid", "pre", "after", "before", "apres", "scene"];
@@ -109,20 +109,20 @@ impl Part {
             };
             PHRASES.iter().flat_map(row).collect()
         });
-        if words(name).iter().any(|word| BESIDE.contains(&word.as_str())) {
-            return None;
-        }
         let spaced = name.replace(" - ", "/").replace(" and ", "/");
         // "Ed" is somebody's name.
         let pieces =
             spaced.split(|one| ":/|,;&()[]\"“”–—：（）「」『』／".contains(one)).filter(|piece| piece.trim() != "Ed");
-        let found = pieces.map(telling_words).find_map(|said| {
-            TABLE.iter().find(|(_, place, phrase)| match place {
-                Place::Alone => said == *phrase,
-                Place::AtStart => said.starts_with(phrase),
-                Place::Anywhere => said.windows(phrase.len()).any(|some| some == phrase),
-            })
-        });
+        let found = pieces
+            .map(telling_words)
+            .filter(|said| said.iter().all(|word| !BESIDE.contains(&word.as_str())))
+            .find_map(|said| {
+                TABLE.iter().find(|(_, place, phrase)| match place {
+                    Place::Alone => said == *phrase,
+                    Place::AtStart => said.starts_with(phrase),
+                    Place::Anywhere => said.windows(phrase.len()).any(|some| some == phrase),
+                })
+            });
         Some(found?.0.unwrap_or(if is_early { Self::Intro } else { Self::Credits }))
     }
 }
@@ -152,7 +152,7 @@ mod tests {
             (Part::Credits, "Credits|END CREDITS|Chapter 24: End Credits|ED|ED2「歌」|Ending|Outro|Abspann|Créditos"),
             (
                 Part::Credits,
-                "Escape / Credits|Generique de fin|Titoli di coda|エンディング|Титры|Aftiteling|End Credits Suite",
+                "Escape / Credits|Scene 24 - End Credits|After the Storm / The Credits|Generique de fin|Titoli di coda|エンディング|Титры|Aftiteling|End Credits Suite",
             ),
             (Part::Recap, "Recap|Previously on Lost…|Previously|Was bisher geschah|Précédemment|前回のあらすじ"),
             (Part::Preview, "Preview|Next Episode Preview|Next time on Lost|Vorschau|次回予告|Aperçu"),
@@ -165,7 +165,7 @@ mod tests {
     #[test]
     fn a_scene_is_no_part() {
         let scenes = "Chapter 1|12||Opening the Door|Ed|Mr. Ed Returns|Operation|Post-Credits Scene|After the End Credits|\
-                      Intro End|Credit Card|A Happy Ending|Prologue|Introducing Ripley|Part A|Title|Stop|Wedding";
+                      Intro End|Credit Card|A Happy Ending|Prologue|Introducing Ripley|Part A|Title|Stop|Wedding|The Closing|The Leader|The Last Time";
         scenes.split('|').for_each(|name| assert_eq!(Part::of_chapter(name, false), None, "{name}"));
     }
 

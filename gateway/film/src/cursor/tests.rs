@@ -77,6 +77,15 @@ fn a_seek_skips_points_and_enters_and_leaves_states() {
 }
 
 #[test]
+fn a_seek_from_one_break_into_another_ends_the_first() {
+    let cursor = &mut cursor(&Film { edits: edl::parse(b"10 20 3\n50 70 3", None).value, ..Film::default() }, 12.0);
+    assert_eq!(
+        [play(cursor, 15.0), seek(cursor, 60.0), seek(cursor, 11.0)],
+        ["break(8)", "end(3) break(10)", "end(0) break(9)"]
+    );
+}
+
+#[test]
 fn a_picture_that_stands_after_a_seek_fires_no_point_until_it_moves() {
     let cursor = &mut cursor(&film(), 80.0);
     assert_eq!([words(cursor.advance(at(80.0), false)), play(cursor, 80.0)], ["credits(20)", "3.Credits"]);
@@ -94,7 +103,7 @@ fn an_edit_while_it_plays_fires_only_what_is_ahead() {
 fn a_sheet_goes_before_a_server_and_a_server_before_chapters() {
     let segment = |part, start, end| Segment { kind: SegmentKind::Part(part), span: at(start)..at(end) };
     let segments = vec![segment(Part::Intro, 2.0, 7.0), segment(Part::Credits, 70.0, 99.0)];
-    let film = Film { segments, edits: Vec::new(), sheet: sheet("time,event\n90,credits"), ..film() };
+    let film = Film { segments, edits: Vec::new(), sheet: sheet("time,event\n90,Credits"), ..film() };
     assert_eq!(play(&mut cursor(&film, 0.0), 100.0), "1.Opening intro(5) 2.Ship 3.Credits credits(?)");
     assert_eq!(play(&mut cursor(&film, 95.0), 100.0), "credits(?)");
 }
