@@ -7,8 +7,8 @@ use futures_util::StreamExt;
 use futures_util::stream::FuturesOrdered;
 use semcast_io::http::{Accepted, ApiError, Upgrade};
 use semcast_sdk::{PlaybackReport, ReportedState, Role, TvFrame};
-use serde_json::Value;
 use serde_json::value::RawValue;
+use serde_json::{Map, Value};
 use tokio::sync::broadcast;
 use tokio_tungstenite::tungstenite::Utf8Bytes;
 
@@ -32,8 +32,11 @@ pub async fn connect(caller: Caller, api: Shared, upgrade: Option<Upgrade>) -> R
     Ok(upgrade.accept(&api.connections.clone(), MAX_BODY, async move |socket| {
         let mut reported_to = Vec::new();
         converse(api.0, caller, replies, socket, &mut reported_to).await;
-        for player in reported_to.iter().filter_map(Weak::upgrade) {
-            player.parts.player.report(playback::Report::of(ReportedState::Stopped), Traits::REPORTING).await;
+        for (slot, count) in reported_to {
+            // Another TV, or this one on a new socket, may have taken over.
+            if let Some(slot) = slot.upgrade().filter(|slot| slot.parts.player.reports_given() == count) {
+                slot.parts.player.report(playback::Report::of(ReportedState::Stopped), Traits::REPORTING).await;
+            }
         }
         drop(connected);
     }))
@@ -44,7 +47,7 @@ async fn converse(
     caller: Caller,
     mut replies: broadcast::Receiver<Utf8Bytes>,
     mut socket: Accepted,
-    reported_to: &mut Vec<Weak<Slot>>,
+    reported_to: &mut Vec<(Weak<Slot>, u64)>,
 ) {
     let mut unanswered = FuturesOrdered::new();
     loop {
@@ -84,28 +87,33 @@ async fn submit(
     api: &Api,
     caller: &Caller,
     frame: &[u8],
-    reported_to: &mut Vec<Weak<Slot>>,
+    reported_to: &mut Vec<(Weak<Slot>, u64)>,
 ) -> Result<Option<Stored>, ApiError> {
     let report: Reported = match message_body::parse(frame) {
         Ok(message) => return Ok(api.from_tv.submit(message)?),
-        Err(error) => match serde_json::from_slice::<PlaybackReport>(frame) {
-            Ok(report) => report.into(),
-            Err(fault) => {
-                let report = serde_json::from_slice::<Report>(frame).ok();
-                let report = report.filter(|report| report.position.is_some() || report.date.is_some());
-                let has_state = serde_json::from_slice::<Value>(frame).is_ok_and(|frame| frame["state"].is_string());
-                match report {
-                    _ if has_state => return Err(ApiError::bad_request(fault)),
-                    report => report.ok_or(error)?.into(),
-                }
-            }
-        },
+        Err(error) => read_report(frame).ok_or(error)??,
     };
     let (_, slot) =
         api.sources.report(report, TV_SOURCE, caller.may_use_library()).await.map_err(ApiError::bad_request)?;
-    reported_to.retain(|known| known.upgrade().is_some_and(|known| !Arc::ptr_eq(&known, &slot)));
-    reported_to.push(Arc::downgrade(&slot));
+    reported_to.retain(|(known, _)| known.upgrade().is_some_and(|known| !Arc::ptr_eq(&known, &slot)));
+    reported_to.push((Arc::downgrade(&slot), slot.parts.player.reports_given()));
     Ok(None)
+}
+
+/// `None` for a frame that is no report. One in the form that steers a stream stays that, whatever other keys it has.
+fn read_report(frame: &[u8]) -> Option<Result<Reported, ApiError>> {
+    let keys: Map<String, Value> = serde_json::from_slice(frame).ok()?;
+    let steering = serde_json::from_slice::<Report>(frame)
+        .ok()
+        .filter(|report| report.position.is_some() || report.date.is_some());
+    let is_steering = ["paused", "date"].iter().any(|key| keys.contains_key(*key));
+    match (serde_json::from_slice::<PlaybackReport>(frame), steering) {
+        (Ok(report), steering) if !is_steering || steering.is_none() => Some(Ok(report.into())),
+        (_, Some(report)) => Some(Ok(report.into())),
+        (report, None) => {
+            report.err().filter(|_| keys.contains_key("state")).map(|fault| Err(ApiError::bad_request(fault)))
+        }
+    }
 }
 
 async fn answer(submitted: Result<Option<Stored>, ApiError>) -> String {

@@ -21,6 +21,8 @@ const NEAR_START: SignedDuration = SignedDuration::from_secs(1);
 const NEAR_END: SignedDuration = SignedDuration::from_millis(500);
 /// A position that is further past the item's end than this shows that its length is wrong.
 const PAST_END: SignedDuration = SignedDuration::from_secs(1);
+/// Apps go on to the next episode up to this long before the end.
+const LAST_STRETCH: SignedDuration = SignedDuration::from_mins(2);
 
 /// It outlasts a short stop, so that its parts are not entered twice.
 pub struct Current {
@@ -29,6 +31,8 @@ pub struct Current {
     pub reported: Option<Arc<Item>>,
     pub began: Instant,
     pub rate: Option<f64>,
+    /// Where the player says that it has stopped. Nothing fires on the way there.
+    pub stopped_at: Option<SignedDuration>,
     pub lookup: Option<Lookup>,
     /// Whether the library has answered.
     pub is_loaded: bool,
@@ -47,6 +51,7 @@ impl Current {
             reported: None,
             began,
             rate: None,
+            stopped_at: None,
             lookup: None,
             is_loaded: false,
             edits,
@@ -74,6 +79,8 @@ impl Current {
         self.rate = report.rate.or(self.rate);
         let is_moving = report.state == ReportedState::Playing && !report.is_advert;
         let rate = if is_moving { self.rate.unwrap_or(1.0).clamp(0.0, MAX_RATE) } else { 0.0 };
+        self.stopped_at =
+            report.position.filter(|position| report.state == ReportedState::Stopped && position.is_positive());
         let told = report.position.filter(|_| report.state != ReportedState::Stopped);
         let told = told.map(|position| MediaTime::default() + position.max(SignedDuration::ZERO));
         let Some(place) = told.or(self.anchor.map(|anchor| anchor.position_at(at))) else { return };
@@ -108,6 +115,13 @@ impl Current {
         self.anchor
             .zip(self.end())
             .is_some_and(|(anchor, end)| (end - NEAR_END..=end + PAST_END).contains(&start_of(anchor)))
+    }
+
+    /// Whether it had played to its end by `now`, or nearly.
+    pub fn has_ended(&self, now: MediaTime) -> bool {
+        self.anchor
+            .zip(self.end())
+            .is_some_and(|(anchor, end)| anchor.position_at(now) + LAST_STRETCH >= MediaTime::default() + end)
     }
 
     /// How long after `from` it will have run past its end. `None` if it never will, or has already.

@@ -39,6 +39,11 @@ impl Debounce {
         self.pending = is_change.then(|| self.pending.filter(|(state, _)| *state == wanted).unwrap_or((wanted, due)));
     }
 
+    /// What was told still holds, and any wait for a stop starts anew.
+    pub fn keep(&mut self) {
+        (self.pending, self.stopped_since) = (None, None);
+    }
+
     pub fn deadline(&self) -> Option<Instant> {
         self.pending.map(|(_, due)| due)
     }

@@ -32,6 +32,7 @@ const PREVIEW_TIME: Duration = Duration::from_secs(4);
 const LOOKUP_TIMEOUT: Duration = Duration::from_secs(3);
 /// How long a player that may fall silent is believed without a report.
 const LONGEST_SILENCE: Duration = Duration::from_hours(12);
+const LONGEST_BUMPER: Duration = Duration::from_secs(10);
 const NO_POSITION: &str = "no_position";
 
 pub struct Follower {
@@ -51,6 +52,8 @@ pub struct Follower {
     told_programme: Option<LiveProgramme>,
     moments: MomentPlayer,
     advert_since: Option<Instant>,
+    /// Until then, a trailer is a bumper between an item that has ended and the next, and is no stop.
+    bumper_until: Option<Instant>,
 }
 
 impl Follower {
@@ -76,6 +79,7 @@ impl Follower {
             told: None,
             told_programme: None,
             advert_since: None,
+            bumper_until: None,
         }
     }
 
@@ -120,6 +124,11 @@ impl Follower {
         }
         let item = reported.as_deref().cloned().unwrap_or_default().tidied();
         if self.current.as_ref().is_some_and(|current| !current.item.is_same(&item)) {
+            if self.is_told() {
+                let has_ended =
+                    self.current.as_ref().is_some_and(|current| current.has_ended(self.clock.reading_at(at)));
+                self.bumper_until = has_ended.then(|| at + self.traits.min_duration.min(LONGEST_BUMPER));
+            }
             self.leave().await;
         }
         self.current.get_or_insert_with(|| Current::new(at)).describe(item, reported, &self.library);
@@ -162,8 +171,12 @@ impl Follower {
         if let Some(gone) = self.gone_at().filter(|&gone| gone <= now) {
             self.take(Report { at: gone, ..Report::of(ReportedState::Stopped) }, self.traits).await;
         }
-        let (state, since) = self.real_state(now);
-        self.debounce.observe(state, !self.is_told(), self.traits.pause_after, since);
+        let (state, heard_at) = self.real_state(now);
+        if state == ReportedState::Stopped && self.state == ReportedState::Playing && self.is_bumper(now) {
+            self.debounce.keep();
+        } else {
+            self.debounce.observe(state, !self.is_told(), self.traits.pause_after, heard_at);
+        }
         match self.debounce.poll(now) {
             Some(PlaybackState::Stopped) => return self.tell_stop().await,
             Some(state) => {
@@ -204,6 +217,12 @@ impl Follower {
         (if is_trailer || is_over { ReportedState::Stopped } else { self.state }, self.heard_at)
     }
 
+    fn is_bumper(&self, now: Instant) -> bool {
+        let length = self.current.as_ref().and_then(|current| current.item.duration);
+        self.bumper_until.is_some_and(|until| now < until)
+            && length.is_some_and(|length| length.unsigned_abs() <= LONGEST_BUMPER)
+    }
+
     /// When an item that may be an app's preview has played for too long to be one.
     fn preview_ends(&self) -> Option<Instant> {
         let current = self.current.as_ref().filter(|current| self.traits.has_previews && !current.item.is_live())?;
@@ -240,7 +259,7 @@ impl Follower {
         let moment = self.moments.deadline(reading).filter(|_| self.is_following(now));
         let loaded =
             self.current.as_ref().filter(|current| !current.is_loaded).map(|current| current.began + LOOKUP_TIMEOUT);
-        let waits = [loaded, self.preview_ends()].map(|at| at.filter(|&at| at > now));
+        let waits = [loaded, self.preview_ends(), self.bumper_until].map(|at| at.filter(|&at| at > now));
         let others = [self.debounce.deadline(), self.gone_at(), moment.map(|due| now + (due - reading).unsigned_abs())];
         waits.into_iter().chain(others).flatten().min()
     }
@@ -262,6 +281,7 @@ impl Follower {
         playback.ids = Some(item.ids.clone()).filter(|ids| !ids.is_empty());
         playback.position =
             playhead.map(|playhead| seconds(playhead.position_at(self.clock.now()) - MediaTime::default()));
+        playback.position = current.stopped_at.map(seconds).or(playback.position);
         let mut status = locked(&self.status);
         status.info.playback = Some(playback);
         status.playhead = playhead;

@@ -35,6 +35,8 @@ pub(super) struct Status {
     pub info: PlayerInfo,
     /// The id of the last `tv.playback`.
     pub told_id: String,
+    /// How many reports it has been given.
+    pub reports: u64,
     /// That of the item that was told.
     pub playhead: Option<Playhead>,
 }
@@ -62,7 +64,13 @@ impl PlayerHandle {
 
     /// Waits for room.
     pub async fn report(&self, report: Report, traits: Traits) {
+        locked(&self.status).reports += 1;
         let _ = self.reports.send((report, traits)).await;
+    }
+
+    /// By this, a reporter can tell whether another has reported since it last did.
+    pub fn reports_given(&self) -> u64 {
+        locked(&self.status).reports
     }
 
     /// Notes a player that the source's server has listed.

@@ -18,6 +18,7 @@ mod recent;
 mod recognition;
 mod reported;
 mod reports;
+mod room;
 mod slot;
 mod source;
 mod stream;

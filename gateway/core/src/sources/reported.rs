@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use jiff::{SignedDuration, Timestamp};
 use semcast_film::time_of;
+use semcast_sdk::data::{MediaKind, Programme};
 use semcast_sdk::{PlaybackAccepted, PlaybackReport, ReportedState, source_name};
 
 use super::driver::Sources;
 use super::reports;
 use super::slot::Slot;
-use crate::playback::{Item, Report, Traits};
+use crate::playback::{Item, LiveProgramme, Report, Traits};
 
 const BARRED: &str = "what this device plays is not looked up in the library until the owner allows that, \
                       with `semcast devices set DEVICE --library true`";
@@ -64,6 +65,7 @@ impl Sources {
     ) -> Result<(PlaybackAccepted, Arc<Slot>), Refusal> {
         let Reported { report, date, is_steering } = reported;
         let PlaybackReport { state, position, source, file, title, kind, duration, rate, ids, .. } = report;
+        let state = if state == ReportedState::Playing && rate == Some(0.0) { ReportedState::Buffering } else { state };
         let paused = state != ReportedState::Playing;
         let mut steering = reports::Report { source, position, date, paused, buffering: false, rate };
         steering.check().map_err(Refusal::Invalid)?;
@@ -88,7 +90,10 @@ impl Sources {
                 .await
                 .map_err(Refusal::Conflict)?;
         }
+        let programme = title.clone().filter(|_| kind == Some(MediaKind::Live));
         let item = Item {
+            programme: programme
+                .map(|title| LiveProgramme { channel: None, programme: Programme { title, ..Programme::default() } }),
             file,
             title,
             kind,
@@ -105,7 +110,7 @@ impl Sources {
         let report = Report {
             item: Some(item.into()),
             position,
-            rate: rate.filter(|_| !is_steering || !paused),
+            rate: rate.filter(|&rate| rate > 0.0 && !(is_steering && paused)),
             ..Report::of(state)
         };
         slot.parts.player.report(report, Traits::REPORTING).await;

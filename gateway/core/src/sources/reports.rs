@@ -39,6 +39,8 @@ pub enum Steering {
     Presentation,
     /// It takes only a position.
     Recording,
+    /// It has nothing to steer, and only gives a reporting player a name of its own.
+    Room,
     /// It cannot follow a player, for this reason.
     Refused(&'static str),
 }
@@ -106,6 +108,7 @@ impl Reporter {
         match *self.steering.borrow() {
             Steering::Unknown => Err("the source is not playing anything that can follow a player"),
             Steering::Refused(why) => Err(why),
+            Steering::Room => Ok(()),
             Steering::Recording if report.position.is_none() => Err("a recording has no dates; report a position"),
             Steering::Presentation | Steering::Recording => self
                 .queue

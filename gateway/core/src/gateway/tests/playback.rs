@@ -130,6 +130,20 @@ async fn a_trailer_is_not_told_and_does_not_hold_back_a_stop() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_bumper_between_two_episodes_is_no_stop() {
+    let lines = vec![
+        (0.0, Playing, item("One", 600.0), Some(595.0)),
+        (5.0, Stopped, None, None),
+        (6.0, Playing, item("Logo", 6.0), Some(0.0)),
+        (12.0, Stopped, None, None),
+        (14.0, Playing, item("Two", 600.0), Some(595.0)),
+        (19.0, Playing, item("Logo", 6.0), Some(0.0)),
+        (25.0, Stopped, None, None),
+    ];
+    assert_eq!(told(Traits::DIRECT, 40, lines).await, "0 playing, 14 playing, 29 stopped");
+}
+
+#[tokio::test(start_paused = true)]
 async fn an_app_s_previews_are_not_told_and_a_late_title_is_no_new_item() {
     let lines = vec![
         (0.0, Playing, item("One", 90.0), Some(0.0)),

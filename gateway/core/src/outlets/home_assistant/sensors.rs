@@ -109,11 +109,16 @@ impl Showing {
         if self.is_players_programme && now.is_none_or(|data| data["kind"] != "live") {
             self.programme = None;
         }
+        let is_that_far =
+            |now: &Value, credits_at: f64| now["position"].as_f64().map(|position| position > credits_at - SLACK);
         self.credits_at = self.credits_at.filter(|&credits_at| match (&self.playback, now) {
             (_, None) => false,
-            (Some(before), Some(now)) => ["title", "series", "ids"].iter().all(|key| before[key] == now[key]),
+            (Some(before), Some(now)) => {
+                ["title", "series", "ids"].iter().all(|key| before[key] == now[key])
+                    && is_that_far(now, credits_at) != Some(false)
+            }
             // The first introduction may find credits, and after them only a pause.
-            (None, Some(now)) => now["position"].as_f64().is_some_and(|position| position > credits_at - SLACK),
+            (None, Some(now)) => is_that_far(now, credits_at) == Some(true),
         });
         self.playback = now.cloned();
     }

@@ -59,20 +59,16 @@ impl Address {
         }
     }
 
-    /// A setting from the URL, or else from its key, which `from_key` has read.
-    pub fn setting(&self, key: &'static str, from_key: Option<String>) -> Result<Option<String>, KeyError> {
-        match (self.settings.get(key), from_key) {
-            (Some(_), Some(_)) => Err(KeyError::new(key, format!("{key} is given twice: as a key, and in the input"))),
-            (own, from_key) => {
-                Ok(own.cloned().or(from_key).map(|text| text.trim().into()).filter(|text: &String| !text.is_empty()))
-            }
-        }
+    /// A setting from its key, which `from_key` has read, or else from the URL. The key comes first, since a route can
+    /// change it and does not show the URL's query.
+    pub fn setting(&self, key: &str, from_key: Option<String>) -> Option<String> {
+        from_key.or(self.settings.get(key).cloned()).map(|text| text.trim().to_owned()).filter(|text| !text.is_empty())
     }
 
     /// The same for a setting that is no secret, and so is shown.
     pub fn shown_setting(&self, key: &'static str, keys: &mut Keys<'_>) -> Result<Option<String>, KeyError> {
-        let setting = self.setting(key, keys.text(key)?)?;
-        self.settings.get(key).inspect(|&text| keys.show(key, text.as_str()));
+        let setting = self.setting(key, keys.text(key)?);
+        setting.iter().for_each(|text| keys.show(key, text.as_str()));
         Ok(setting)
     }
 
@@ -108,8 +104,8 @@ mod tests {
     fn a_token_is_taken_from_the_query_or_the_login() {
         for input in ["plex://NAS/?Token=a%2Bb", "plex://a%2Bb@nas", "plex://me:a%2Bb@nas"] {
             let address = Address::parse(input, &["token"]).unwrap();
-            assert_eq!((address.setting("token", None), &*address.host), (Ok(Some("a+b".into())), "nas"));
-            assert!(address.setting("token", Some("c".into())).is_err());
+            assert_eq!((address.setting("token", None), &*address.host), (Some("a+b".into()), "nas"));
+            assert_eq!(address.setting("token", Some("c".into())), Some("c".into()));
         }
     }
 

@@ -16,6 +16,7 @@ mod source;
 
 use source::{Link, Player, PlayerSource};
 
+use super::room::{self, Room};
 use super::source::SourceKind;
 
 /// One line for each.
@@ -27,6 +28,7 @@ pub fn kinds() -> Vec<SourceKind> {
         SourceKind::new("kodi", PlayerSource::<kodi::Kodi>::open),
         SourceKind::new("mpv", PlayerSource::<mpv::Mpv>::open),
         SourceKind::new("plex", PlayerSource::<plex::Plex>::open),
+        SourceKind::new(room::SCHEME, Room::open),
     ]
 }
 

@@ -47,7 +47,7 @@ impl Server {
         path: &str,
         keys: &mut Keys<'_>,
     ) -> Result<Self, KeyError> {
-        let token = address.setting("token", keys.credential("token")?)?;
+        let token = address.setting("token", keys.credential("token")?);
         let is_fit =
             |token: &String| token.len() <= MAX_TOKEN && token.bytes().all(|one| one.is_ascii_graphic() && one != b'"');
         if !token.iter().all(is_fit) {
@@ -56,7 +56,7 @@ impl Server {
                 "the token has a space, a quote or another character that no token has",
             ));
         }
-        let tls = address.setting("tls", keys.get::<bool>("tls")?.map(|tls| tls.to_string()))?;
+        let tls = address.setting("tls", keys.get::<bool>("tls")?.map(|tls| tls.to_string()));
         let tls = tls.map(|tls| tls.parse().map_err(|_| KeyError::new("tls", "tls is true or false"))).transpose()?;
         let (scheme, usual_port) = if tls == Some(true) { ("https", 443) } else { ("http", usual_port) };
         let slash = if path.is_empty() { "" } else { "/" };
