@@ -120,6 +120,25 @@ def test_the_tv_s_socket_takes_the_same_report_and_has_stopped_when_it_closes(se
     assert said(heard) == ["playing", "credits", "stopped"] and {one["source"] for one in heard} == {"/sources/tv"}
 
 
+def test_each_room_has_its_own_player_and_a_closed_socket_stops_only_its_own(serve):
+    gateway = serve("--source", "den=reports:")
+    events, old = gateway.events(KINDS), gateway.socket("/v1/tv")
+    old.send(json.dumps({"state": "playing", "position": 5, "title": "Up", "source": "den"}))
+    assert events.next()["source"] == "/sources/den"
+    report(gateway.http, "paused", 6, source="den", rate=0)
+    assert said([events.next()]) == ["paused"]
+    old.close()
+    report(gateway.http, "playing", 0, title="News", kind="live")
+    report(gateway.http, "stopped", 77)
+    assert [(one["source"], one["subject"]) for one in events.take(2)] == [
+        ("/sources/api", "playing"),
+        ("/sources/api", "stopped"),
+    ]
+    assert now(gateway)["position"] == 77 and now(gateway, "den")["state"] == "paused"
+    report(gateway.http, "playing", source="den")
+    until(lambda: now(gateway, "den")["position"] > 6.2)
+
+
 def test_a_library_from_the_config_file_is_reloaded_and_a_new_sheet_is_found_by_title(serve, shelf, tmp_path):
     config = tmp_path / "semcast.toml"
     config.write_text("")

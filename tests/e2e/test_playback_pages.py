@@ -102,7 +102,7 @@ def test_the_owner_lets_a_tv_use_the_library(gateway, open_console):
     for allowed in True, False:
         page.keyboard.press("Space")
         expect(switch).to_be_checked(checked=allowed)
-        assert only_device(gateway)["library"] is allowed
+        assert only_device(gateway).get("library", False) is allowed
     gateway.pair("device", "Lamp")
     expect(page.locator("#device-list li")).to_have_count(2)
     expect(switch).to_have_count(1)

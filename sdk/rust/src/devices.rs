@@ -97,8 +97,8 @@ pub struct DeviceChange {
 pub struct DeviceInfo {
     #[serde(flatten)]
     pub device: Device,
-    /// Whether what it reports as playing is looked up in the library.
-    #[serde(default)]
+    /// Whether what it reports as playing is looked up in the library. It is left out unless true.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub library: bool,
 }
 
