@@ -32,6 +32,7 @@ from sealed import CLONE_NEWNET
 from test_doctor import doctor, examine
 
 pytest_plugins = ["browser"]
+pytestmark = pytest.mark.kodi
 TV = "10.44.0.20"
 WITH_DISCOVERY = ["bash", "-c", 'exec "${@/--no-discovery/--offline}"', "-"]
 
