@@ -1,4 +1,4 @@
-"""Measures what a library of 100,000 files costs: the time to index it, memory, and the delay of other events meanwhile.
+"""Measures what a library of 100,000 files costs: the time to index it, memory, and the delay of other events.
 
 Run it from the repository's root, as `python3 -m tests.bench.library`.
 """

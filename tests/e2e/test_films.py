@@ -52,7 +52,7 @@ def alien(original, tmp_path):
 def test_chapters_are_those_that_ffprobe_reads(original, tmp_path, name, options):
     path = tmp_path / name
     subprocess.run(["ffmpeg", "-v", "error", "-i", original, "-c", "copy", *options, path], check=True)
-    probed = json.loads(subprocess.check_output([*"ffprobe -v error -of json -show_chapters".split(), path]))
+    probed = json.loads(subprocess.check_output([*["ffprobe", "-v", "error", "-of", "json", "-show_chapters"], path]))
     events, _ = scan(path)
     chapters = [event for event in events if event["subject"] == "chapter"]
     expected = [(float(one["start_time"]), one["tags"]["title"]) for one in probed["chapters"]]
@@ -101,7 +101,7 @@ def test_a_recording_has_the_breaks_of_comskip_s_list(original, tmp_path):
 
 def test_a_fragmented_film_has_its_sheet_too(original, tmp_path):
     fragmented = tmp_path / "Up.mp4"
-    ffmpeg("-i", original, *"-c copy -map_chapters -1 -movflags frag_keyframe+empty_moov".split(), fragmented)
+    ffmpeg("-i", original, "-c", "copy", "-map_chapters", "-1", "-movflags", "frag_keyframe+empty_moov", fragmented)
     (tmp_path / "Up.csv").write_text("time,event\n0.5,bang\n")
     assert moments(scan(fragmented)[0]) == [(0.5, "bang")]
 
