@@ -64,7 +64,7 @@ class Audience:
         until(lambda: self.source()["reason"] == reason)
 
     def playback(self):
-        return self.gateway.http.get("/v1/now").json()["sources"]["lounge"]["playback"]
+        return self.gateway.http.get("/v1/now").json()["sources"].get("lounge", {}).get("playback")
 
 
 def follow(serve, player, *options):
