@@ -1,7 +1,6 @@
 """Following real Kodi, across a home network of its own."""
 
 import contextlib
-import ctypes
 import json
 import os
 import re
@@ -17,6 +16,7 @@ from films import film
 from harness import BINARY, ENV, PATIENCE, ROOT, until
 from kodi import Kodi
 from lan import Lan, ip
+from namespace import inside
 from playwright.sync_api import expect
 from screening import (
     BEFORE_SIGNAL,
@@ -28,7 +28,6 @@ from screening import (
     hurry_through,
     play_an_evening,
 )
-from sealed import CLONE_NEWNET
 from test_doctor import doctor, examine
 
 pytest_plugins = ["browser"]
@@ -40,17 +39,6 @@ WITH_DISCOVERY = ["bash", "-c", 'exec "${@/--no-discovery/--offline}"', "-"]
 class Home:
     def __init__(self, lan):
         self.lan, self.hub, self.tv = lan, lan.host(1), lan.host(20)
-
-    @contextlib.contextmanager
-    def at(self, host):
-        """Moves the test's thread to a host, with all that it starts."""
-        libc = ctypes.CDLL(None, use_errno=True)
-        with open("/proc/thread-self/ns/net") as here, open(f"/run/netns/{host[-1]}") as there:
-            assert libc.setns(there.fileno(), CLONE_NEWNET) == 0
-            try:
-                yield
-            finally:
-                assert libc.setns(here.fileno(), CLONE_NEWNET) == 0
 
     @contextlib.contextmanager
     def tv_switched_off(self):
@@ -73,7 +61,7 @@ def home():
         pytest.skip(f"network namespaces need root and iproute2 (this is user {os.getuid()})")
     with contextlib.closing(lan):
         home = Home(lan)
-        with home.at(home.hub):
+        with inside(home.hub):
             yield home
 
 
@@ -84,7 +72,7 @@ def library(tmp_path_factory):
 
 @pytest.fixture
 def kodi(home, tmp_path):
-    with home.at(home.tv):
+    with inside(home.tv):
         desktop = Desktop(tmp_path / "desktop")
     player = Kodi(tmp_path / "kodi", desktop.env, TV, home.tv)
     yield player
